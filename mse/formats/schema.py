@@ -1,0 +1,126 @@
+"""The base of every table in a study file, and the messages that say what is wrong with one."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from mse.errors import InputError, suggest
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+OpenFraction = Annotated[float, Field(gt=0, lt=1)]
+Correlation = Annotated[float, Field(gt=-1, lt=1)]
+#: The standard deviation of a logarithm. A larger one is a percentage typed by mistake.
+Sigma = Annotated[float, Field(ge=0, le=5)]
+#: Text for people: one string, or one for each language.
+Text = str | dict[str, str]
+
+
+class KeyProblem(ValueError):
+    """What is wrong with one key of a table. The table's own place is added on the way up."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+class Spec(BaseModel):
+    """A checked, read-only table."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                raise KeyProblem(key, f"unknown key. {suggest(key, cls.model_fields)}")
+        return table
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.check()
+        return self
+
+    def check(self) -> None:
+        """Raise KeyProblem where keys contradict each other. Values may be arrays of draws."""
+
+    def one_of(self, *keys: str) -> None:
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise KeyProblem(keys[0], f"give exactly one of {' and '.join(keys)}.")
+
+
+S = TypeVar("S", bound=BaseModel)
+
+
+def validate(spec: type[S], table: Any, where: object) -> S:
+    """`table` as `spec`, or an InputError that names `where` and the key."""
+    try:
+        return spec.model_validate(table)
+    except ValidationError as error:
+        problem = explain(error)
+        raise InputError(f"{where}: {problem.key or 'the table'}: {problem}") from None
+
+
+def explain(error: ValidationError) -> KeyProblem:
+    """The first of pydantic's findings, in a user's words."""
+    found = error.errors()[0]
+    # Where a key takes several types, pydantic adds the type's name to the place.
+    place = [str(part) for part in found["loc"] if part != "str" and "[" not in str(part)]
+    cause = found.get("ctx", {}).get("error")
+    if isinstance(cause, KeyProblem):
+        return KeyProblem(".".join([*place, cause.key]), str(cause))
+    if found["type"] == "missing":
+        return KeyProblem(".".join(place), "this key is missing. Add it.")
+    message = found["msg"].replace("Input should", "should").removeprefix("Value error, ")
+    if found["type"] in ("model_type", "dict_type"):
+        message = "should be a table, such as { key = value }"
+    return KeyProblem(".".join(place), f"{message}, but is {found['input']!r:.80}.")
+
+
+def _nested_specs(value: Any, prefix: str = "") -> Iterator[tuple[str, Spec]]:
+    """Every table within `value`, with its dotted place."""
+    if isinstance(value, Spec):
+        yield prefix, value
+    if isinstance(value, Spec | dict | list):
+        items = enumerate(value) if isinstance(value, list) else dict(value).items()
+        for key, item in items:
+            yield from _nested_specs(item, f"{prefix}{key}.")
+
+
+def with_draws(spec: S, columns: Mapping[str, Any]) -> S:
+    """The spec with arrays of draws in the place of the numbers at some dotted keys."""
+    for key, values in columns.items():
+        spec = _replaced(spec, key.split("."), values)
+    for place, table in _nested_specs(spec if columns else None):
+        try:
+            table.check()
+        except KeyProblem as problem:
+            raise KeyProblem(place + problem.key, f"in a posterior draw, {problem}") from None
+    return spec
+
+
+def _replaced(value: Any, path: list[str], values: Any) -> Any:
+    if value is None:  # a scenario has put another kind of table here
+        return None
+    if not path:
+        return values
+    key, rest = path[0], path[1:]
+    if isinstance(value, BaseModel):
+        return value.model_copy(update={key: _replaced(getattr(value, key), rest, values)})
+    changed, place = copy.copy(value), int(key) if isinstance(value, list) else key
+    changed[place] = _replaced(value[place], rest, values)
+    return changed
+
+
+@contextmanager
+def placing(where: object) -> Iterator[None]:
+    """Turns a problem with a key into a message that also names its file."""
+    try:
+        yield
+    except KeyProblem as problem:
+        raise InputError(f"{where}: {problem.key}: {problem}") from None

@@ -1,0 +1,256 @@
+"""The one reader of users' tables, from CSV or xlsx, and the writer of CSV files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.errors import InputError, suggest
+from mse.formats import numbers
+from mse.formats.grid import Cell, Grid, is_workbook, read_delimited, read_workbook
+from mse.formats.text import plain, write_text
+
+#: Other names that a column may go by, without case or accents.
+SYNONYMS: Mapping[str, tuple[str, ...]] = {
+    "step": ("paso", "period", "periodo", "year", "ano"),
+    "period": ("periodo", "step", "paso", "year", "ano"),
+    "year": ("ano", "anio"),
+    "fleet": ("flota",),
+    "catch": ("captura", "capturas", "desembarque", "desembarques"),
+    "effort": ("esfuerzo",),
+    "mean_weight": ("peso_medio",),
+    "biomass": ("biomasa",),
+    "index": ("indice",),
+    "survey": ("crucero",),
+    "climate": ("clima",),
+}
+_TITLE_ROWS = 20
+_DECIMAL_CURE = (
+    "Say which mark is the decimal one: add --decimal , or --decimal . to the command "
+    '(in a study file, decimal = "," or ".").'
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells under a header. Every error names the file, the line and the column."""
+
+    source: str
+    names: list[str]
+    cells: np.ndarray
+    lines: list[int]
+    has_header: bool
+    decimal: str | None = None
+    delimiter: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, name: str) -> int | None:
+        """The position of a column, whatever its case, accents or language."""
+        found = [plain(column) for column in self.names]
+        for candidate in (plain(name), *SYNONYMS.get(name, ())):
+            if found.count(candidate) > 1:
+                raise InputError(f"{self.source}: two columns are named '{name}'. Rename one.")
+            if candidate in found:
+                return found.index(candidate)
+        return None
+
+    def position(self, column: str | int) -> int:
+        found = column if isinstance(column, int) else self.find(column)
+        if found is None:
+            raise InputError(
+                f"{self.source}: there is no column '{column}'. "
+                f"The columns found are: {', '.join(self.names[:40])}."
+            )
+        return found
+
+    def error(self, row: Any, column: str | int, problem: str) -> InputError:
+        name = self.names[self.position(column)]
+        return InputError(f"{self.source}, line {self.lines[row]}, column '{name}': {problem}")
+
+    def require(self, good: np.ndarray, column: str | int, problem: str) -> None:
+        """Refuse the first row that is not `good`, quoting its value."""
+        if not good.all():
+            row = int(np.argmin(good))
+            value = label(self.cells[row, self.position(column)]) or "the empty cell"
+            raise self.error(row, column, f"{value} {problem}")
+
+    def labels(self, column: str | int) -> np.ndarray:
+        """A column as text. Labels that differ only in case or spacing take the first spelling."""
+        codes, distinct = pd.factorize(self.cells[:, self.position(column)])
+        first: dict[str, str] = {}
+        texts = ["" if numbers.is_missing(cell) else label(cell) for cell in distinct]
+        spelt = [first.setdefault(" ".join(text.casefold().split()), text) for text in texts]
+        return np.array(spelt, dtype=object)[codes]
+
+    def numbers(self, column: str | int, missing: float | None = None) -> np.ndarray:
+        """A column as floats. An empty cell or a dash is `missing`, or an error without it."""
+        codes, distinct = pd.factorize(self.cells[:, self.position(column)])
+        values = np.empty(len(distinct))
+        for code, cell in enumerate(distinct):
+            try:
+                values[code] = self._number(cell, missing)
+            except ValueError as problem:
+                raise self.error(np.argmax(codes == code), column, str(problem)) from None
+        return values[codes]
+
+    def whole_numbers(self, column: str | int) -> np.ndarray:
+        values = self.numbers(column)
+        whole = (values == np.round(values)) & (np.abs(values) < 2**53)
+        self.require(whole, column, "should be a whole number.")
+        return values.astype(np.int64)
+
+    def amounts(self, column: str | int, missing: float | None = None) -> np.ndarray:
+        values = self.numbers(column, missing)
+        self.require(~(values < 0), column, "is negative. Correct it.")
+        return values
+
+    def series(self, column: str | int) -> np.ndarray:
+        """A column of steps or years, which must go up by one with no gap."""
+        steps = self.whole_numbers(column)
+        broken = np.flatnonzero(np.diff(steps) != 1)
+        if broken.size:
+            before, after = steps[broken[0] : broken[0] + 2]
+            problem = f"{after} follows {before}. Give one row to each, in order and with no gap."
+            raise self.error(broken[0] + 1, column, problem)
+        return steps
+
+    def header_as_row(self) -> "Table":
+        """The header alone, to read numbers such as length classes from it."""
+        return replace(self, cells=np.array([self.names], dtype=object), lines=[self.lines[0] - 1])
+
+    def _number(self, cell: Cell, missing: float | None) -> float:
+        if not isinstance(cell, str):
+            return cell
+        if numbers.is_missing(cell):
+            if missing is None:
+                raise ValueError("the value is missing. Fill it in.")
+            return missing
+        found = numbers.readings(cell)
+        if not found:
+            raise ValueError(f"'{cell}' is not a number. Correct it, or remove the row.")
+        if self.decimal and self.decimal not in found:
+            raise ValueError(f"'{cell}' is not a number with '{self.decimal}' as decimal mark.")
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        mark = self.decimal or self._evident_mark
+        if mark is None:
+            low, high = sorted(found.values(), key=abs)
+            raise ValueError(f"'{cell}' may be {low:g} or {high:g}. {_DECIMAL_CURE}")
+        return found[mark]
+
+    @cached_property
+    def _evident_mark(self) -> str | None:
+        """The decimal mark, if the other numbers of the table leave no doubt about it."""
+        marks: set[str] = set()
+        columns = [[c for c in pd.unique(column) if isinstance(c, str)] for column in self.cells.T]
+        for column in columns:
+            found = [reading for reading in map(numbers.readings, column) if reading]
+            # In a column of names or codes, "1.5" says nothing about how numbers are written.
+            if 2 * len(found) >= len(column):
+                marks.update(*(reading for reading in found if len(reading) == 1))
+        if not marks and self.delimiter == "," and any(map(_all_with_points, columns)):
+            return "."
+        return marks.pop() if len(marks) == 1 else None
+
+
+def _all_with_points(column: list[str]) -> bool:
+    return bool(column) and all("." in cell and numbers.is_number(cell) for cell in column)
+
+
+def label(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def read_table(path: Path, decimal: str | None = None, sheet: str | None = None) -> Table:
+    """The table in a CSV file or on a worksheet, less titles, empty rows and empty columns."""
+    if decimal not in (None, *numbers.MARKS):
+        raise InputError(f"--decimal: '{decimal}' is no decimal mark. Give a point or a comma.")
+    if not is_workbook(path):
+        return from_grid(read_delimited(path, decimal), decimal)
+    sheets = read_workbook(path)
+    # A cover or a page of notes is no table.
+    tables = {name: grid for name, grid in sheets.items() if _holds_data(grid)} or sheets
+    if sheet is None and len(tables) == 1:
+        return from_grid(next(iter(tables.values())), decimal)
+    for name, grid in sheets.items():
+        if sheet is not None and plain(name) == plain(sheet):
+            return from_grid(grid, decimal)
+    if not sheets:
+        raise InputError(f"{path}: the workbook is empty.")
+    raise InputError(
+        f"{path}: say which sheet to read with --sheet. {suggest(sheet or '', tables)}"
+    )
+
+
+def _holds_data(grid: Grid) -> bool:
+    return sum(any(map(numbers.is_number, row)) for row in grid.rows[:50]) > 1
+
+
+def from_grid(grid: Grid, decimal: str | None = None) -> Table:
+    first = _first_row(grid.rows)
+    rows, lines = grid.rows[first:], grid.lines[first:]
+    if not rows:
+        raise InputError(f"{grid.source}: the file is empty.")
+    cells = pd.DataFrame(rows, dtype=object).fillna("").to_numpy()
+    cells = cells[:, (cells != "").any(axis=0)]
+    top = list(cells[0])
+    has_header = not all(numbers.is_number(cell) or numbers.is_missing(cell) for cell in top)
+    has_header = has_header or top[0] == ""
+    names = [label(cell) if has_header else "" for cell in top]
+    if has_header:
+        cells, lines = cells[1:], lines[1:]
+        _refuse_overflow(grid.source, names, cells, lines)
+    if not lines:
+        raise InputError(f"{grid.source}: the table has a header but no rows.")
+    names = [name or str(position + 1) for position, name in enumerate(names)]
+    return Table(grid.source, names, cells, lines, has_header, decimal, grid.delimiter)
+
+
+def _refuse_overflow(source: str, names: list[str], cells: np.ndarray, lines: list[int]) -> None:
+    """A row longer than the header has a stray separator, so its values are in wrong columns."""
+    if not names[-1] and any(names):
+        line = lines[int(np.argmax(cells[:, -1] != ""))]
+        raise InputError(
+            f"{source}, line {line}: the row has more values than the header has names. Name "
+            "every column; if commas are both decimal marks and separators, save with semicolons."
+        )
+
+
+def _first_row(rows: Sequence[list[Cell]]) -> int:
+    """The header, or the first row of numbers: titles and notes above it are passed over."""
+    filled = [[cell for cell in row if cell != ""] for row in rows[: 3 * _TITLE_ROWS]]
+    width = max(map(len, filled), default=0)
+    for position, row in enumerate(filled[:_TITLE_ROWS]):
+        words = not all(map(numbers.is_number, row))
+        below = filled[position + 1] if position + 1 < len(filled) else None
+        # A header lies on data. Words on more words of at least their width are a title.
+        on_words = bool(below) and not any(map(numbers.is_number, below or ()))
+        titled = on_words and (width == 1 or len(row) < len(below or ()))
+        narrow = len(row) <= width // 2 and not (rows[position][0] == "" and len(row) == width - 1)
+        if not (
+            (str(row[0]).startswith("#") and len(row) < width) or (words and (narrow or titled))
+        ):
+            return position
+    return 0
+
+
+def as_text(value: Any) -> Any:
+    """Users' text, made so that a spreadsheet does not run it as a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky and not numbers.is_number(value) else value
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    safe = table.rename(columns=as_text)
+    for position, dtype in enumerate(safe.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(position, safe.iloc[:, position].map(as_text))
+    text = safe.to_csv(index=False, lineterminator="\n")
+    # Excel shows accents only behind a byte-order mark, which plain files are better without.
+    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")

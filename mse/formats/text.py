@@ -1,0 +1,95 @@
+"""Reading and writing text files, whatever editor or spreadsheet saved them."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mse import limits
+from mse.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_file(path: Path, limit: int = limits.TABLE_BYTES) -> None:
+    """Refuse a path that is missing, is a folder, or is too large to be what it should be."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name a file in it.")
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Check the name and the folder.")
+    if path.stat().st_size > limit:
+        raise InputError(
+            f"{path}: the file is larger than the limit of {limit // 2**20} MB. "
+            "Check that it is the right one, or keep only the rows and columns that are needed."
+        )
+
+
+def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
+    """The file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    check_file(path, limit)
+    try:
+        text = _decode(path.read_bytes())
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it again as UTF-8 text.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    # DOS programs end a file with Ctrl-Z, and macOS may store accents apart from their letters.
+    return unicodedata.normalize("NFC", text.rstrip("\x1a"))
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:400]
+    if head.count(0) > len(head) // 3:
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
+
+
+def plain(name: str) -> str:
+    """A name without case, accents or differences in spacing, for matching what people type."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.sub(r"[\s_-]+", "_", bare.strip())
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path that becomes `path` only if the block ends well."""
+    scratch = path.with_name(f".{path.name}.partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding=encoding, newline="\n")
+
+
+def refuse_overwrite(path: Path, force: bool) -> None:
+    """Protect a file, or a folder with anything in it."""
+    occupied = any(path.iterdir()) if path.is_dir() else path.exists()
+    if occupied and not force:
+        raise InputError(f"{path}: this already exists. Choose another name, or add --force.")
+
+
+def relative(folder: Path, entry: str) -> Path:
+    """A path in a study file, which may have been written on Windows."""
+    return folder / entry.replace("\\", "/")

@@ -1,0 +1,14 @@
+"""Sizes past which input is refused before anything is allocated. All lie far above real use."""
+
+AGES = 1_000
+LENGTH_BINS = 2_000
+FLEETS = 100
+STEPS = 20_000
+CELLS = 20_000
+REPLICATES = 10_000_000
+#: Posterior draws times ages times length bins: the largest array that a posterior needs.
+POSTERIOR_VALUES = 200_000_000
+#: Parameters of a fitted model, whose Hessian is dense.
+PARAMETERS = 3_000
+TABLE_BYTES = 500 * 2**20
+STUDY_FILE_BYTES = 10 * 2**20
