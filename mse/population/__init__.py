@@ -1,0 +1,1 @@
+"""Biology, per-recruit analysis, recruitment, fleets and the population kernels."""

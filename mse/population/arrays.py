@@ -1,0 +1,65 @@
+"""Arrays whose last axis is the replicate, or has length 1 where all replicates are alike."""
+
+import dataclasses
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+class Noise(Protocol):
+    """Random numbers for a block of replicates, each stream named by its purpose."""
+
+    steps: int
+    replicates: int
+
+    def uniform(self, purpose: str, step: int, width: int = 1) -> np.ndarray:
+        """(width, replicate) draws from the open unit interval."""
+
+    def normal(self, purpose: str, autocorrelation: Any = 0.0) -> np.ndarray:
+        """(step, replicate) draws of variance 1, as a stationary AR(1) series."""
+
+    def lognormal(
+        self, purpose: str, sigma: Any, autocorrelation: Any = 0.0, scale: Any = 1.0
+    ) -> np.ndarray:
+        """(step, replicate) draws of scale·exp(sigma·normal), with no bias correction."""
+
+
+def draws(value: Any) -> np.ndarray:
+    """A number, or one for each draw, as a (draw,) array."""
+    return np.atleast_1d(np.asarray(value, dtype=float))
+
+
+def stack(values: Iterable[Any]) -> np.ndarray:
+    """Numbers or arrays, some of which vary by draw, along a new first axis."""
+    return np.stack(np.broadcast_arrays(*map(draws, values)))
+
+
+def total(rows: Iterable[np.ndarray]) -> np.ndarray:
+    """The sum over the first axis, always in the same order.
+
+    NumPy's own sum changes its order with the array's shape, and so with the size of the block.
+    """
+    return reduce(np.add, rows)
+
+
+def take(value: T, rows: np.ndarray) -> T:
+    """The given draws of an array, or of every array in a dataclass."""
+    if isinstance(value, np.ndarray):
+        return value if value.shape[-1] == 1 else value.take(rows, axis=-1)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        fields = dataclasses.fields(value)
+        return dataclasses.replace(
+            value, **{f.name: take(getattr(value, f.name), rows) for f in fields}
+        )
+    return value
+
+
+def spread(array: np.ndarray, replicates: int) -> np.ndarray:
+    """A new contiguous array with a column for each replicate."""
+    spread_out = np.empty((*array.shape[:-1], replicates))
+    spread_out[...] = array
+    return spread_out

@@ -1,0 +1,93 @@
+"""Growth, weight, maturity and selectivity as schedules at age. Shapes are (age, draw)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from mse.population.arrays import draws, stack, total
+from mse.population.spec import Biology, Selectivity
+
+
+def logistic(x: Any, x50: Any, x95: Any) -> np.ndarray:
+    return expit(math.log(19) * (x - x50) / (x95 - x50))
+
+
+def length_key(length: np.ndarray, sd: np.ndarray, midpoints: np.ndarray) -> np.ndarray:
+    """The (bin, age, draw) chance of each length class at each age, scaled to 1 over classes."""
+    half = (midpoints[1] - midpoints[0]) / 2
+    # Mirrored into the lower tail, where the normal integral keeps its precision.
+    distance = -np.abs(midpoints[:, None, None] - length)
+    key = ndtr((distance + half) / sd) - ndtr((distance - half) / sd) + 1e-300
+    return key / total(key)
+
+
+@dataclass(frozen=True)
+class Schedules:
+    natural_mortality: np.ndarray
+    #: In the stock, in the catch, and of the mature part that counts as SSB.
+    weight: np.ndarray
+    catch_weight: np.ndarray
+    spawning_weight: np.ndarray
+    spawning_time: np.ndarray
+    #: Mean and standard deviation at age, and the mean over the length classes; NaN if unknown.
+    length: np.ndarray
+    length_sd: np.ndarray
+    binned_length: np.ndarray
+    midpoints: tuple[float, ...]
+
+    @property
+    def ages(self) -> int:
+        return len(self.weight)
+
+    def key(self) -> np.ndarray:
+        return length_key(self.length, self.length_sd, np.array(self.midpoints))
+
+
+def schedules(biology: Biology) -> Schedules:
+    age = np.arange(biology.ages)[:, None]
+    given = biology.at_age
+    length = sd = np.full(age.shape, np.nan)
+    midpoints, key = np.array([np.nan]), np.ones((1, *age.shape))
+    if biology.growth and biology.length_bins:
+        growth, midpoints = biology.growth, biology.length_bins.midpoints
+        length = growth.l_inf - (growth.l_inf - growth.recruit_length) * np.exp(-growth.k * age)
+        sd = growth.a0 + growth.cv * length
+        key = length_key(length, sd, midpoints)
+    bins = midpoints[:, None, None]
+
+    if biology.weight:
+        weight = np.exp(biology.weight.log_a) * bins**biology.weight.b
+    else:
+        weight = stack(given.weight or ())
+    if biology.maturity:
+        maturity = logistic(bins, biology.maturity.l50, biology.maturity.l95)
+    else:
+        maturity = stack(given.maturity or ())
+    counted = age + biology.first_age >= (biology.ssb_from_age or 0)
+    weight_at_age = total(key * weight)
+    return Schedules(
+        natural_mortality=stack(given.natural_mortality or [biology.natural_mortality] * len(age)),
+        weight=weight_at_age,
+        catch_weight=stack(given.catch_weight) if given.catch_weight else weight_at_age,
+        spawning_weight=total(key * (weight * maturity)) * counted,
+        spawning_time=draws(biology.spawning_time),
+        length=length,
+        length_sd=sd,
+        binned_length=total(key * bins),
+        midpoints=tuple(midpoints.tolist()) if biology.growth else (),
+    )
+
+
+def selectivity_at_age(spec: Selectivity | None, length: np.ndarray) -> np.ndarray:
+    """Selectivity, taken at each age's mean length."""
+    assert spec is not None
+    if spec.values is not None:
+        return stack(spec.values)
+    if spec.shape == "logistic":
+        return logistic(length, spec.l50, spec.l95)
+    peak = draws(spec.peak)
+    width = np.where(length < peak, draws(spec.left), np.inf if spec.right is None else spec.right)
+    return np.exp(-0.5 * ((length - peak) / width) ** 2)

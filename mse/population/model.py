@@ -1,0 +1,147 @@
+"""An operating model ready to run: the true stock beside the assessed one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.formats.schema import KeyProblem
+from mse.population.age_structured import AgeStock, age_stock
+from mse.population.arrays import draws, spread, stack, total
+from mse.population.model_spec import Closure, Index, ModelSpec
+from mse.population.production import production_stock
+from mse.population.reference import Fishery, Reference, reference_points
+from mse.population.stock import State, Stock
+
+
+@dataclass(frozen=True)
+class Fleets:
+    names: tuple[str, ...]
+    follows_advice: tuple[bool, ...]
+    #: (fleet, draw): the share of F, and the implementation error.
+    shares: np.ndarray
+    sigma: np.ndarray
+    #: (fleet, season, draw): the seasonal pattern, with mean 1 before closures.
+    seasonal: np.ndarray
+
+
+@dataclass(frozen=True)
+class IndexModel:
+    catchability: np.ndarray
+    sigma: np.ndarray
+    timing: np.ndarray
+    exponent: np.ndarray
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """The stock as managers believe it to be. Scenarios leave it alone."""
+
+    fishery: Fishery
+    fleets: Fleets
+    reference: Reference
+    #: The stock at its target, and as the projection starts.
+    target: State
+    start: State
+    start_f: np.ndarray
+    start_catch: np.ndarray
+
+
+@dataclass(frozen=True)
+class OperatingModel:
+    """Every array's last axis is the posterior draw, or has length 1."""
+
+    #: The file's own values, with the scenario and without it. Neither holds draws.
+    spec: ModelSpec
+    assessed_spec: ModelSpec
+    draws: int
+    assessed: Assessed
+    stock: Stock
+    fleets: Fleets
+    cpue: IndexModel
+    survey: IndexModel | None
+    catch_sigma: np.ndarray
+
+
+def assess(spec: ModelSpec) -> Assessed:
+    """Reference points and the starting state. Values of `spec` may be arrays of draws."""
+    fleets = build_fleets(spec, spec)
+    fishery = Fishery(age_stock(spec) if spec.biology else production_stock(spec), fleets.shares)
+    reference = reference_points(fishery, spec)
+    start = spec.start
+    relative_f = 1.0 if start.f_over_target is None else start.f_over_target
+    f = relative_f * reference.f_target if start.f is None else draws(start.f)
+    state = _starting_state(spec, fishery, reference, f)
+    count = max(f.size, reference.b_target.size, *(a.shape[-1] for a in _arrays(state)))
+    first = fishery.stock.population(state, count, 1).advance(spread(fleets.shares * f, count), 0)
+    target = fishery.at(reference.f_target).structure.scaled(reference.b_target)
+    return Assessed(fishery, fleets, reference, target, state, f, total(first.catch))
+
+
+def _arrays(state: State) -> tuple[np.ndarray, np.ndarray]:
+    return state.abundance, state.previous_ssb
+
+
+def _starting_state(
+    spec: ModelSpec, fishery: Fishery, reference: Reference, f: np.ndarray
+) -> State:
+    start, settled = spec.start, fishery.at(f)
+    if start.numbers is not None:
+        assert isinstance(fishery.stock, AgeStock)
+        numbers, biology = stack(start.numbers), fishery.stock.biology
+        z = biology.natural_mortality + fishery.stock.fishing(fishery.shares * f)
+        ssb = total(numbers * biology.spawning_weight * np.exp(-biology.spawning_time * z))
+        state = State(numbers, settled.structure.previous_ssb * ssb, recruited=True)
+    elif start.biomass is not None:
+        state = settled.structure.scaled(draws(start.biomass))
+    elif start.b_over_target is not None:
+        state = settled.structure.scaled(start.b_over_target * reference.b_target)
+    elif np.all(settled.ssb > 0):
+        state = settled.structure.scaled(settled.ssb)
+    else:
+        raise KeyProblem("start", "no stock lasts at the starting F. Give b_over_target as well.")
+    if start.previous_ssb is not None:
+        return State(state.abundance, stack(start.previous_ssb), recruited=False)
+    return state
+
+
+def true_stock(truth: ModelSpec, assessed: Assessed, keeps_r0: bool) -> Stock:
+    believed = assessed.fishery.stock
+    if isinstance(believed, AgeStock):
+        return age_stock(truth, believed.curve.unfished_recruits if keeps_r0 else None)
+    return production_stock(truth)
+
+
+def index_model(spec: Index) -> IndexModel:
+    return IndexModel(*map(draws, (spec.catchability, spec.sigma, spec.timing, spec.exponent)))
+
+
+def build_fleets(spec: ModelSpec, assessed: ModelSpec) -> Fleets:
+    """The fleets of `spec`. A scenario may add fleets whose shares come on top of the whole."""
+    stated = [fleet.share for fleet in assessed.fleets.values() if fleet.share is not None]
+    whole = total(stack(stated)) if stated else np.ones(1)
+    shares, seasonal = [], []
+    for name, fleet in spec.fleets.items():
+        if fleet.share is None and (stated or name not in assessed.fleets):
+            raise KeyProblem(f"fleets.{name}.share", "this key is missing. Give its share of F.")
+        shares.append(1 / len(assessed.fleets) if fleet.share is None else fleet.share / whole)
+        pattern = stack(fleet.seasonal or [1.0] * spec.steps_per_year)
+        seasonal.append(close(pattern / (total(pattern) / len(pattern)), fleet.closure))
+    if np.any(np.abs(whole - 1) > 0.011):
+        raise KeyProblem("fleets", f"the shares add up to {whole.max():g}. Make them add up to 1.")
+    return Fleets(
+        names=tuple(spec.fleets),
+        follows_advice=tuple(fleet.follows_advice for fleet in spec.fleets.values()),
+        shares=stack(shares),
+        sigma=stack(fleet.implementation_sigma for fleet in spec.fleets.values()),
+        seasonal=stack(seasonal),
+    )
+
+
+def close(seasonal: np.ndarray, closure: Closure | None) -> np.ndarray:
+    """A (season, draw) pattern of effort under a closure."""
+    if closure is None:
+        return seasonal
+    left = seasonal * (1 - stack(closure.closed))
+    if closure.effort == "lost":
+        return left
+    return left * (total(seasonal) / np.maximum(total(left), 1e-100))

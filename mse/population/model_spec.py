@@ -1,0 +1,192 @@
+"""An operating model file: the stock, its fleets, and how it is observed."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse import limits
+from mse.errors import suggest
+from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Sigma, Spec, Text
+from mse.population.spec import (
+    Biology,
+    Production,
+    Recruitment,
+    ReferenceSpec,
+    SeasonalCatch,
+    Selectivity,
+    Start,
+    check_length,
+)
+
+
+class Closure(Spec):
+    """The closed fraction of each season, and whether its effort moves to the open days."""
+
+    closed: list[Fraction]
+    effort: Literal["lost", "moved"] = "lost"
+
+
+class Fleet(Spec):
+    selectivity: Selectivity | None = None
+    share: NonNegative | None = None
+    seasonal: list[NonNegative] | None = None
+    implementation_sigma: Sigma = 0.0
+    follows_advice: bool = True
+    closure: Closure | None = None
+
+    def check(self) -> None:
+        if self.seasonal and np.any(sum(self.seasonal) <= 0):
+            raise KeyProblem("seasonal", "is all zeros. To stop a fleet, give it a closure.")
+
+
+class Index(Spec):
+    """An index of abundance: catchability·(vulnerable biomass at `timing`)^exponent."""
+
+    catchability: Positive = 1.0
+    sigma: Sigma = 0.0
+    timing: Fraction = 0.5
+    exponent: Annotated[float, Field(gt=0, le=5)] = 1.0
+
+
+class Cpue(Index):
+    fleet: str | None = None
+
+
+class LengthSamples(Spec):
+    sample_size: Annotated[int, Field(ge=1, le=10**7)] = 500
+    effective_size: Annotated[float, Field(gt=1)] | None = None
+
+    def check(self) -> None:
+        if self.effective_size is not None and np.any(self.effective_size > self.sample_size):
+            raise KeyProblem("effective_size", "should not be above sample_size.")
+
+
+class CatchLengths(LengthSamples):
+    fleet: str | None = None
+
+
+class Survey(Index):
+    selectivity: Selectivity
+    lengths: LengthSamples = LengthSamples()
+
+
+class Observation(Spec):
+    catch_sigma: Sigma = 0.0
+    cpue: Cpue = Cpue()
+    lengths: CatchLengths = CatchLengths()
+    survey: Survey | None = None
+
+
+class TableFile(Spec):
+    file: str
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+class History(TableFile):
+    """The assessed past: a table for figures, and the data that a full MSE goes on from."""
+
+    assessment: str | None = None
+
+
+class Units(Spec):
+    biomass: str = "t"
+    length: str = "cm"
+    cpue: str = "index"
+
+
+class Sources(Spec):
+    """Where the file's values come from: lists of keys, and a note."""
+
+    published: list[str] = Field(default_factory=list)
+    derived: list[str] = Field(default_factory=list)
+    assumed: list[str] = Field(default_factory=list)
+    simulated: list[str] = Field(default_factory=list)
+    note: Text = ""
+
+
+class ModelSpec(Spec):
+    title: Text = ""
+    stock: str = ""
+    first_year: Annotated[int, Field(ge=-(10**6), le=10**6)] = 1
+    steps_per_year: Annotated[int, Field(ge=1, le=366)] = 1
+    relative: bool = False
+    biology: Biology | None = None
+    recruitment: Recruitment | None = None
+    seasonal_catch: SeasonalCatch | None = None
+    production: Production | None = None
+    fleets: Annotated[dict[str, Fleet], Field(min_length=1, max_length=limits.FLEETS)]
+    observation: Observation = Observation()
+    reference: ReferenceSpec = ReferenceSpec()
+    start: Start = Start()
+    posterior: TableFile | None = None
+    history: History | None = None
+    units: Units = Units()
+    sources: Sources = Sources()
+
+    def check(self) -> None:
+        self.one_of("biology", "production")
+        if self.biology:
+            self._check_age_structured(self.biology)
+        if self.production:
+            self._check_production(self.production)
+        for name, fleet in self.fleets.items():
+            self._check_seasons(f"fleets.{name}.seasonal", fleet.seasonal)
+            if fleet.closure:
+                self._check_seasons(f"fleets.{name}.closure.closed", fleet.closure.closed)
+        for key in ("cpue", "lengths"):
+            observed = getattr(self.observation, key).fleet
+            if observed is not None and observed not in self.fleets:
+                cure = suggest(observed, self.fleets)
+                raise KeyProblem(f"observation.{key}.fleet", f"no such fleet. {cure}")
+
+    def _check_seasons(self, key: str, values: list[float] | None) -> None:
+        check_length(key, values, self.steps_per_year, "step of the year")
+
+    def _selectivities(self) -> dict[str, Selectivity | None]:
+        found = {f"fleets.{name}.selectivity": f.selectivity for name, f in self.fleets.items()}
+        if self.observation.survey:
+            found["observation.survey.selectivity"] = self.observation.survey.selectivity
+        return found
+
+    def _check_age_structured(self, biology: Biology) -> None:
+        if self.recruitment is None:
+            raise KeyProblem("recruitment", "this table is missing. Add it.")
+        self._check_seasons("recruitment.seasonal", self.recruitment.seasonal)
+        check_length("start.numbers", self.start.numbers, biology.ages, "age")
+        lags = self.recruitment.lag + 1
+        check_length("start.previous_ssb", self.start.previous_ssb, lags, "step of lag, plus one")
+        for key, selectivity in self._selectivities().items():
+            if selectivity is None:
+                raise KeyProblem(key, "this key is missing. Add it.")
+            check_length(f"{key}.values", selectivity.values, biology.ages, "age")
+            if selectivity.values is None and biology.growth is None:
+                raise KeyProblem(key, 'without biology.growth, use shape = "at-age".')
+        unused = {
+            "start.biomass": self.start.biomass,
+            "start.regime": self.start.regime,
+            "reference.regime": self.reference.regime,
+        }
+        _refuse(unused, "belongs to a production model. Remove it.")
+
+    def _check_production(self, production: Production) -> None:
+        unused = {
+            "recruitment": self.recruitment,
+            "seasonal_catch": self.seasonal_catch,
+            "start.numbers": self.start.numbers,
+            "start.previous_ssb": self.start.previous_ssb,
+            "reference.basis": self.reference.basis if self.reference.basis == "spr" else None,
+        }
+        _refuse(unused | self._selectivities(), "needs ages, which a production model lacks.")
+        for table in ("reference", "start"):
+            regime = getattr(self, table).regime
+            if regime is not None and regime not in production.regimes:
+                cure = suggest(regime, production.regimes)
+                raise KeyProblem(f"{table}.regime", f"no such regime. {cure}")
+
+
+def _refuse(values: dict[str, object], problem: str) -> None:
+    for key, value in values.items():
+        if value is not None:
+            raise KeyProblem(key, problem)

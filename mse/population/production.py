@@ -1,0 +1,127 @@
+"""The Pella–Tomlinson stock, whose parameters follow a Markov chain of climate regimes.
+
+B' = B + r·B·(1 − (B/K)^(p − 1)) − C, with C = B·(1 − e^−F) shared among fleets by their F.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from mse.population.arrays import Noise, draws, spread, stack, total
+from mse.population.model_spec import ModelSpec
+from mse.population.stock import Equilibrium, Outcome, State, empty_outcome
+
+_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class ProductionStock:
+    #: (regime, draw).
+    r: np.ndarray
+    k: np.ndarray
+    p: np.ndarray
+    #: (regime now, next regime, draw), cumulative.
+    transitions: np.ndarray
+    reference_regime: int
+    first_regime: int
+    sigma: np.ndarray
+    autocorrelation: np.ndarray
+    stream: str
+
+    def equilibrium(self, f: np.ndarray) -> Equilibrium:
+        r, k, p = (values[self.reference_regime] for values in (self.r, self.k, self.p))
+        harvest = -np.expm1(-total(f))
+        depletion = np.maximum(1 - harvest / r, 0) ** (1 / (p - 1))
+        biomass, one = k * depletion, np.ones((1, 1))
+        return Equilibrium(biomass, harvest * biomass, biomass, depletion, State(one, one, True))
+
+    def population(
+        self, state: State, replicates: int, steps: int, noise: Noise | None = None
+    ) -> "ProductionPopulation":
+        if noise is None:
+            regimes = np.full((steps, replicates), self.reference_regime)
+            return ProductionPopulation(self, state, regimes, np.ones((steps, 1)))
+        unbiased = np.exp(-(self.sigma**2) / 2)
+        errors = noise.lognormal(self.stream, self.sigma, self.autocorrelation, unbiased)
+        return ProductionPopulation(self, state, self._regimes(noise), errors)
+
+    def _regimes(self, noise: Noise) -> np.ndarray:
+        regimes = np.full((noise.steps, noise.replicates), self.first_regime)
+        count, columns = len(self.transitions), np.arange(noise.replicates)
+        chances = np.broadcast_to(self.transitions, (count, count, noise.replicates))
+        for step in range(1, noise.steps if count > 1 else 0):
+            cumulative = chances[regimes[step - 1], :-1, columns]
+            regimes[step] = (noise.uniform("climate", step).T > cumulative).sum(axis=1)
+        return regimes
+
+
+def production_stock(spec: ModelSpec) -> ProductionStock:
+    production = spec.production
+    assert production
+    names, regimes = list(production.regimes), list(production.regimes.values())
+
+    def by_regime(key: str) -> np.ndarray:
+        own = [getattr(regime, key) for regime in regimes] or [None]
+        return stack(getattr(production, key) if value is None else value for value in own)
+
+    rows = [stack(regime.transitions.get(name, 0.0) for name in names) for regime in regimes]
+    cumulative = np.cumsum(stack(rows), axis=1) if rows else np.ones((1, 1, 1))
+    reference = names.index(spec.reference.regime) if spec.reference.regime else 0
+    return ProductionStock(
+        r=by_regime("r") * production.productivity,
+        k=by_regime("k"),
+        p=by_regime("p"),
+        transitions=cumulative / cumulative[:, -1:],
+        reference_regime=reference,
+        first_regime=names.index(spec.start.regime) if spec.start.regime else reference,
+        sigma=draws(production.sigma),
+        autocorrelation=draws(production.autocorrelation),
+        stream=f"production:{spec.stock}",
+    )
+
+
+class ProductionPopulation:
+    """Biomass for a block of replicates. `errors` multiply the biomass that each step leaves."""
+
+    def __init__(
+        self, stock: ProductionStock, state: State, regimes: np.ndarray, errors: np.ndarray
+    ) -> None:
+        replicates = regimes.shape[1]
+        self._biomass = self._last = spread(state.abundance, replicates)[0]
+        self._errors = errors
+        self._r, self._k, self._p = (
+            np.take_along_axis(spread(values, replicates), regimes, axis=0)
+            for values in (stock.r, stock.k, stock.p)
+        )
+
+    def advance(self, f: np.ndarray, step: int, out: Outcome | None = None) -> Outcome:
+        biomass, fishing = self._biomass, total(f)
+        out = out or empty_outcome(*f.shape)
+        out.ssb[:] = out.vulnerable[:] = biomass
+        out.recruits[:] = out.mean_length[:] = np.nan
+        out.catch[:] = f * (biomass * exprel(-fishing))
+        growth = self._r[step] * (1 - (biomass / self._k[step]) ** (self._p[step] - 1))
+        self._last = biomass
+        self._biomass = biomass * np.maximum(np.exp(-fishing) + growth, 0) * self._errors[step]
+        return out
+
+    def solve_f(
+        self, f: np.ndarray, limit: np.ndarray, limited: np.ndarray, max_f: float, step: int
+    ) -> None:
+        """The limited fleets' joint F solves F·(1 − e^−Z)/Z = limit/B, with Z = F + the others'."""
+        others, wanted = total(f), total(limit[limited])
+        share = np.minimum(wanted / (self._biomass + 1e-290), 1 - 1e-16)
+        joint = np.minimum(-np.log1p(-share), max_f)
+        # The other fleets thin the stock, so the closed form is too low: close in by halving.
+        if others.any():
+            low, high = joint, np.full_like(joint, max_f)
+            for _ in range(_ROUNDS):
+                middle = (low + high) / 2
+                short = middle * exprel(-middle - others) < share
+                low, high = np.where(short, middle, low), np.where(short, high, middle)
+            joint = np.where(others > 0, low, joint)
+        f[limited] = joint * limit[limited] / np.maximum(wanted, 1e-300)
+
+    def state(self) -> State:
+        return State(self._biomass[None], self._last[None], recruited=True)

@@ -1,0 +1,78 @@
+"""Stock–recruitment curves in terms of steepness, and the pattern of recruitment in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.population.arrays import Noise, draws, stack
+from mse.population.spec import Recruitment
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Expected recruits from SSB. Arrays are (draw,)."""
+
+    kind: str
+    unfished_recruits: np.ndarray
+    unfished_ssb: np.ndarray
+    steepness: np.ndarray
+
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+        """α and β of α·SSB/(β + SSB), or for Ricker of α·SSB·exp(−β·SSB)."""
+        h, r0, b0 = self.steepness, self.unfished_recruits, self.unfished_ssb
+        if self.kind == "ricker":
+            return r0 / b0 * (5 * h) ** 1.25, 1.25 * np.log(5 * h) / b0
+        return 4 * h * r0 / (5 * h - 1), b0 * (1 - h) / (5 * h - 1)
+
+    def recruits(self, ssb: np.ndarray) -> np.ndarray:
+        alpha, beta = self.coefficients()
+        if self.kind == "constant":
+            return alpha * np.ones_like(ssb)
+        if self.kind == "ricker":
+            return alpha * ssb * np.exp(-beta * ssb)
+        return alpha * ssb / np.maximum(beta + ssb, 1e-300)
+
+    def equilibrium_recruits(self, ssb_per_recruit: np.ndarray) -> np.ndarray:
+        """Recruits where the curve meets the replacement line; zero if the stock cannot last."""
+        alpha, beta = self.coefficients()
+        per_recruit = np.maximum(ssb_per_recruit, 1e-100)
+        if self.kind == "ricker":
+            return np.maximum(np.log(alpha * per_recruit) / (beta * per_recruit), 0)
+        return np.maximum(alpha - beta / per_recruit, 0)
+
+
+@dataclass(frozen=True)
+class Variation:
+    """What moves recruitment off its curve."""
+
+    #: (season, draw), added to log recruitment.
+    seasonal: np.ndarray
+    #: (regime, draw), and the step at which each regime starts.
+    productivity: np.ndarray
+    regime_starts: tuple[int, ...]
+    sigma: np.ndarray
+    autocorrelation: np.ndarray
+    stream: str
+
+    def expected(self, steps: int, first_step: int = 0) -> np.ndarray:
+        """The (step, draw) mean multiplier of the curve."""
+        step = first_step + np.arange(steps)
+        regime = np.searchsorted(self.regime_starts, step, side="right") - 1
+        return self.productivity[regime] * np.exp(self.seasonal[step % len(self.seasonal)])
+
+    def draw(self, noise: Noise) -> np.ndarray:
+        scale = self.expected(noise.steps) * np.exp(-(self.sigma**2) / 2)
+        return noise.lognormal(self.stream, self.sigma, self.autocorrelation, scale)
+
+
+def variation(spec: Recruitment, first_year: int, steps_per_year: int, stock: str) -> Variation:
+    shifts = sorted(spec.shifts, key=lambda shift: shift.year)
+    starts = [max(0, (shift.year - first_year) * steps_per_year) for shift in shifts]
+    return Variation(
+        seasonal=stack(spec.seasonal or [0.0] * steps_per_year),
+        productivity=stack([spec.productivity, *(shift.productivity for shift in shifts)]),
+        regime_starts=(0, *starts),
+        sigma=draws(spec.sigma),
+        autocorrelation=draws(spec.autocorrelation),
+        stream=f"recruitment:{stock}",
+    )

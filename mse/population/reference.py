@@ -1,0 +1,111 @@
+"""Reference points of any population model, solved for each draw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize.elementwise import find_minimum, find_root
+
+from mse.formats.schema import KeyProblem
+from mse.population.arrays import spread, take
+from mse.population.model_spec import ModelSpec
+from mse.population.stock import Equilibrium, Stock
+
+#: The search for a reference F ends here. At this rate no selected fish outlives a step.
+MAX_F = 100.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Reference points, each with a value for every replicate. Catch and F are per step."""
+
+    b0: np.ndarray
+    b_target: np.ndarray
+    b_limit: np.ndarray
+    f_target: np.ndarray
+    catch_target: np.ndarray
+    cpue_target: np.ndarray
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """A stock under fleets that keep fixed (fleet, draw) shares of the total F."""
+
+    stock: Stock
+    shares: np.ndarray
+
+    def at(self, f: np.ndarray | float) -> Equilibrium:
+        return self.stock.equilibrium(self.shares * f)
+
+    def _search(self, function: Callable[[Equilibrium], np.ndarray]) -> Callable[..., np.ndarray]:
+        """`function` of F for some draws, since SciPy drops each draw once it has converged."""
+        return lambda f, rows: function(take(self, rows.astype(int)).at(f))
+
+    def f_at(self, measure: str, level: np.ndarray) -> np.ndarray:
+        """The F at which the equilibrium's `measure` falls to `level`; NaN if it never does."""
+        count = max(getattr(self.at(0.0), measure).size, level.size)
+        search = self._search(lambda found: getattr(found, measure))
+        root = find_root(
+            lambda f, rows, wanted: search(f, rows) - wanted,
+            (np.zeros(count), np.full(count, MAX_F)),
+            args=(np.arange(count), spread(level, count)),
+        )
+        return np.where(root.success, root.x, np.nan)
+
+    def f_msy(self) -> np.ndarray:
+        """The F of the largest lasting catch; NaN where catch rises with F for ever."""
+        grid = np.geomspace(1e-5, MAX_F, 50)
+        catches = np.array([self.at(f).catch for f in grid])
+        best = catches.argmax(axis=0)
+        inside = np.clip(best, 1, len(grid) - 2)
+        peak = find_minimum(
+            self._search(lambda found: -found.catch),
+            (grid[inside - 1], grid[inside], grid[inside + 1]),
+            args=(np.arange(len(best)),),
+            tolerances={"xrtol": 1e-9},
+        )
+        real = catches.max(axis=0) > catches[-1] * (1 + 1e-9)
+        return np.where((best == inside) & real, peak.x, np.nan)
+
+
+def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
+    wanted, b0 = spec.reference, fishery.at(0.0).ssb
+    b_limit = wanted.limit * b0
+    if wanted.basis == "msy":
+        f_target = fishery.f_msy()
+        cure = 'the catch has no maximum, so there is no MSY. Use basis = "depletion" or "spr".'
+        _require(np.isfinite(f_target), "reference.basis", cure)
+    else:
+        measure, unfished = ("spr", np.ones(1)) if wanted.basis == "spr" else ("ssb", b0)
+        f_target = fishery.f_at(measure, wanted.target * unfished)
+        lowest = np.max(getattr(fishery.at(MAX_F), measure) / unfished)
+        cure = (
+            f"the stock cannot reach it: even the heaviest fishing leaves {lowest:.3g} of the "
+            "unfished level, as fish spawn before they are caught. Raise it, or check selectivity."
+        )
+        _require(np.isfinite(f_target), "reference.target", cure)
+    target = fishery.at(f_target)
+    if wanted.basis == "spr":
+        cure = "the stock collapses at this SPR. Raise it, or check the steepness."
+        _require(target.ssb > 0, "reference.target", cure)
+        b_limit = _ssb_at_spr(fishery, wanted.limit)
+        _require(b_limit > 0, "reference.limit", cure)
+    _require(
+        b_limit <= target.ssb * (1 + 1e-9), "reference.limit", "is above the target. Lower it."
+    )
+    cpue = spec.observation.cpue
+    cpue_target = cpue.catchability * target.vulnerable**cpue.exponent
+    return Reference(b0, target.ssb, b_limit, f_target, target.catch, cpue_target)
+
+
+def _ssb_at_spr(fishery: Fishery, spr: float) -> np.ndarray:
+    """The equilibrium SSB at an SPR, whether or not the fleets could bring it about."""
+    curve = fishery.stock.curve  # type: ignore[attr-defined]
+    per_recruit = spr * curve.unfished_ssb / curve.unfished_recruits
+    return curve.equilibrium_recruits(per_recruit) * per_recruit
+
+
+def _require(good: np.ndarray, key: str, problem: str) -> None:
+    if not good.all():
+        row = f"in row {np.argmin(good) + 1} of the posterior, " if good.size > 1 else ""
+        raise KeyProblem(key, row + problem)

@@ -1,0 +1,238 @@
+"""The tables of an operating model file that describe the stock. Rates are per step."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse import limits
+from mse.formats.schema import (
+    Correlation,
+    Fraction,
+    KeyProblem,
+    NonNegative,
+    OpenFraction,
+    Positive,
+    Sigma,
+    Spec,
+)
+
+Mortality = Annotated[float, Field(ge=1e-4, le=20)]
+LogFactor = Annotated[float, Field(ge=-50, le=50)]
+
+
+class Growth(Spec):
+    l_inf: Positive
+    k: Positive
+    recruit_length: Positive
+    cv: Fraction = 0.1
+    a0: NonNegative = 0.0
+
+    def check(self) -> None:
+        if np.any(self.recruit_length >= self.l_inf):
+            raise KeyProblem("recruit_length", "should be less than l_inf, in the same unit.")
+        if np.any(self.cv + self.a0 <= 0):
+            raise KeyProblem("cv", "length at age needs some spread: make cv or a0 positive.")
+
+
+class Weight(Spec):
+    log_a: LogFactor
+    b: Annotated[float, Field(gt=0, le=10)]
+
+
+class Maturity(Spec):
+    l50: Positive
+    l95: Positive
+
+    def check(self) -> None:
+        if np.any(self.l95 <= self.l50):
+            raise KeyProblem("l95", "should be greater than l50.")
+
+
+class LengthBins(Spec):
+    """Midpoints of equal classes."""
+
+    first: NonNegative
+    last: Positive
+    width: Positive
+
+    def check(self) -> None:
+        gaps = (self.last - self.first) / self.width
+        if not np.all((gaps >= 1) & (gaps < limits.LENGTH_BINS)):
+            raise KeyProblem("width", f"should give from 2 to {limits.LENGTH_BINS} bins.")
+        if np.any(np.abs(gaps - np.round(gaps)) > 1e-3):
+            raise KeyProblem("last", "should lie a whole number of widths above first.")
+
+    @property
+    def midpoints(self) -> np.ndarray:
+        return self.first + self.width * np.arange(round((self.last - self.first) / self.width) + 1)
+
+
+class AtAge(Spec):
+    """Schedules given directly, in place of those that follow from length."""
+
+    weight: list[NonNegative] | None = None
+    catch_weight: list[NonNegative] | None = None
+    maturity: list[Fraction] | None = None
+    natural_mortality: list[Mortality] | None = None
+
+
+class Biology(Spec):
+    ages: Annotated[int, Field(ge=2, le=limits.AGES)]
+    first_age: Annotated[int, Field(ge=0)] = 0
+    ssb_from_age: Annotated[int, Field(ge=0)] | None = None
+    natural_mortality: Mortality | None = None
+    spawning_time: Fraction = 0.0
+    growth: Growth | None = None
+    weight: Weight | None = None
+    maturity: Maturity | None = None
+    length_bins: LengthBins | None = None
+    at_age: AtAge = AtAge()
+
+    def check(self) -> None:
+        for key, values in self.at_age:
+            check_length(f"at_age.{key}", values, self.ages, "age")
+        for key in ("natural_mortality", "weight", "maturity"):
+            if (getattr(self, key) is None) == (getattr(self.at_age, key) is None):
+                raise KeyProblem(key, f"give exactly one of {key} and at_age.{key}.")
+        if self.weight or self.maturity or self.growth:
+            for key in ("growth", "length_bins"):
+                if getattr(self, key) is None:
+                    raise KeyProblem(key, "this key is missing: anything by length needs it.")
+        if self.growth and self.length_bins:
+            self._check_units(self.growth, self.length_bins)
+        if (self.ssb_from_age or 0) >= self.first_age + self.ages:
+            raise KeyProblem("ssb_from_age", "is past the last age.")
+
+    def _check_units(self, growth: Growth, bins: LengthBins) -> None:
+        if np.any(bins.last <= growth.recruit_length) or np.any(bins.first >= growth.l_inf):
+            raise KeyProblem("length_bins", "lie outside the fish's lengths. Use growth's unit.")
+        if self.maturity and np.any(self.maturity.l50 > 1.5 * growth.l_inf):
+            raise KeyProblem("maturity.l50", "is far above l_inf. Use growth's unit.")
+
+
+class Shift(Spec):
+    """A change of regime: productivity from the start of `year` on."""
+
+    year: int
+    productivity: NonNegative
+
+
+class Recruitment(Spec):
+    curve: Literal["beverton-holt", "ricker", "constant"] = "beverton-holt"
+    unfished_ssb: Positive | None = None
+    unfished_recruits: Positive | None = None
+    steepness: Annotated[float, Field(gt=0.2, le=10)] = 1.0
+    sigma: Sigma = 0.0
+    autocorrelation: Correlation = 0.0
+    seasonal: list[LogFactor] | None = None
+    productivity: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    shifts: list[Shift] = Field(default_factory=list)
+    lag: Annotated[int, Field(ge=0, le=limits.AGES)] = 0
+
+    def check(self) -> None:
+        self.one_of("unfished_ssb", "unfished_recruits")
+        if self.curve != "ricker" and np.any(self.steepness > 1):
+            raise KeyProblem("steepness", "should be at most 1, except on a Ricker curve.")
+        if self.curve == "constant" and np.any(self.steepness != 1):
+            raise KeyProblem("steepness", "has no effect on constant recruitment. Change curve.")
+
+
+_SHAPE_KEYS = {
+    "logistic": (("l50", "l95"), ()),
+    "double-normal": (("peak", "left"), ("right",)),
+    "at-age": (("values",), ()),
+}
+
+
+class Selectivity(Spec):
+    shape: Literal["logistic", "double-normal", "at-age"]
+    l50: Positive | None = None
+    l95: Positive | None = None
+    peak: Positive | None = None
+    left: Positive | None = None
+    right: Positive | None = None
+    values: list[Fraction] | None = None
+
+    def check(self) -> None:
+        needed, optional = _SHAPE_KEYS[self.shape]
+        for key, value in self:
+            if value is None and key in needed:
+                raise KeyProblem(key, f"this key is missing: a {self.shape} shape needs it.")
+            if value is not None and key not in ("shape", *needed, *optional):
+                raise KeyProblem(key, f"a {self.shape} shape takes {' and '.join(needed)}.")
+        if self.l50 is not None and self.l95 is not None and np.any(self.l95 <= self.l50):
+            raise KeyProblem("l95", "should be greater than l50.")
+
+
+class SeasonalCatch(Spec):
+    """Mertz and Myers (1996): γ is the chance that a caught fish would have outlived the step."""
+
+    gamma: Annotated[float, Field(gt=0, le=1)]
+    gamma_sd: Fraction = 0.0
+    before_spawning: Fraction = 0.0
+    before_spawning_slope: float = 0.0
+
+
+class Regime(Spec):
+    """A state of the climate: what it changes, and the chance of each regime at the next step."""
+
+    r: Positive | None = None
+    k: Positive | None = None
+    p: Annotated[float, Field(gt=1, le=20)] | None = None
+    transitions: dict[str, Fraction]
+
+    def check(self) -> None:
+        if np.any(np.abs(sum(self.transitions.values()) - 1) > 1e-3):
+            raise KeyProblem("transitions", "should add up to 1.")
+
+
+class Production(Spec):
+    """Pella–Tomlinson surplus production."""
+
+    r: Positive
+    k: Positive
+    p: Annotated[float, Field(gt=1, le=20)] = 2.0
+    sigma: Sigma = 0.0
+    autocorrelation: Correlation = 0.0
+    productivity: NonNegative = 1.0
+    regimes: dict[str, Regime] = Field(default_factory=dict)
+
+    def check(self) -> None:
+        for name, regime in self.regimes.items():
+            for following in regime.transitions.keys() - self.regimes.keys():
+                raise KeyProblem(f"regimes.{name}.transitions.{following}", "is not a regime.")
+
+
+class ReferenceSpec(Spec):
+    basis: Literal["depletion", "spr", "msy"] = "depletion"
+    target: OpenFraction = 0.4
+    limit: OpenFraction = 0.2
+    regime: str | None = None
+
+    def check(self) -> None:
+        if self.basis != "msy" and np.any(self.limit > self.target):
+            raise KeyProblem("limit", "should not be above the target.")
+
+
+class Start(Spec):
+    b_over_target: Positive | None = None
+    numbers: list[NonNegative] | None = None
+    biomass: Positive | None = None
+    f_over_target: Annotated[float, Field(ge=0, le=1000)] | None = None
+    f: Annotated[float, Field(ge=0, le=1000)] | None = None
+    previous_ssb: list[NonNegative] | None = None
+    regime: str | None = None
+
+    def check(self) -> None:
+        if self.f is not None:
+            self.one_of("f", "f_over_target")
+        if self.numbers is not None or self.biomass is not None:
+            self.one_of("b_over_target", "numbers", "biomass")
+
+
+def check_length(key: str, values: list[float] | None, expected: int, unit: str) -> None:
+    if values is not None and len(values) != expected:
+        raise KeyProblem(
+            key, f"has {len(values)} values, but needs {expected}: one for each {unit}."
+        )

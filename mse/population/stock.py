@@ -1,0 +1,79 @@
+"""What the closed loop asks of any population model."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mse.population.arrays import Noise
+
+
+class Outcome(NamedTuple):
+    """One step. Arrays are (replicate,), and `catch` is (fleet, replicate)."""
+
+    ssb: np.ndarray
+    recruits: np.ndarray
+    catch: np.ndarray
+    #: The biomass that CPUE follows.
+    vulnerable: np.ndarray
+    mean_length: np.ndarray
+
+
+@dataclass(frozen=True)
+class State:
+    """The stock at the start of a step, before that step's recruits are known."""
+
+    #: (age, draw) numbers, or (1, draw) biomass.
+    abundance: np.ndarray
+    #: (lag + 1, draw) SSB of the steps before, oldest first.
+    previous_ssb: np.ndarray
+    #: Whether `abundance` already holds the step's recruits.
+    recruited: bool = False
+
+    def scaled(self, factor: np.ndarray) -> "State":
+        return State(self.abundance * factor, self.previous_ssb * factor, self.recruited)
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """The stock after long fishing at a constant F, with no noise and no seasons."""
+
+    ssb: np.ndarray
+    catch: np.ndarray
+    vulnerable: np.ndarray
+    #: SSB per recruit over its unfished value.
+    spr: np.ndarray
+    #: The stock for each unit of SSB.
+    structure: State
+
+
+class Population(Protocol):
+    """A block of replicates of a stock, moving through time. F is (fleet, replicate)."""
+
+    def advance(self, f: np.ndarray, step: int, out: Outcome | None = None) -> Outcome:
+        """Fish for one step, writing the outcome into `out` if that is given."""
+
+    def solve_f(
+        self, f: np.ndarray, limit: np.ndarray, limited: np.ndarray, max_f: float, step: int
+    ) -> None:
+        """Set, in `f`, the F at which each `limited` fleet takes its `limit`."""
+
+    def state(self) -> State:
+        """The stock as the last step left it."""
+
+
+class Stock(Protocol):
+    """The parameters of a population model, as a dataclass of arrays by draw."""
+
+    def equilibrium(self, f: np.ndarray) -> Equilibrium:
+        """The equilibrium under a (fleet, draw) F."""
+
+    def population(
+        self, state: State, replicates: int, steps: int, noise: Noise | None = None
+    ) -> Population:
+        """The stock set going from `state`. Without noise it follows its expected path."""
+
+
+def empty_outcome(fleets: int, replicates: int) -> Outcome:
+    ssb, recruits, vulnerable, mean_length = np.empty((4, replicates))
+    return Outcome(ssb, recruits, np.empty((fleets, replicates)), vulnerable, mean_length)
