@@ -1,0 +1,1 @@
+"""Fitted models, and the operating models that are conditioned on them."""

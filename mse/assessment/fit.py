@@ -1,0 +1,112 @@
+"""What every fitted model returns, and how a fit is stored."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.errors import InputError, suggest
+from mse.formats.tables import write_csv
+from mse.formats.text import read_text, write_text
+from mse.version import __version__
+
+FORMAT_VERSION = 1
+FILE_NAME = "fit.json"
+#: Draws kept for conditioning when none are asked for.
+DEFAULT_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: str
+    #: The name of the file that was fitted.
+    source: str
+    #: The headline figures, under flat keys. `converged` is always there.
+    summary: dict[str, Any]
+    #: `estimates` has a row for each parameter; the others depend on the model.
+    tables: dict[str, pd.DataFrame]
+    #: Reasons to doubt the fit, and choices that were made on the user's behalf.
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    #: What `mse condition` needs: settings, and draws under an operating model's keys.
+    state: dict[str, Any] = field(default_factory=dict)
+    draws: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    def flat(self) -> dict[str, Any]:
+        return {"model": self.model, **self.summary, "warnings": " ".join(self.warnings)}
+
+
+def plain_json(value: Any) -> Any:
+    """The value without NumPy types, and with null for what is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def estimates_table(values: dict[str, tuple[Any, Any]]) -> pd.DataFrame:
+    """From each name's estimate and standard error. A fixed value has no standard error."""
+    rows = [(name, float(value), float(error)) for name, (value, error) in values.items()]
+    return pd.DataFrame(rows, columns=["name", "estimate", "se"])
+
+
+def with_errors(estimates: pd.DataFrame) -> dict[str, float]:
+    summary = {}
+    for name, value, error in estimates.itertuples(index=False):
+        summary |= {name: value} | ({f"{name}_se": error} if np.isfinite(error) else {})
+    return summary
+
+
+def check_names(given: Any, known: Any, option: str) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"{option}: there is no '{name}'. {suggest(name, known)}")
+
+
+def save_fit(fit: Fit, folder: Path) -> None:
+    """CSV files for people, and one JSON file that holds the whole fit."""
+    tables = fit.tables | {"draws": fit.draws}
+    for name, table in tables.items():
+        if len(table):
+            write_csv(folder / f"{name}.csv", table)
+    stored = vars(fit) | {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "tables": {name: table.to_dict("list") for name, table in fit.tables.items()},
+        "draws": fit.draws.to_dict("list"),
+    }
+    write_text(folder / FILE_NAME, json.dumps(plain_json(stored)))
+
+
+def load_fit(source: Path) -> Fit:
+    path = source / FILE_NAME if source.is_dir() else source
+    try:
+        stored = json.loads(read_text(path))
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path}: a newer fishery-mse wrote this fit. Upgrade fishery-mse.")
+        tables = {name: _frame(table) for name, table in stored["tables"].items()}
+        simple = {
+            k: stored[k] for k in ("model", "source", "summary", "warnings", "notes", "state")
+        }
+        return Fit(**simple, tables=tables, draws=_frame(stored["draws"]))
+    except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{path}: not a whole fit of fishery-mse. Name the folder that `mse fit --out` wrote."
+        ) from None
+
+
+def _frame(columns: dict[str, list[Any]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {name: [np.nan if v is None else v for v in values] for name, values in columns.items()}
+    )

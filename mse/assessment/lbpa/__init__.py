@@ -1,0 +1,1 @@
+"""Length-based pseudo-cohort analysis (Canales, Punt and Mardones)."""

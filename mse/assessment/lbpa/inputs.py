@@ -1,0 +1,236 @@
+"""LBPA's inputs from ADMB's lbpa.dat, the R package's workbook, or a table and a biology."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse import limits
+from mse.assessment.lbpa.likelihood import PARAMETERS
+from mse.assessment.lbpa.model import VAGUE, Lbpa
+from mse.errors import InputError
+from mse.formats.admb import DatReader
+from mse.formats.grid import is_workbook, read_workbook
+from mse.formats.lengths import Lengths, from_frequencies, read_lengths, refuse_empty, uneven_at
+from mse.formats.schema import OpenFraction, Spec, placing, validate
+from mse.formats.tables import Table, from_grid, read_table
+from mse.formats.toml import Document, read_toml
+from mse.population.spec import Biology, Growth, Recruitment, ReferenceSpec
+
+#: A sample of more fish than this says little more: they come from a few hauls.
+_LARGEST_SAMPLE = 500
+
+
+@dataclass(frozen=True)
+class Inputs:
+    model: Lbpa
+    lengths: Lengths
+    weights: np.ndarray
+    sample_size: float
+    target: float
+    #: Keys of the biology's file that an operating model can use, such as `steps_per_year`.
+    context: Document = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def counts(self, last: int | None = None) -> np.ndarray:
+        """The samples pooled into the counts whose likelihood is that of them all."""
+        proportions = self.lengths.counts / self.lengths.counts.sum(axis=1, keepdims=True)
+        chosen = slice(-(last or len(proportions)), None)
+        return self.sample_size * self.weights[chosen] @ proportions[chosen]
+
+
+class _Life(Spec):
+    biology: Biology
+    recruitment: Recruitment
+    target: OpenFraction
+
+
+def _inputs(
+    where: object,
+    lengths: Lengths,
+    biology: Document,
+    priors: dict[str, tuple[float, float]],
+    steepness: float,
+    target: float,
+    **rest: Any,
+) -> Inputs:
+    first, second, last = (round(float(lengths.midpoints[i]), 10) for i in (0, 1, -1))
+    width = (last - first) / (len(lengths.midpoints) - 1) if second > first else 0.0
+    bins = {"length_bins": {"first": first, "last": last, "width": round(width, 10)}}
+    recruitment = {"unfished_recruits": 1, "steepness": steepness}
+    table = {"biology": biology | bins, "recruitment": recruitment, "target": target}
+    life = validate(_Life, table, where)
+    with placing(where):
+        model = Lbpa(life.biology, steepness, priors)
+    return Inputs(model, lengths, target=target, **rest)
+
+
+def check_units(lengths: Lengths, l_inf: float) -> None:
+    pooled = lengths.counts.sum(axis=0)
+    mean = pooled @ lengths.midpoints / pooled.sum()
+    if not 0.15 * l_inf < mean < 1.3 * l_inf:
+        guess = "millimetres against growth in centimetres" if mean > l_inf else "a larger unit"
+        raise InputError(
+            f"{lengths.source}: the mean length is {mean:.4g} but l_inf is {l_inf:g}. The lengths "
+            f"seem to be in {guess}. Give the lengths and the biology in one unit."
+        )
+
+
+def _biology(values: np.ndarray, ages: int, medians: np.ndarray) -> Document:
+    """From the eight numbers that both of LBPA's own formats begin with."""
+    l_inf, k, m, log_a, b, l50, l95, spawning_time = values.tolist()
+    recruit_length, a0, cv = medians[3:].tolist()
+    return {
+        "ages": ages,
+        "natural_mortality": m,
+        "spawning_time": spawning_time,
+        "growth": {"l_inf": l_inf, "k": k, "recruit_length": recruit_length, "a0": a0, "cv": cv},
+        "weight": {"log_a": log_a, "b": b},
+        "maturity": {"l50": l50, "l95": l95},
+    }
+
+
+def _priors(medians: np.ndarray, sds: np.ndarray) -> dict[str, tuple[float, float]]:
+    return dict(zip(PARAMETERS, zip(medians.tolist(), sds.tolist(), strict=True), strict=True))
+
+
+def read_dat(path: Path) -> Inputs:
+    dat = DatReader(path)
+    life = dat.row(8, "the biological parameters")
+    ages = dat.integer("the number of ages", 2, limits.AGES)
+    samples = dat.integer("the number of samples", 1, limits.STEPS)
+    weights = dat.rows(1, samples, "the samples' weights")[0]
+    bins = dat.integer("the number of length bins", 2, limits.LENGTH_BINS)
+    midpoints = dat.row(bins, "the length bins")
+    if (place := uneven_at(midpoints)) is not None:
+        before, after = midpoints[place - 1 : place + 1]
+        raise dat.error(f"the length bins are uneven: {after:g} follows {before:g}.")
+    counts = []
+    for sample in range(1, samples + 1):
+        counts.append(dat.row(bins, f"the counts of sample {sample}"))
+        dat.require(counts[-1] >= 0, f"sample {sample} has a negative count. Correct it.")
+        dat.require(counts[-1].sum(), f"sample {sample} is empty. Remove it or fill it in.")
+    medians = dat.rows(1, 6, "the priors")[0]
+    sds = dat.row(6, "the priors' coefficients of variation")
+    dat.require(sds > 0, "each coefficient of variation should be above zero.")
+    free = dat.row(6, "the phases") > 0
+    target, steepness = dat.row(2, "the SPR target and steepness").tolist()
+    sample_size = float(dat.row(1, "the effective sample size")[0])
+    dat.require(sample_size > 0, "the effective sample size should be above zero.")
+    dat.finish()
+    lengths = Lengths(str(path), [str(i + 1) for i in range(samples)], midpoints, np.array(counts))
+    check_units(lengths, life[0])
+    biology, priors = _biology(life, ages, medians), _priors(medians, sds * free)
+    return _inputs(
+        path, lengths, biology, priors, steepness, target, weights=weights, sample_size=sample_size
+    )
+
+
+def _block(table: Table, rows: int, columns: int, what: str) -> np.ndarray:
+    if len(table) < rows or len(table.names) < columns:
+        raise InputError(f"{table.source}: expected {what}. See the R package's example workbook.")
+    return np.array([table.numbers(column)[:rows] for column in range(columns)]).T
+
+
+def read_package_workbook(path: Path, decimal: str | None) -> Inputs:
+    """Four sheets by position: frequencies, biology, priors and weights."""
+    sheets = [from_grid(grid, decimal) for grid in list(read_workbook(path).values())[:4]]
+    lengths = from_frequencies(sheets[0])
+    refuse_empty(lengths)
+    life = _block(sheets[1], 1, 10, "a row of ten biological parameters")[0]
+    medians, sds = _block(sheets[2], 2, 6, "a row of six priors over a row of their cvs")
+    weights = _block(sheets[3], 1, len(lengths.names), "a weight for each sample")[0]
+    if min(medians.min(), sds.min(), weights.min()) < 0:
+        raise InputError(f"{path}: a prior, a cv or a weight is negative. Correct it.")
+    check_units(lengths, life[0])
+    # Checked first with a stand-in for the ages, which need sound values to be worked out.
+    validate(Growth, _biology(life[:8], 2, medians)["growth"], sheets[1].source)
+    l_inf, k, m, _, _, l50, l95 = life[:7]
+    youngest = round(-math.log(1 - min(medians[3], round(2 * l50 - l95)) / l_inf) / k - 0.5)
+    ages = round(math.log(100) / max(m, 1e-9)) - youngest + 1
+    biology, priors = _biology(life[:8], ages, medians), _priors(medians, sds)
+    return _inputs(
+        path, lengths, biology, priors, *life[8:].tolist(), weights=weights, sample_size=500.0
+    )
+
+
+def read_plain(
+    table: Table, biology_path: Path, layout: str | None, bin_width: float | None
+) -> Inputs:
+    document = read_toml(biology_path)
+    biology = document.get("biology")
+    if not isinstance(biology, dict):
+        raise InputError(f"{biology_path}: biology: this table is missing. Add it.")
+    growth = validate(Growth, biology.get("growth", {}), f"{biology_path}: biology.growth")
+    # A round width that gives some forty classes, where the file has none.
+    width = bin_width or float(f"{growth.l_inf / 40:.1g}")
+    longest = growth.l_inf * (1 + 4 * growth.cv) + 4 * growth.a0
+    fallback = {"first": width / 2, "last": width * (round(longest / width) + 0.5), "width": width}
+    if bin_width or "length_bins" not in biology:
+        biology = biology | {"length_bins": fallback}
+    checked = validate(Biology, biology, f"{biology_path}: biology")
+    bins = checked.length_bins
+    assert bins
+    lengths = read_lengths(table, bins.first, bins.width, layout)
+    check_units(lengths, growth.l_inf)
+    # The model scales each age to 1 over the classes, so they must span the fish that were absent.
+    lengths = lengths.padded(bins.first, bins.last)
+    reference = validate(ReferenceSpec, document.get("reference", {}), f"{biology_path}: reference")
+    recruitment = document.get("recruitment", {})
+    steepness = recruitment.get("steepness", 1.0) if isinstance(recruitment, dict) else None
+    fish = lengths.counts.sum(axis=1).mean()
+    sample_size = min(fish, _LARGEST_SAMPLE) if fish > 10 else 100.0
+    priors = _default_priors(lengths, growth, checked.natural_mortality or 1.0)
+    context = {k: document[k] for k in ("first_year", "steps_per_year", "units") if k in document}
+    return _inputs(
+        biology_path,
+        lengths,
+        biology,
+        priors,
+        steepness,  # type: ignore[arg-type]
+        reference.target,
+        weights=np.ones(len(lengths.names)),
+        sample_size=float(sample_size),
+        context=context | {"recruitment": recruitment},
+        notes=(f"{len(lengths.names)} samples, with {fish:,.0f} fish in each on average.",),
+    )
+
+
+def _default_priors(lengths: Lengths, growth: Growth, m: float) -> dict[str, tuple[float, float]]:
+    """Selectivity is guessed, loosely, from where the pooled sample first reaches half its peak."""
+    pooled = (lengths.counts / lengths.counts.sum(axis=1, keepdims=True)).sum(axis=0)
+    l50 = float(max(lengths.midpoints[np.argmax(pooled >= pooled.max() / 2)], growth.l_inf / 20))
+    return {
+        "l50": (l50, 0.3),
+        "slope": (0.15 * l50, 0.5),
+        "f": (m, VAGUE),
+        "recruit_length": (growth.recruit_length, 0.1),
+        "a0": (growth.a0, 0.0),
+        "cv": (growth.cv, 0.0),
+    }
+
+
+def read_inputs(
+    path: Path,
+    biology: Path | None = None,
+    layout: str | None = None,
+    bin_width: float | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Inputs:
+    if bin_width is not None and not 0 < bin_width < math.inf:
+        raise InputError(f"--bin-width: should be above zero, not {bin_width:g}.")
+    if path.suffix.lower() == ".dat":
+        if biology is not None:
+            raise InputError(f"{path}: a .dat file holds its own biology. Leave out --biology.")
+        return read_dat(path)
+    if biology is not None:
+        return read_plain(read_table(path, decimal, sheet), biology, layout, bin_width)
+    if is_workbook(path) and len(read_workbook(path)) >= 4:
+        return read_package_workbook(path, decimal)
+    raise InputError(
+        f"{path}: a table of lengths needs the stock's biology. Add --biology FILE, naming an "
+        "operating model or any TOML file with a [biology] table."
+    )
