@@ -1,0 +1,1 @@
+"""Observation, estimators, control rules and implementation."""

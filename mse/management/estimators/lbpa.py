@@ -1,0 +1,81 @@
+"""LBPA refitted to the latest length samples."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from mse.assessment.lbpa.model import VAGUE, Lbpa, Name, Prior, with_priors
+from mse.assessment.lbpa.optimiser import CONVERGED
+from mse.formats.schema import KeyProblem, Positive, explain
+from mse.formats.toml import merge
+from mse.management.estimate import ESTIMATORS, Estimator, Setting
+from mse.management.observation import Observations
+from mse.population.arrays import total
+from mse.population.model_spec import ModelSpec
+from mse.population.spec import Biology
+
+
+@ESTIMATORS.register("lbpa")
+class LbpaEstimator(Estimator):
+    """Status is the fitted SPR over its target. By default LBPA assumes the assessed biology."""
+
+    reads = ("lengths",)
+    block_size = 200
+    #: How many of the latest steps' samples are fitted; by default, a year's.
+    samples: Annotated[int, Field(ge=1)] | None = None
+    sample_size: Positive | None = None
+    #: Keys of [biology] that LBPA assumes in place of the assessed stock's.
+    biology: dict[str, Any] = Field(default_factory=dict)
+    steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None
+    priors: dict[Name, Prior] = Field(default_factory=dict)
+
+    def prepare(self, setting: Setting) -> tuple[Lbpa, float]:
+        spec = setting.spec
+        assert spec.biology and spec.recruitment
+        if "length_bins" in self.biology:
+            raise KeyProblem("biology.length_bins", "are those of the samples. Remove the key.")
+        try:
+            biology = Biology.model_validate(merge(spec.biology.model_dump(), self.biology))
+        except ValidationError as error:
+            problem = explain(error)
+            raise KeyProblem(f"biology.{problem.key}", str(problem)) from None
+        if spec.recruitment.curve == "ricker" and self.steepness is None:
+            raise KeyProblem("steepness", "LBPA has no Ricker curve. Give the steepness to assume.")
+        assert biology.growth
+        l50, slope = _ascending_limb(spec, biology.growth.recruit_length)
+        defaults = {
+            "l50": (l50, 0.1),
+            "slope": (slope, 0.1),
+            "f": (setting.start_f or biology.natural_mortality or 1.0, VAGUE),
+            "recruit_length": (biology.growth.recruit_length, 0.1),
+            "a0": (biology.growth.a0, 0.0),
+            "cv": (biology.growth.cv, 0.0),
+        }
+        steepness = self.steepness or spec.recruitment.steepness
+        design = spec.observation.lengths
+        size = self.sample_size or design.effective_size or design.sample_size
+        return Lbpa(biology, steepness, with_priors(defaults, self.priors)), size
+
+    def __call__(self, data: Observations) -> np.ndarray:
+        model, size = data.setup
+        samples = data["lengths"][-(self.samples or data.steps_per_year) :]
+        # A closed season gives an empty sample, which adds nothing.
+        counts = size * total(sample / np.maximum(total(sample), 1) for sample in samples)
+        fitted = model.fit(counts.T)
+        status = fitted.spr / (data.reference.b_target / data.reference.b0)
+        return np.where(fitted.outcome == CONVERGED, status, np.nan)
+
+
+def _ascending_limb(spec: ModelSpec, fallback: float) -> tuple[float, float]:
+    """L50 and L95 − L50 of the sampled fleet, or of the one with the largest share."""
+    largest = max(spec.fleets, key=lambda name: spec.fleets[name].share or 0)
+    gear = spec.fleets[spec.observation.lengths.fleet or largest].selectivity
+    assert gear
+    if gear.l50 and gear.l95:
+        return gear.l50, gear.l95 - gear.l50
+    if gear.peak and gear.left:
+        half, most = (gear.left * math.sqrt(-2 * math.log(level)) for level in (0.5, 0.95))
+        return max(gear.peak - half, 0.1 * gear.peak), half - most
+    return fallback, 0.1 * fallback

@@ -1,0 +1,148 @@
+"""A management procedure: its file, and the steps from an estimate to advice."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny
+
+import mse.management.estimators  # noqa: F401  (registers the built-in kinds)
+from mse.errors import ProcedureError
+from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Spec, Text
+from mse.management.estimate import ESTIMATORS, Estimate, Estimator, Outlook
+from mse.management.observation import read_only
+from mse.management.registry import BUILT_IN, Part, describe
+from mse.management.rules import RULES, Rule
+from mse.population.model_spec import Closure
+
+#: Halvings in the search for the safe F: enough to place it to a part in a billion.
+_HALVINGS = 30
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The advice in force, for each replicate."""
+
+    #: An F for each step under effort control, or a year's catch under catch control.
+    amount: np.ndarray
+    #: The F behind it, where there is one.
+    f: np.ndarray
+
+
+class Procedure(Spec):
+    title: Text = ""
+    control: Literal["effort", "catch"] = "effort"
+    estimator: Annotated[SerializeAsAny[Estimator], BeforeValidator(ESTIMATORS.build)]
+    rule: Annotated[SerializeAsAny[Rule], BeforeValidator(RULES.build)]
+    interval_years: Annotated[int, Field(ge=1)] = 1
+    lag_steps: Annotated[int, Field(ge=0)] = 0
+    max_increase: NonNegative | None = None
+    max_decrease: Fraction | None = None
+    cap: NonNegative | None = None
+    closure: Closure | None = None
+    allocation: dict[str, Fraction] | None = None
+    max_f: Annotated[Positive, Field(le=100)] = 3.0
+
+    def check(self) -> None:
+        if self.rule.gives == "catch" and self.control != "catch":
+            raise KeyProblem("control", f'the rule {self.rule.kind} needs control = "catch".')
+        if self.allocation is not None and self.control != "catch":
+            raise KeyProblem("allocation", 'shares out a catch, so it needs control = "catch".')
+        if self.allocation is not None and abs(sum(self.allocation.values()) - 1) > 0.011:
+            raise KeyProblem("allocation", "the shares should add up to 1.")
+        built_in = self.estimator.origin == BUILT_IN
+        if self.rule.needs_catch_ratio and built_in and self.estimator.kind != "cpue":
+            raise KeyProblem("estimator.kind", f'the rule {self.rule.kind} needs kind = "cpue".')
+
+    @property
+    def forecasts(self) -> bool:
+        """Whether advice needs an outlook for the coming year."""
+        converts = self.control == "catch" and self.rule.gives == "f"
+        return converts or self.rule.max_risk is not None
+
+    def assessment_steps(self, steps: int, steps_per_year: int) -> range:
+        """When advice is renewed: from the first new year by which there are any data."""
+        first_year = self.lag_steps // steps_per_year + 1
+        return range(first_year * steps_per_year, steps, self.interval_years * steps_per_year)
+
+    def advise(
+        self,
+        estimate: Estimate,
+        last: Advice,
+        outlook: Outlook | None = None,
+        working: dict[str, np.ndarray] | None = None,
+    ) -> Advice:
+        """The next advice. Each stage that applies leaves its value in `working`."""
+        stages = {} if working is None else working
+        rule, gives_f = self.rule, self.rule.gives == "f"
+        previous = read_only(last.f if gives_f else last.amount)
+        value = stages["rule"] = checked_rule(rule, estimate, previous)
+        if rule.multiplier != 1:
+            value = stages["multiplier"] = value * rule.multiplier
+        if rule.max_risk is not None:
+            assert outlook
+            value = stages["risk"] = safe_f(value, outlook, rule.max_risk)
+        f = value if gives_f else last.f
+        if self.control == "catch" and gives_f:
+            assert outlook
+            value = stages["catch"] = outlook.catch(f)
+        if self.max_increase is not None or self.max_decrease is not None:
+            value = stages["change"] = self._within_change_limits(value, last.amount)
+        if self.cap is not None:
+            value = stages["cap"] = np.minimum(value, self.cap)
+        return Advice(value, value if self.control == "effort" else f)
+
+    def _within_change_limits(self, wanted: np.ndarray, last: np.ndarray) -> np.ndarray:
+        if self.max_increase is not None:
+            # A limit in proportion to zero would keep a closed fishery closed for ever.
+            wanted = np.where(last > 0, np.minimum(wanted, last * (1 + self.max_increase)), wanted)
+        if self.max_decrease is not None:
+            wanted = np.maximum(wanted, last * (1 - self.max_decrease))
+        return wanted
+
+
+def safe_f(wanted: np.ndarray, outlook: Outlook, max_risk: float) -> np.ndarray:
+    """The highest F, up to `wanted`, whose risk is acceptable; zero if none is."""
+    acceptable = outlook.risk(wanted) <= max_risk
+    if acceptable.all():
+        return wanted
+    low, high = np.zeros_like(wanted), wanted
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        safe = outlook.risk(middle) <= max_risk
+        low, high = np.where(safe, middle, low), np.where(safe, high, middle)
+    return np.where(acceptable, wanted, low)
+
+
+def call(part: Any, noun: str, *inputs: Any) -> Any:
+    try:
+        return part(*inputs)
+    except Exception as error:
+        raise ProcedureError(f"the {noun} '{part.kind}' raised {describe(error)}") from error
+
+
+def per_replicate(part: Part, noun: str, returned: Any, replicates: int) -> np.ndarray:
+    """What a rule or an estimator returned, as a float for each replicate."""
+    values = np.asanyarray(returned) if hasattr(returned, "__array__") else None
+    if values is not None and values.shape == (replicates,) and values.dtype.kind in "fiu":
+        return np.ma.filled(values.astype(float), np.nan)
+    found = type(returned).__name__
+    if values is not None:
+        found = f"an array of {values.dtype} with shape {values.shape}"
+    raise ProcedureError(
+        f"the {noun} '{part.kind}' returned {found}. It should return an array with one number "
+        f"for each replicate: shape ({replicates},). For a constant, use np.full."
+    )
+
+
+def checked_rule(rule: Rule, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+    values = per_replicate(rule, "rule", call(rule, "rule", estimate, previous), len(previous))
+    if not 0 <= values.min() <= values.max() < np.inf:
+        first = np.argmin(np.isfinite(values) & (values >= 0))
+        what = "NaN" if np.isnan(values[first]) else f"{values[first]:g}"
+        kind = "a negative value, " if values[first] < 0 else ""
+        raise ProcedureError(
+            f"the rule '{rule.kind}' returned {kind}{what} for a status of "
+            f"{estimate.status[first]:.3g}. Advice should be finite and not below zero."
+        )
+    return values

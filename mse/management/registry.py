@@ -1,0 +1,132 @@
+"""Rules and estimators by `kind`: the built-in ones, and those that users add."""
+
+import hashlib
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Callable
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+import cloudpickle
+from pydantic import ValidationError, create_model
+
+from mse import limits
+from mse.errors import InputError, suggest
+from mse.formats.schema import KeyProblem, Spec, explain
+from mse.formats.text import read_text
+
+BUILT_IN = "built in"
+_plugin: ContextVar[str | None] = ContextVar("plugin", default=None)
+
+
+class Part(Spec):
+    """A rule or an estimator: its parameters are its fields."""
+
+    kind: str = ""
+    #: What identifies the code: BUILT_IN, the hash of a plugin file, or None if nothing does.
+    origin: ClassVar[str | None] = None
+
+
+P = TypeVar("P", bound=Part)
+
+
+class Registry(Generic[P]):
+    def __init__(self, base: type[P], noun: str, inputs: int) -> None:
+        self._base, self._noun, self._inputs = base, noun, inputs
+        self.kinds: dict[str, type[P]] = {}
+
+    def register(self, kind: str, **traits: Any) -> Callable[[Any], Any]:
+        """A decorator for a subclass of the base, or for a function with keyword parameters."""
+        if not isinstance(kind, str):
+            raise InputError(f'Give the {self._noun} a name: @mse.{self._noun}("my-kind").')
+
+        def decorate(target: Any) -> Any:
+            if kind in self.kinds and self.kinds[kind].origin == BUILT_IN:
+                raise InputError(f"'{kind}' is a built-in {self._noun}. Choose another name.")
+            is_class = inspect.isclass(target)
+            if is_class and not issubclass(target, self._base):
+                raise InputError(f"{target.__name__} should subclass mse.{self._base.__name__}.")
+            part = target if is_class else self._from_function(target)
+            for trait, value in traits.items():
+                setattr(part, trait, value)
+            part.origin = BUILT_IN if target.__module__.startswith("mse.") else _plugin.get()
+            self.kinds[kind] = part
+            return target
+
+        return decorate
+
+    def _from_function(self, function: Callable[..., Any]) -> type[P]:
+        parameters = list(inspect.signature(function, eval_str=True).parameters.values())
+        fields: dict[str, Any] = {p.name: _field(p) for p in parameters[self._inputs :]}
+        for name in fields.keys() & self._base.model_fields.keys():
+            raise InputError(
+                f"{function.__name__}: every {self._noun} already has '{name}', which would "
+                "then be applied twice. Rename the parameter."
+            )
+        part = create_model(
+            function.__name__, __base__=self._base, __module__=function.__module__, **fields
+        )
+        part.__call__ = _calling(function, tuple(fields))  # type: ignore[attr-defined]
+        return part
+
+    def build(self, table: Any) -> Any:
+        """The part that a study file's table describes."""
+        if not isinstance(table, dict):
+            return table
+        kind = table.get("kind")
+        if not isinstance(kind, str) or kind not in self.kinds:
+            found = "this key is missing" if kind is None else f"no {self._noun} is '{kind}'"
+            cure = suggest(str(kind or ""), self.kinds)
+            raise KeyProblem("kind", f"{found}. {cure} Your own needs --plugin FILE.")
+        try:
+            return self.kinds[kind].model_validate(table)
+        except ValidationError as error:
+            raise explain(error) from None
+
+
+def _field(parameter: inspect.Parameter) -> tuple[Any, Any]:
+    default = ... if parameter.default is parameter.empty else parameter.default
+    if parameter.annotation is not parameter.empty:
+        return parameter.annotation, default
+    guesses: dict[type, Any] = {float: float, int: int | float, bool: bool, str: str}
+    return guesses.get(type(default), Any), default
+
+
+def _calling(function: Callable[..., Any], names: tuple[str, ...]) -> Callable[..., Any]:
+    def call(self: Part, *inputs: Any) -> Any:
+        return function(*inputs, **{name: getattr(self, name) for name in names})
+
+    return call
+
+
+def load_plugin(path: Path) -> None:
+    """Run a user's Python file, so that its decorators register its rules and estimators."""
+    source = read_text(path, limits.STUDY_FILE_BYTES)
+    digest = hashlib.sha256(source.encode()).hexdigest()
+    module = types.ModuleType(f"mse_plugin_{digest[:16]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    token = _plugin.set(digest)
+    try:
+        exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
+    except Exception as error:
+        raise InputError(f"{path}: the plugin did not load: {describe(error)}") from error
+    finally:
+        _plugin.reset(token)
+    # Cluster workers do not have the file, so its code travels with each task.
+    cloudpickle.register_pickle_by_value(module)
+
+
+def describe(error: Exception) -> str:
+    """An error in a user's code, with the last line of theirs that it passed through."""
+    frames = traceback.walk_tb(error.__traceback__)
+    theirs = [
+        f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        for frame, line in frames
+        if "site-packages" not in frame.f_code.co_filename
+        and not frame.f_globals.get("__name__", "").startswith("mse.")
+    ]
+    return f"{type(error).__name__}: {error}{theirs[-1] if theirs else ''}"

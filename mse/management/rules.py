@@ -1,0 +1,129 @@
+"""Harvest control rules: from an estimate and the last advice to the next."""
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.formats.schema import Fraction, KeyProblem, NonNegative, OpenFraction, Positive
+from mse.management.estimate import Estimate
+from mse.management.registry import Part, Registry
+
+
+class Rule(Part):
+    #: Whether it returns an F for each step, or a catch for the year.
+    gives: ClassVar[Literal["f", "catch"]] = "f"
+    #: Whether it reads `estimate.catch_ratio`.
+    needs_catch_ratio: ClassVar[bool] = False
+
+    #: Multiplies what the rule returns.
+    multiplier: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    #: Puts the F at this spawning potential ratio in the place of the target F.
+    spr: OpenFraction | None = None
+    #: F is lowered until the coming year's P(SSB < limit) is no more than this.
+    max_risk: OpenFraction | None = None
+
+    def check(self) -> None:
+        for key in ("spr", "max_risk"):
+            if self.gives == "catch" and getattr(self, key) is not None:
+                raise KeyProblem(key, "applies only to a rule that gives an F. Remove it.")
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        """One value for each replicate. `previous` is the F, or the catch, now in force."""
+        raise NotImplementedError("a rule needs a __call__(self, estimate, previous) method")
+
+
+RULES = Registry(Rule, "rule", inputs=2)
+
+
+@RULES.register("constant")
+class Constant(Rule):
+    """The target F, whatever the status."""
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        return estimate.f_target
+
+
+@RULES.register("ramp")
+class Ramp(Rule):
+    """The target F, cut in proportion when the stock is below its target."""
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        return estimate.f_target * np.minimum(1, estimate.status)
+
+
+@RULES.register("linear")
+class Linear(Rule):
+    """The target F times the status."""
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        return estimate.f_target * estimate.status
+
+
+@RULES.register("power")
+class Power(Rule):
+    """The target F times a power of the status."""
+
+    exponent: Annotated[float, Field(ge=0, le=10)] = 0.5
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        return estimate.f_target * estimate.status**self.exponent
+
+
+@RULES.register("hockey-stick")
+class HockeyStick(Rule):
+    """From `floor` times the target F at a status of `limit`, up to all of it at `trigger`."""
+
+    limit: NonNegative | None = None
+    trigger: Positive = 1.0
+    floor: Fraction = 0.0
+
+    def check(self) -> None:
+        if self.limit is not None and self.limit > self.trigger:
+            raise KeyProblem("limit", "should not be above the trigger.")
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        limit = np.minimum(estimate.limit if self.limit is None else self.limit, self.trigger)
+        rise = np.clip((estimate.status - limit) / np.maximum(self.trigger - limit, 1e-12), 0, 1)
+        return estimate.f_target * (self.floor + (1 - self.floor) * rise)
+
+
+@RULES.register("excess-over-limit")
+class ExcessOverLimit(Rule):
+    """The target F times (SSB/limit − 1) between limit and target, where it jumps to all of it."""
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        excess = np.maximum(estimate.status / estimate.limit - 1, 0)
+        return estimate.f_target * np.where(estimate.status >= 1, 1, excess)
+
+
+@RULES.register("constant-catch")
+class ConstantCatch(Rule):
+    """The same catch limit every year."""
+
+    gives = "catch"
+    catch: NonNegative
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        return np.full_like(previous, self.catch)
+
+
+@RULES.register("effort-ratio")
+class EffortRatio(Rule):
+    """The last effort times the status."""
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        return previous * estimate.status
+
+
+@RULES.register("buffered-effort")
+class BufferedEffort(Rule):
+    """The last effort times the status, but only when CPUE and catch lie on opposite sides of
+    their targets."""
+
+    needs_catch_ratio = True
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        assert estimate.catch_ratio is not None
+        opposite = (estimate.status - 1) * (estimate.catch_ratio - 1) < 0
+        return previous * np.where(opposite, estimate.status, 1)

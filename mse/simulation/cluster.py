@@ -1,0 +1,92 @@
+"""Tasks on a dask.distributed cluster. Workers need the package, but no files and no plugins."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from pickle import PicklingError
+from typing import Any
+
+import cloudpickle
+
+from mse.errors import InputError, ProcedureError
+from mse.simulation import fingerprint
+from mse.simulation.grid import Block, Task
+from mse.simulation.record import Arrays
+
+Finished = tuple[Block, Arrays | ProcedureError]
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """A client for an address. A client that the user made is theirs to close."""
+    if not isinstance(scheduler, str):
+        yield scheduler
+        return
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at {scheduler} ({error}). Start one with "
+            "`dask scheduler`, and give its address as tcp://HOST:PORT."
+        ) from None
+    with client:
+        yield client
+
+
+def threads(client: Any) -> int:
+    """At least one: an adaptive cluster starts its workers only when there is work."""
+    return max(1, sum(client.nthreads().values()))
+
+
+def run_on_worker(payload: bytes, engine: str) -> list[Finished]:
+    if fingerprint.engine() != engine:
+        raise InputError(
+            f"--scheduler: a worker has fishery-mse {fingerprint.engine()}, and this machine has "
+            f"{engine}. Install the same version on all of them."
+        )
+    return list(cloudpickle.loads(payload).run())
+
+
+def run_tasks(client: Any, tasks: list[Task], skip: Callable[[Block], bool]) -> Iterator[Finished]:
+    """Only a few tasks are out at a time, so results never pile up on the workers."""
+    from distributed import KilledWorker, as_completed
+
+    waiting, running = tasks[::-1], as_completed(loop=client.loop)
+    out = set()
+    try:
+        while waiting or out:
+            room = 2 * threads(client) + 2 - len(out)
+            for task in (waiting.pop() for _ in range(min(room, len(waiting)))):
+                work = [(block, cell) for block, cell in task.work if not skip(block)]
+                if work:
+                    # As bytes, so that the scheduler neither inspects nor imports it.
+                    payload = _pickled(Task(task.seed, task.layout, work))
+                    future = client.submit(run_on_worker, payload, fingerprint.engine(), pure=False)
+                    out.add(future)
+                    running.add(future)
+            if out:
+                future = next(running)
+                yield from future.result()
+                out.remove(future)
+                future.release()
+    except (KilledWorker, OSError, CancelledError, ImportError) as error:
+        raise InputError(
+            f"--scheduler: the cluster failed ({type(error).__name__}: {error}). Mend it and give "
+            "the same command again: blocks that reached the output folder are kept."
+        ) from None
+    finally:
+        for future in out:
+            future.release()
+
+
+def _pickled(task: Task) -> bytes:
+    try:
+        return cloudpickle.dumps(task)
+    except (TypeError, PicklingError) as error:
+        raise InputError(
+            f"--scheduler: a rule or estimator cannot be sent to the workers ({error}). "
+            "Keep open files and locks inside its function."
+        ) from None

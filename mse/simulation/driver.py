@@ -1,0 +1,93 @@
+"""Runs an experiment's tasks, on Dask's threads or on a cluster, into a store."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.threaded
+import xarray as xr
+from dask.system import CPU_COUNT
+
+from mse.errors import InputError, ProcedureError
+from mse.simulation import cluster
+from mse.simulation.grid import Block, Grid, Task
+from mse.simulation.record import Arrays
+from mse.simulation.stores import DiskStore, MemoryStore, Store
+from mse.study.experiment import Experiment
+
+#: Told the number of simulations that are finished, and the number in all.
+Progress = Callable[[int, int], None]
+
+
+def run_experiment(
+    experiment: Experiment,
+    folder: Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """The result: in memory, or stored in a `folder` whose lock the caller holds."""
+    if workers is not None and not 1 <= workers <= 1024:
+        raise InputError(f"--workers: should be from 1 to 1024, not {workers}.")
+    grid = Grid(experiment)
+    store: Store = DiskStore(grid, folder, force) if folder else MemoryStore(grid)
+    blocks = store.pending()
+    run = _Run(store, len(grid.cells) * experiment.spec.replicates, blocks, progress)
+    if scheduler is not None and blocks:
+        with cluster.connected(scheduler) as client:
+            tasks = grid.tasks(blocks, cluster.threads(client))
+            for block, outcome in cluster.run_tasks(client, tasks, run.skips):
+                run.take(block, outcome)
+    elif blocks:
+        run.on_threads(grid.tasks(blocks, workers or CPU_COUNT), workers or CPU_COUNT)
+    if run.failures:
+        errors = [run.failures[procedure] for procedure in sorted(run.failures)]
+        lines = [str(error) for error in errors[:5]]
+        if folder:
+            lines.append("The other procedures' work is kept. Mend this one and run again.")
+        raise ProcedureError("\n".join(lines)) from errors[0].__cause__
+    return store.finish()
+
+
+class _Run:
+    """Takes blocks as they finish. One procedure's failure does not stop the others."""
+
+    def __init__(
+        self, store: Store, total: int, pending: list[Block], progress: Progress | None
+    ) -> None:
+        self._store, self._total = store, total
+        self._done = total - sum(block.replicates for block in pending)
+        self._progress = progress or (lambda done, total: None)
+        self._counting, self._stopped = threading.Lock(), threading.Event()
+        self.failures: dict[int, ProcedureError] = {}
+        self._progress(self._done, total)
+
+    def skips(self, block: Block) -> bool:
+        return self._stopped.is_set() or block.procedure in self.failures
+
+    def take(self, block: Block, outcome: Arrays | ProcedureError) -> None:
+        if isinstance(outcome, ProcedureError):
+            self.failures.setdefault(block.procedure, outcome)
+            return
+        self._store.save(block, outcome)
+        with self._counting:
+            self._done += block.replicates
+            self._progress(self._done, self._total)
+
+    def _perform(self, task: Task) -> None:
+        for block, outcome in task.run(self._store.arrays_for, self.skips):
+            self.take(block, outcome)
+
+    def on_threads(self, tasks: list[Task], workers: int) -> None:
+        graph = {("task", i): (partial(self._perform, task),) for i, task in enumerate(tasks)}
+        with ThreadPoolExecutor(workers) as pool:
+            try:
+                dask.threaded.get(graph, list(graph), pool=pool)
+            finally:
+                # After Ctrl-C, each thread saves the block that it is on and starts no other.
+                self._stopped.set()

@@ -1,0 +1,59 @@
+"""Hashes that tell whether stored work came from the very same code and inputs."""
+
+import dataclasses
+import hashlib
+import uuid
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from pydantic import BaseModel
+
+from mse import version
+from mse.management.registry import Part
+
+_ENGINE = ("population", "assessment", "management", "simulation")
+#: Words for people, which change no number.
+_LABELS = {"title", "sources", "units"}
+
+
+@cache
+def engine() -> str:
+    """The package's version and the source that computes: a clone may change between releases."""
+    package = Path(version.__file__).parent
+    files = sorted(path for folder in _ENGINE for path in (package / folder).rglob("*.py"))
+    sources = sorted(path.read_bytes().replace(b"\r", b"") for path in files)
+    return f"{version.__version__}+{hashlib.sha256(b''.join(sources)).hexdigest()[:12]}"
+
+
+class Fingerprints:
+    """Hashes of values by their content. Cells share their models, so each is hashed once."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[Any, str]] = {}
+
+    def of(self, value: Any) -> str:
+        if value is None or isinstance(value, str | int | float):
+            return repr(value)
+        if id(value) not in self._known:
+            digest = hashlib.sha256(self._content(value)).hexdigest()[:32]
+            self._known[id(value)] = value, digest
+        return self._known[id(value)][1]
+
+    def _content(self, value: Any) -> bytes:
+        if isinstance(value, np.ndarray | np.generic):
+            return f"{value.dtype}{value.shape}".encode() + value.tobytes()
+        if isinstance(value, BaseModel):
+            parts: Any = [item for item in value if item[0] not in _LABELS]
+            if isinstance(value, Part):
+                # Code typed into a session may read anything, so its work is never taken up again.
+                parts = [*value, value.origin or uuid.uuid4().hex]
+        elif dataclasses.is_dataclass(value):
+            parts = [getattr(value, field.name) for field in dataclasses.fields(value)]
+        elif isinstance(value, dict | list | tuple):
+            parts = value.items() if isinstance(value, dict) else value
+        else:
+            return cloudpickle.dumps(value)
+        return ",".join(self.of(part) for part in parts).encode()

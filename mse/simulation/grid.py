@@ -1,0 +1,175 @@
+"""An experiment cut into blocks of replicates, and blocks gathered into tasks."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mse.errors import ProcedureError
+from mse.management.plan import Plan
+from mse.population.arrays import take
+from mse.population.model import OperatingModel
+from mse.simulation.loop import simulate
+from mse.simulation.record import Arrays, Layout, Record
+from mse.simulation.streams import Streams, posterior_rows
+from mse.study.experiment import Experiment
+from mse.study.models import Scenario
+
+#: The most that one block's record and working arrays take, and that one task sends back.
+_BLOCK_BYTES = 16 * 2**20
+_TASK_BYTES = 200 * 2**20
+#: Below this many replicates a block's estimator is slow, and the block is a task of its own.
+_SLOW = 1000
+
+
+class Block(NamedTuple):
+    """Some replicates of one cell of the grid."""
+
+    om: int
+    procedure: int
+    first: int
+    replicates: int
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + self.replicates)
+
+
+@dataclass(frozen=True)
+class Cell:
+    scenario: str
+    procedure: str
+    model: OperatingModel
+    plan: Plan
+    steering: "Cell | None"
+
+
+def layout_of(experiment: Experiment) -> Layout:
+    procedures = [variant.procedure for variant in experiment.variants]
+    always = [
+        "ssb",
+        "recruits",
+        "f",
+        "catch",
+        "cpue",
+        "mean_length",
+        "estimate",
+        "advice",
+        "failed",
+    ]
+    optional = {
+        "fleet_f": len(experiment.fleets) > 1,
+        "shortfall": any(procedure.control == "catch" for procedure in procedures),
+        "ssb_estimate": any(procedure.estimator.estimates_ssb for procedure in procedures),
+    }
+    variables = (*always, *(name for name, wanted in optional.items() if wanted))
+    return Layout(variables, tuple(experiment.fleets), experiment.steps)
+
+
+class Grid:
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, self.layout = experiment, layout_of(experiment)
+        self.cells = {
+            (om, procedure): self._cell(scenario, variant.name)
+            for om, scenario in enumerate(experiment.scenarios)
+            for procedure, variant in enumerate(experiment.variants)
+        }
+
+    def _cell(self, scenario: Scenario, procedure: str) -> Cell:
+        leader = self.experiment.steered_by.get(scenario.name)
+        plan = self.experiment.plans[scenario.name, procedure]
+        steering = self._cell(leader, procedure) if leader else None
+        return Cell(scenario.name, procedure, scenario.model, plan, steering)
+
+    @property
+    def result_bytes(self) -> int:
+        return len(self.cells) * self.experiment.spec.replicates * self.layout.replicate_bytes
+
+    def block_size(self, cell: Cell) -> int:
+        biology, estimator = cell.model.spec.biology, cell.plan.procedure.estimator
+        ages = biology.ages if biology else 1
+        values = ages * (8 + len(self.layout.fleets))
+        if biology and biology.length_bins and any(n.endswith("lengths") for n in cell.plan.reads):
+            values += len(biology.length_bins.midpoints) * (ages + 2 * self.layout.steps)
+        fits = _BLOCK_BYTES // max(self.layout.replicate_bytes, 8 * values)
+        # Round sizes let scenarios of different sizes share their blocks' random numbers.
+        sizes = (unit * 10**power for power in range(5) for unit in (1, 2, 5))
+        return min(estimator.block_size, max(size for size in sizes if size <= max(fits, 1)))
+
+    def blocks(self) -> Iterator[Block]:
+        total = self.experiment.spec.replicates
+        for (om, procedure), cell in self.cells.items():
+            size = self.block_size(cell)
+            for first in range(0, total, size):
+                yield Block(om, procedure, first, min(size, total - first))
+
+    def tasks(self, blocks: Iterable[Block], workers: int) -> list["Task"]:
+        """Blocks of the same replicates go together, so their random numbers are drawn once."""
+        groups = defaultdict(list)
+        for block in sorted(blocks, key=lambda block: (block.first, block.procedure, block.om)):
+            cell = self.cells[block.om, block.procedure]
+            # A slow block goes alone, or with the stocks that follow its advice.
+            slow = cell.plan.procedure.estimator.block_size < _SLOW
+            alone = ((cell.steering or cell).scenario, block.procedure) if slow else None
+            groups[block.first, block.replicates, alone].append((block, cell))
+        tasks = []
+        for (_, replicates, _), work in groups.items():
+            by_memory = math.ceil(
+                len(work) * replicates * self.layout.replicate_bytes / _TASK_BYTES
+            )
+            size = math.ceil(len(work) / max(by_memory, math.ceil(workers / len(groups))))
+            tasks += [
+                Task(self.experiment.spec.seed, self.layout, work[start : start + size])
+                for start in range(0, len(work), size)
+            ]
+        return tasks
+
+
+@dataclass(frozen=True)
+class Task:
+    """Blocks of the same replicates. It holds all that it needs, so it can run anywhere."""
+
+    seed: int
+    layout: Layout
+    work: list[tuple[Block, Cell]]
+
+    def run(
+        self,
+        arrays_for: Callable[[Block], Arrays | None] = lambda block: None,
+        skip: Callable[[Block], bool] = lambda block: False,
+    ) -> Iterator[tuple[Block, Arrays | ProcedureError]]:
+        """Each block's arrays, or the error of its procedure."""
+        first = self.work[0][0]
+        noise = Streams(self.seed, first.first, first.replicates, self.layout.steps)
+        leaders = {cell.steering.scenario for _, cell in self.work if cell.steering}
+        led: dict[tuple[str, str], Arrays] = {}
+
+        def play(cell: Cell, arrays: Arrays | None = None) -> Arrays:
+            steering = None
+            if cell.steering:
+                steering = led.get((cell.steering.scenario, cell.procedure)) or play(cell.steering)
+            arrays = arrays or self.layout.allocate(noise.replicates)
+            model = cell.model
+            rows = posterior_rows(
+                self.seed, noise.first, noise.replicates, model.draws, model.spec.stock
+            )
+            plan = take(cell.plan, rows) if model.draws > 1 else cell.plan
+            model = take(model, rows) if model.draws > 1 else model
+            record = Record(arrays, self.layout.fleets, model.fleets.names)
+            simulate(model, plan, noise, record, steering)
+            if cell.scenario in leaders:
+                led[cell.scenario, cell.procedure] = arrays
+            return arrays
+
+        for block, cell in self.work:
+            if skip(block):
+                continue
+            try:
+                yield block, play(cell, arrays_for(block))
+            except ProcedureError as error:
+                named = ProcedureError(
+                    f"procedure '{cell.procedure}', scenario '{cell.scenario}': {error}"
+                )
+                named.__cause__ = error.__cause__
+                yield block, named

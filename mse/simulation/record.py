@@ -1,0 +1,107 @@
+"""What is kept of each step of one scenario, one procedure and one block of replicates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.management.manager import Decision
+from mse.population.arrays import total
+from mse.population.stock import Outcome
+
+#: Each variable's long name and units. Words in braces are the operating model's units.
+VARIABLES = {
+    "ssb": ("spawning stock biomass", "{biomass}"),
+    "recruits": ("recruits", "numbers, in biomass units over weight units"),
+    "f": ("fishing mortality of all fleets", "1/step"),
+    "catch": ("catch", "{biomass}/step"),
+    "cpue": ("observed catch per unit of effort", "{cpue}"),
+    "mean_length": ("mean length of the catch", "{length}"),
+    "estimate": ("latest estimate of the stock over its target", "1"),
+    "advice": (
+        "advice in force",
+        "1/step under effort control, {biomass}/year under catch control",
+    ),
+    "failed": ("the estimate made at this step failed, so the last advice was kept", "1"),
+    "fleet_f": ("fishing mortality of each fleet", "1/step"),
+    "shortfall": ("catch limit that the stock could not give at the maximum F", "{biomass}/step"),
+    "ssb_estimate": ("SSB as estimated by the first assessment to cover the step", "{biomass}"),
+}
+BY_FLEET = ("catch", "fleet_f")
+#: A realised catch this close to its limit has met it.
+_MET = 1e-8
+
+Arrays = Mapping[str, np.ndarray]
+
+
+def dtype(name: str) -> type:
+    return np.bool_ if name == "failed" else np.float64
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The variables and sizes that all cells of an experiment share."""
+
+    variables: tuple[str, ...]
+    fleets: tuple[str, ...]
+    steps: int
+
+    def shape(self, name: str, replicates: int) -> tuple[int, ...]:
+        """Replicates come last here, as the kernels want them."""
+        return (self.steps, *([len(self.fleets)] if name in BY_FLEET else []), replicates)
+
+    def allocate(self, replicates: int, *leading: int) -> dict[str, np.ndarray]:
+        return {
+            name: np.empty((*leading, *self.shape(name, replicates)), dtype(name))
+            for name in self.variables
+        }
+
+    @property
+    def replicate_bytes(self) -> int:
+        sizes = (np.prod(self.shape(n, 1)) * np.dtype(dtype(n)).itemsize for n in self.variables)
+        return int(sum(sizes))
+
+
+class Record:
+    def __init__(self, arrays: Arrays, all_fleets: Sequence[str], fleets: Sequence[str]) -> None:
+        self.arrays = arrays
+        replicates = arrays["ssb"].shape[-1]
+        self._fleets: slice | list[int] = slice(None)
+        if tuple(fleets) != tuple(all_fleets):
+            self._fleets = [all_fleets.index(name) for name in fleets]
+            for name in arrays.keys() & set(BY_FLEET):
+                arrays[name][:] = 0.0
+        for name, blank in (("failed", False), ("shortfall", 0.0), ("ssb_estimate", np.nan)):
+            if name in arrays:
+                arrays[name][:] = blank
+        # With one fleet in all, a step's catch is one contiguous row that a kernel can fill.
+        self._catch = np.empty((len(fleets), replicates)) if len(all_fleets) > 1 else None
+        self._vulnerable = np.empty(replicates)
+
+    def slot(self, step: int) -> Outcome:
+        """Where the population writes a step's outcome, so that it need not be copied."""
+        a = self.arrays
+        catch = a["catch"][step] if self._catch is None else self._catch
+        return Outcome(
+            a["ssb"][step], a["recruits"][step], catch, self._vulnerable, a["mean_length"][step]
+        )
+
+    def add_fishing(
+        self, step: int, f: np.ndarray, catch: np.ndarray, limit: np.ndarray | None
+    ) -> None:
+        self.arrays["f"][step] = total(f)
+        if self._catch is not None:
+            self.arrays["catch"][step, self._fleets] = catch
+            self.arrays["fleet_f"][step, self._fleets] = f
+        if limit is not None:
+            missing = limit - catch
+            self.arrays["shortfall"][step] = total(missing * (missing > _MET * limit))
+
+    def add_decision(self, steps: slice, decision: Decision, observed_until: int) -> None:
+        """A decision, which stands for `steps`."""
+        self.arrays["advice"][steps] = decision.advice.amount
+        self.arrays["estimate"][steps] = decision.status
+        self.arrays["failed"][steps.start] = decision.failed
+        if decision.ssb is not None and "ssb_estimate" in self.arrays:
+            covered = slice(observed_until - len(decision.ssb), observed_until)
+            self.arrays["ssb_estimate"][covered] = np.where(decision.failed, np.nan, decision.ssb)

@@ -1,0 +1,229 @@
+"""Where finished blocks go: into one cube in memory, or to disk where a kill cannot lose them."""
+
+import errno
+import os
+import shutil
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol
+
+import h5netcdf
+import numpy as np
+import psutil
+import xarray as xr
+from filelock import FileLock, Timeout
+
+from mse.errors import InputError
+from mse.formats.text import replacing
+from mse.simulation import fingerprint, result
+from mse.simulation.grid import Block, Grid
+from mse.simulation.record import Arrays, dtype
+
+_SPARE_BYTES = 20 * 2**20
+_FEWER = "use fewer replicates, years or cells"
+
+
+class Store(Protocol):
+    def pending(self) -> list[Block]:
+        """The blocks still to be simulated."""
+
+    def arrays_for(self, block: Block) -> Arrays | None:
+        """Arrays for the loop to write straight into, if the store has any."""
+
+    def save(self, block: Block, arrays: Arrays) -> None: ...
+
+    def finish(self) -> xr.Dataset: ...
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.2f} GB"
+
+
+class MemoryStore:
+    def __init__(self, grid: Grid) -> None:
+        available = psutil.virtual_memory().available
+        if grid.result_bytes > 0.8 * available:
+            raise InputError(
+                f"{grid.experiment.path}: the result needs {_gigabytes(grid.result_bytes)} of "
+                f"memory and {_gigabytes(available)} is free. Pass out= to stream it to a folder, "
+                f"or {_FEWER}."
+            )
+        self._grid, experiment = grid, grid.experiment
+        cells = len(experiment.scenarios), len(experiment.variants)
+        self._cube = grid.layout.allocate(experiment.spec.replicates, *cells)
+
+    def pending(self) -> list[Block]:
+        return list(self._grid.blocks())
+
+    def arrays_for(self, block: Block) -> Arrays:
+        place = (block.om, block.procedure, ..., block.rows)
+        return {name: values[place] for name, values in self._cube.items()}
+
+    def save(self, block: Block, arrays: Arrays) -> None:
+        for name, target in self.arrays_for(block).items():
+            if arrays[name].base is not target.base:
+                target[...] = arrays[name]
+
+    def finish(self) -> xr.Dataset:
+        experiment = self._grid.experiment
+        values = {name: np.moveaxis(cube, -1, 2) for name, cube in self._cube.items()}
+        shape = len(experiment.scenarios), experiment.spec.replicates
+        values |= {name: np.empty(shape) for name in result.REFERENCES}
+        for name, om, rows, piece in result.reference_values(experiment):
+            values[name][om, rows] = piece
+        return result.labels(experiment).assign(
+            {
+                name: (result.dimensions(name), array, result.attributes(name, experiment))
+                for name, array in values.items()
+            }
+        )
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keeps other runs out of a folder. The system lifts the lock if this process is killed."""
+    if folder.is_file():
+        raise InputError(f"{folder}: this is a file. Name a folder for the results.")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder}: another run is writing here. Wait for it, or choose another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class DiskStore:
+    """A file for each block, named by the hash of all that went into it."""
+
+    def __init__(self, grid: Grid, folder: Path, force: bool) -> None:
+        self._grid, self._force = grid, force
+        self._path, self._blocks = folder / result.FILE_NAME, folder / ".blocks"
+        hashes = fingerprint.Fingerprints()
+        shared = fingerprint.engine(), grid.experiment.spec.seed, grid.layout
+        self._names = {place: hashes.of((shared, cell)) for place, cell in grid.cells.items()}
+        self._fingerprint = hashes.of((self._names, grid.experiment.resolved()))
+        self._complete = self._holds_this_result()
+
+    def _file(self, block: Block) -> Path:
+        name = self._names[block.om, block.procedure]
+        return self._blocks / f"{name}-{block.first}-{block.replicates}.npz"
+
+    def _holds_this_result(self) -> bool:
+        if self._force or not self._path.exists():
+            return False
+        try:
+            with result.open_result(self._path) as stored:
+                if stored.attrs.get("fingerprint") == self._fingerprint:
+                    return True
+        except InputError:
+            pass
+        # A forced run that was stopped goes on without being forced again.
+        if (self._blocks / f"replaces-{self._fingerprint}").exists():
+            return False
+        raise InputError(
+            f"{self._path.parent}: this folder holds a different result (another experiment, seed, "
+            "plugin or version). Choose another folder, or add --force to replace it."
+        )
+
+    def pending(self) -> list[Block]:
+        if self._complete:
+            return []
+        stored = set(self._blocks.glob("*.npz"))
+        self._check_space(2 * self._grid.result_bytes - sum(p.stat().st_size for p in stored))
+        blocks = {self._file(block): block for block in self._grid.blocks()}
+        cells = set(self._names.values())
+        if stored and not self._force and not any(p.name.split("-")[0] in cells for p in stored):
+            raise InputError(
+                f"{self._path.parent}: this folder holds the unfinished work of a different run "
+                "(another experiment, seed, plugin or version). Give that run's command again to "
+                "finish it, choose another folder, or add --force to discard it."
+            )
+        self._blocks.mkdir(exist_ok=True)
+        if self._force:
+            (self._blocks / f"replaces-{self._fingerprint}").touch()
+            for path in stored - blocks.keys():
+                path.unlink()
+        return [block for path, block in blocks.items() if path not in stored or not _whole(path)]
+
+    def _check_space(self, needed: float) -> None:
+        # Left by a kill. Nothing else is writing here, since this run holds the lock.
+        for folder in (self._path.parent, self._blocks):
+            for scratch in folder.glob(".*.partial"):
+                scratch.unlink()
+        free = shutil.disk_usage(self._path.parent).free
+        if needed + _SPARE_BYTES > free:
+            raise InputError(
+                f"{self._path.parent}: the run needs {_gigabytes(needed + _SPARE_BYTES)} more on "
+                f"this disk, which has {_gigabytes(free)} free. Free some space and give the same "
+                f"command again, or {_FEWER}."
+            )
+
+    def arrays_for(self, block: Block) -> None:
+        return None
+
+    def save(self, block: Block, arrays: Arrays) -> None:
+        with self._writing(self._file(block)) as scratch, scratch.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+
+    @contextmanager
+    def _writing(self, path: Path) -> Iterator[Path]:
+        try:
+            with replacing(path) as scratch:
+                yield scratch
+        except OSError as error:
+            cause = "the disk is full" if error.errno == errno.ENOSPC else error.strerror or error
+            raise InputError(
+                f"{self._path.parent}: cannot write ({cause}). The finished blocks are kept: "
+                "mend this and give the same command again."
+            ) from None
+
+    def finish(self) -> xr.Dataset:
+        if not self._complete:
+            self._check_space(self._grid.result_bytes)
+            with self._writing(self._path) as scratch:
+                self._assemble(scratch)
+        shutil.rmtree(self._blocks, ignore_errors=True)
+        return result.open_result(self._path)
+
+    def _assemble(self, path: Path) -> None:
+        experiment = self._grid.experiment
+        labels = result.labels(experiment).assign_attrs(fingerprint=self._fingerprint)
+        labels.to_netcdf(path, engine="h5netcdf")
+        with h5netcdf.File(path, "a") as file:
+            for name in (*self._grid.layout.variables, *result.REFERENCES):
+                # netCDF has no booleans: this is how xarray stores them, and knows them again.
+                flag = dtype(name) is np.bool_
+                variable = file.create_variable(
+                    name, result.dimensions(name), "i1" if flag else "f8"
+                )
+                about = result.attributes(name, experiment) | ({"dtype": "bool"} if flag else {})
+                variable.attrs.update(about)
+            for name, om, rows, piece in result.reference_values(experiment):
+                file[name][om, rows] = piece
+            for block in self._grid.blocks():
+                with np.load(self._file(block)) as arrays:
+                    for name, values in arrays.items():
+                        stored = values.view("i1") if values.dtype == bool else values
+                        file[name][block.om, block.procedure, block.rows] = np.moveaxis(
+                            stored, -1, 0
+                        )
+        with path.open("rb+") as written:
+            # The blocks are deleted next, so the file must first be safe from a power cut.
+            os.fsync(written.fileno())
+
+
+def _whole(path: Path) -> bool:
+    """A power cut can leave a file with its name and without its content."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (zipfile.BadZipFile, OSError, EOFError, NotImplementedError):
+        return False

@@ -1,0 +1,1 @@
+"""Loads and checks operating models, procedures and experiments."""

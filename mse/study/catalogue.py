@@ -1,0 +1,82 @@
+"""The bundled studies: finding them, listing them and copying one to edit."""
+
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mse.errors import InputError, suggest
+from mse.formats.text import read_text, relative, write_text
+from mse.formats.toml import read_toml
+
+KINDS = ("experiments", "operating_models", "procedures", "datasets")
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+#: A wheel carries the studies inside the package; a clone has them beside it.
+ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+
+
+@dataclass(frozen=True)
+class Entry:
+    kind: str
+    name: str
+    title: Any
+
+
+def bundled(kind: str) -> dict[str, Path]:
+    return {path.stem: path for path in sorted((ROOT / kind).glob("*.toml"))}
+
+
+def list_studies() -> list[Entry]:
+    return [
+        Entry(kind, name, read_toml(path).get("title", ""))
+        for kind in KINDS
+        for name, path in bundled(kind).items()
+    ]
+
+
+def locate(entry: str | Path, kind: str, folder: Path = Path(), where: str = "") -> Path:
+    """A bundled name, or else a path from `folder`. A folder stands for its file of that kind."""
+    names = bundled(kind)
+    path = relative(folder, str(entry))
+    inside = path / f"{kind.removesuffix('s')}.toml"
+    if isinstance(entry, str) and entry in names:
+        if inside.is_file():
+            raise InputError(
+                f"'{entry}' is both a bundled study and a folder here. For yours, write "
+                f"./{entry}; for the bundled one, work from another folder."
+            )
+        return names[entry]
+    for candidate in (path, path.with_name(f"{path.name or '_'}.toml"), inside):
+        if candidate.is_file():
+            return candidate
+    noun = kind.removesuffix("s").replace("_", " ")
+    raise InputError(
+        f"{where}{path}: no such file, and no bundled {noun} has this name. "
+        f"{suggest(Path(entry).stem, names)}"
+    )
+
+
+def new_study(folder: str | Path, source: str = "pomada-industrial") -> Path:
+    """Copy a bundled experiment, with its models and procedures, into a new folder."""
+    folder, experiments = Path(folder), bundled("experiments")
+    if source not in experiments:
+        raise InputError(
+            f"--from: no bundled experiment is '{source}'. {suggest(source, experiments)}"
+        )
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
+        raise InputError(f"{folder}: this already exists and is not empty. Choose another name.")
+    text, document = read_text(experiments[source]), read_toml(experiments[source])
+    for kind in ("operating_models", "procedures"):
+        (folder / kind).mkdir(parents=True)
+        for name in document[kind]:
+            shutil.copyfile(ROOT / kind / f"{name}.toml", folder / kind / f"{name}.toml")
+            # A model's tables lie in a folder of the same name.
+            for table in (ROOT / kind / name).glob("*"):
+                (folder / kind / name).mkdir(exist_ok=True)
+                shutil.copyfile(table, folder / kind / name / table.name)
+        paths = ", ".join(f'"{kind}/{name}.toml"' for name in document[kind])
+        text = re.sub(rf"(?ms)^{kind} = \[.*?\]", f"{kind} = [{paths}]", text)
+    write_text(folder / "experiment.toml", text)
+    return folder / "experiment.toml"

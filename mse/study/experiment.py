@@ -1,0 +1,263 @@
+"""An experiment: every scenario crossed with every procedure, checked before any work."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import Field
+
+from mse import limits
+from mse.errors import InputError, suggest
+from mse.formats.schema import Fraction, KeyProblem, NonNegative, Spec, Text, placing, validate
+from mse.formats.toml import Document, merge, read_toml
+from mse.management.plan import Plan, make_plan
+from mse.management.registry import load_plugin
+from mse.study.catalogue import locate
+from mse.study.models import ModelFile, Scenario
+from mse.study.procedures import ProcedureFile, Variant
+from mse.study.sweep import Sweep, split_sweep
+
+Scored = Literal[
+    "p_overfished",
+    "p_overfishing",
+    "p_collapse",
+    "p_green",
+    "b_ratio",
+    "catch",
+    "catch_stability",
+    "cpue",
+    "p_high_cpue",
+    "mean_length",
+]
+
+
+class Scoring(Spec):
+    last_years: Annotated[int, Field(ge=1)] | None = None
+    cpue_threshold: NonNegative | None = None
+    weights: dict[Scored, NonNegative] = Field(default_factory=dict)
+    risk_ceiling: Fraction = 1.0
+
+
+class ExperimentSpec(Spec):
+    title: Text = ""
+    operating_models: Annotated[list[str], Field(min_length=1)]
+    procedures: Annotated[list[str], Field(min_length=1)]
+    years: Annotated[int, Field(ge=1, le=limits.STEPS)]
+    replicates: Annotated[int, Field(ge=1, le=limits.REPLICATES)] = 200
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    steering_stock: str | None = None
+    indicators: Scoring = Scoring()
+    sweep: dict[str, Any] = Field(default_factory=dict)
+
+    def check(self) -> None:
+        if (self.indicators.last_years or 1) > self.years:
+            raise KeyProblem("indicators.last_years", "should not be more than years.")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    path: Path
+    spec: ExperimentSpec
+    scenarios: list[Scenario]
+    variants: list[Variant]
+    #: For a scenario that follows another stock's advice, that stock's scenario.
+    steered_by: dict[str, Scenario]
+
+    @property
+    def steps_per_year(self) -> int:
+        return self.scenarios[0].model.spec.steps_per_year
+
+    @property
+    def first_year(self) -> int:
+        return self.scenarios[0].model.spec.first_year
+
+    @property
+    def steps(self) -> int:
+        return self.spec.years * self.steps_per_year
+
+    @cached_property
+    def fleets(self) -> list[str]:
+        return list(dict.fromkeys(n for s in self.scenarios for n in s.model.fleets.names))
+
+    @cached_property
+    def plans(self) -> dict[tuple[str, str], Plan]:
+        """The plan of each scenario and procedure, by their names."""
+        plans = {}
+        for scenario in {s.name: s for s in (*self.scenarios, *self.steered_by.values())}.values():
+            for variant in self.variants:
+                where = f"{variant.path}, '{variant.name}' on {scenario.path.name}"
+                with placing(where):
+                    plans[scenario.name, variant.name] = make_plan(
+                        variant.procedure, scenario.model, self.steps, scenario.path.parent
+                    )
+        return plans
+
+    def resolved(self) -> Document:
+        """The experiment with every default filled in, and no path."""
+        return {
+            **self.spec.model_dump(exclude={"operating_models", "procedures", "sweep"}),
+            "name": self.path.stem,
+            "scenarios": {
+                s.name: _resolved(s, self.steered_by.get(s.name)) for s in self.scenarios
+            },
+            "procedures": {v.name: v.procedure.model_dump(mode="json") for v in self.variants},
+        }
+
+
+def _resolved(scenario: Scenario, steering: Scenario | None) -> Document:
+    return {
+        "title": scenario.title,
+        "weight": scenario.weight,
+        "file": scenario.path.stem,
+        "overrides": scenario.overrides,
+        "steered_by": steering and steering.name,
+        "posterior_draws": scenario.model.draws if scenario.model.spec.posterior else 0,
+        "model": scenario.model.spec.model_dump(),
+        "assessed": scenario.model.assessed_spec.model_dump(exclude_unset=True),
+    }
+
+
+def load_experiment(
+    source: str | Path,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    plugins: Iterable[str | Path] = (),
+    scenarios: Sequence[str] = (),
+    procedures: Sequence[str] = (),
+) -> Experiment:
+    load_plugins(plugins)
+    path = locate(source, "experiments")
+    spec = validate(ExperimentSpec, read_toml(path), path)
+    options = {"replicates": replicates, "seed": seed}
+    given = {key: _plain(value) for key, value in options.items() if value is not None}
+    spec = validate(ExperimentSpec, spec.model_dump() | given, "option")
+    model_sweep, procedure_sweep = split_sweep(spec.sweep, path)
+    model_files = [ModelFile(p) for p in _paths(path, "operating_models", spec.operating_models)]
+    procedure_files = [ProcedureFile(p) for p in _paths(path, "procedures", spec.procedures)]
+    cells = sum(len(file.scenarios) or 1 for file in model_files) * len(model_sweep)
+    cells *= sum(len(file.variants) or 1 for file in procedure_files) * len(procedure_sweep)
+    if cells > limits.CELLS:
+        raise InputError(
+            f"{path}: sweep: the grid has {cells:,} cells, past the limit of {limits.CELLS:,}. "
+            "Sweep fewer values, or split the experiment."
+        )
+    all_scenarios, steered_by = _scenarios(model_files, model_sweep, spec, path)
+    variants = select(_variants(procedure_files, procedure_sweep, path), procedures, "procedure")
+    chosen = select(all_scenarios, scenarios, "scenario")
+    steered_by = {s.name: steered_by[s.name] for s in chosen if s.name in steered_by}
+    experiment = Experiment(path, spec, chosen, variants, steered_by)
+    _check_grid(experiment)
+    return experiment
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if hasattr(value, "item") else value
+
+
+def load_plugins(plugins: Iterable[str | Path]) -> None:
+    for plugin in [plugins] if isinstance(plugins, str | Path) else plugins:
+        load_plugin(Path(plugin))
+
+
+def _paths(path: Path, kind: str, entries: list[str]) -> list[Path]:
+    found = [locate(entry, kind, path.parent, f"{path}: {kind}: ") for entry in entries]
+    for stem, count in Counter(file.stem for file in found).items():
+        if count > 1:
+            raise InputError(f"{path}: {kind}: two files are named '{stem}'. Rename or remove one.")
+    return found
+
+
+def _prefixes(names_by_file: dict[str, Iterable[str]]) -> dict[str, str]:
+    """Where files share a name, every name is led by its file's."""
+    names = [name for names in names_by_file.values() for name in names]
+    return {stem: f"{stem}:" if len(set(names)) < len(names) else "" for stem in names_by_file}
+
+
+def _scenarios(
+    files: list[ModelFile], sweep: Sweep, spec: ExperimentSpec, path: Path
+) -> tuple[list[Scenario], dict[str, Scenario]]:
+    prefixes = _prefixes({file.path.stem: file.scenarios for file in files})
+    by_stock: dict[tuple[str, str], Scenario] = {}
+    found: list[tuple[str, Scenario]] = []
+    for file in files:
+        stem = file.path.stem
+        for own_name, overrides in (file.scenarios or {"": {}}).items():
+            name = prefixes[stem] + own_name if own_name else stem if len(files) > 1 else "base"
+            for swept_name, swept in sweep.apply(name, overrides):
+                scenario = file.scenario(swept_name, swept)
+                scenario = replace(scenario, weight=scenario.weight / len(sweep))
+                found.append((own_name + swept_name.removeprefix(name), scenario))
+                by_stock[scenario.model.spec.stock, found[-1][0]] = scenario
+    steered_by = {}
+    for own_name, scenario in found if spec.steering_stock is not None else ():
+        if (spec.steering_stock, own_name) not in by_stock:
+            raise InputError(
+                f"{path}: steering_stock: no operating model has stock = '{spec.steering_stock}' "
+                f"and a scenario '{own_name or 'base'}' for {scenario.path.name} to follow. "
+                "Give every stock the same scenarios."
+            )
+        if scenario.model.spec.stock != spec.steering_stock:
+            steered_by[scenario.name] = by_stock[str(spec.steering_stock), own_name]
+    return [scenario for _, scenario in found], steered_by
+
+
+def _variants(files: list[ProcedureFile], sweep: Sweep, path: Path) -> list[Variant]:
+    prefixes = _prefixes({file.path.stem: file.variants for file in files})
+    variants, used = [], set()
+    for file in files:
+        for name, overrides in (file.variants or {"": {}}).items():
+            own = sweep.for_procedure(merge(file.document, overrides))
+            used |= own.values.keys()
+            full_name = prefixes[file.path.stem] + name if name else file.path.stem
+            for swept_name, swept in own.apply(full_name, overrides):
+                try:
+                    variants.append(file.variant(swept_name, swept))
+                except InputError as error:
+                    note = f" (with the sweep of {path})" if own.values else ""
+                    raise InputError(f"{error}{note}") from None
+    for key in sweep.values.keys() - used:
+        part, _, parameter = key.partition(".")
+        known = {name for v in variants for name in type(getattr(v.procedure, part)).model_fields}
+        raise InputError(f"{path}: sweep.{key}: unknown key. {suggest(parameter, sorted(known))}")
+    return variants
+
+
+Named = TypeVar("Named", Scenario, Variant)
+
+
+def select(items: list[Named], names: Sequence[str], noun: str) -> list[Named]:
+    names = [names] if isinstance(names, str) else names
+    known = [item.name for item in items]
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no {noun} '{name}'. {suggest(name, known)}")
+    return [item for item in items if not names or item.name in names]
+
+
+def _check_grid(experiment: Experiment) -> None:
+    path, scenarios = experiment.path, experiment.scenarios
+    for key, items in (("operating_models", scenarios), ("procedures", experiment.variants)):
+        for name, count in Counter(item.name for item in items).items():
+            if count > 1:
+                raise InputError(f"{path}: {key}: '{name}' is there twice. Rename one.")
+    for key in ("first_year", "steps_per_year"):
+        if len({getattr(s.model.spec, key) for s in scenarios}) > 1:
+            raise InputError(f"{path}: operating_models: all must have the same {key}.")
+    if experiment.steps > limits.STEPS:
+        raise InputError(
+            f"{path}: years: {experiment.steps:,} steps is past the limit of {limits.STEPS:,}."
+        )
+    if not any(scenario.weight for scenario in scenarios):
+        raise InputError(f"{path}: every scenario has weight 0. Give one a positive weight.")
+    for steering in experiment.steered_by.values():
+        efforts = all(v.procedure.control == "effort" for v in experiment.variants)
+        if not efforts or not (steering.model.assessed.start_f > 0).all():
+            raise InputError(
+                f"{path}: steering_stock: other stocks follow its change in effort, so every "
+                'procedure needs control = "effort", and its starting F must be above zero.'
+            )
+    _ = experiment.plans

@@ -1,0 +1,165 @@
+"""An operating model file and its scenarios, checked and built."""
+
+import copy
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.formats.schema import NonNegative, Spec, Text, placing, validate, with_draws
+from mse.formats.tables import read_table
+from mse.formats.text import relative
+from mse.formats.toml import Document, flatten, merge, named_tables, read_toml
+from mse.population.arrays import draws
+from mse.population.model import (
+    Assessed,
+    IndexModel,
+    OperatingModel,
+    assess,
+    build_fleets,
+    index_model,
+    true_stock,
+)
+from mse.population.model_spec import ModelSpec, TableFile
+from mse.study.posterior import Posterior, read_posterior
+
+#: These describe the assessment and not the truth, so a scenario that sets one means it.
+_ASSESSED = ("reference", "start", "posterior", "history", "first_year", "steps_per_year")
+#: Ways to say one thing. A scenario that uses one replaces the others.
+_ALTERNATIVES = (
+    ("recruitment", {"unfished_ssb", "unfished_recruits"}),
+    ("start", {"b_over_target", "numbers", "biomass"}),
+    ("start", {"f_over_target", "f"}),
+)
+HISTORY = ("ssb", "f", "catch")
+
+
+class _Label(Spec):
+    title: Text = ""
+    weight: NonNegative = 1.0
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    title: Text
+    #: Its plausibility.
+    weight: float
+    path: Path
+    #: The keys that it changes.
+    overrides: Document
+    model: OperatingModel
+    #: The assessed steps before the projection, oldest first.
+    history: dict[str, np.ndarray]
+
+
+class ModelFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._document = read_toml(path)
+        self.scenarios = named_tables(self._document, "scenarios", path)
+        self._assessed: dict[str, tuple[Document, ModelSpec, Posterior | None, Assessed]] = {}
+
+    def scenario(self, name: str, overrides: Document) -> Scenario:
+        where = f"{self.path}, scenario '{name}'"
+        label = {key: value for key, value in overrides.items() if key in _Label.model_fields}
+        labelled = validate(_Label, label, where)
+        changes = {key: value for key, value in overrides.items() if key not in label}
+        self._assess({}, self.path)  # so that the file's own faults are not blamed on a scenario
+        document, believed, posterior, assessed = self._assess(_assessed_part(changes), where)
+        spec = validate(ModelSpec, _overridden(document, changes), where)
+        if (spec.biology is None) != (believed.biology is None):
+            raise InputError(f"{where}: another population model needs a file of its own.")
+        changed = {key for key, _ in flatten(changes)}
+        columns = _unchanged(posterior, changed)
+        with placing(where):
+            truth = with_draws(spec, columns)
+            keeps_r0 = not any(key.startswith("recruitment.unfished") for key in changed)
+            survey = truth.observation.survey
+            model = OperatingModel(
+                spec=spec,
+                assessed_spec=believed,
+                draws=len(posterior) if posterior else 1,
+                assessed=assessed,
+                stock=true_stock(truth, assessed, keeps_r0),
+                fleets=build_fleets(truth, with_draws(believed, _unchanged(posterior, set()))),
+                cpue=_cpue(truth, assessed, changed),
+                survey=index_model(survey) if survey else None,
+                catch_sigma=draws(truth.observation.catch_sigma),
+            )
+        history = self._history(believed)
+        return Scenario(name, labelled.title, labelled.weight, self.path, changes, model, history)
+
+    def _assess(
+        self, changes: Document, where: object
+    ) -> tuple[Document, ModelSpec, Posterior | None, Assessed]:
+        key = json.dumps(changes, sort_keys=True, default=str)
+        if key not in self._assessed:
+            document, posterior = self._document, None
+            if source := merge(document, changes).get("posterior"):
+                table = validate(TableFile, source, f"{where}: posterior")
+                posterior = read_posterior(table, self.path)
+                document = self._with_posterior(posterior)
+            document = _overridden(document, changes)
+            spec = validate(ModelSpec, document, where)
+            columns = _unchanged(posterior, {name for name, _ in flatten(changes)})
+            with placing(where):
+                self._assessed[key] = document, spec, posterior, assess(with_draws(spec, columns))
+        return self._assessed[key]
+
+    def _with_posterior(self, posterior: Posterior) -> Document:
+        document = posterior.fill(self._document)
+        validate(ModelSpec, document, f"{self.path}, with the columns of {posterior.path.name}")
+        posterior.check(document)
+        return document
+
+    def _history(self, spec: ModelSpec) -> dict[str, np.ndarray]:
+        if spec.history is None:
+            return {}
+        path = relative(self.path.parent, spec.history.file)
+        if not path.is_file():
+            raise InputError(f"{self.path}: history.file: {path} is missing. Check the path.")
+        table = read_table(path, spec.history.decimal, spec.history.sheet)
+        table.series("step")
+        return {
+            name: table.amounts(name, np.nan) for name in HISTORY if table.find(name) is not None
+        }
+
+
+def _assessed_part(changes: Document) -> Document:
+    part = {key: value for key, value in changes.items() if key in _ASSESSED}
+    biology: Any = changes.get("biology")
+    # Numbers at age pass from the assessed stock to the true one, so they share their ages.
+    if isinstance(biology, dict) and "ages" in biology:
+        part["biology"] = {"ages": biology["ages"]}
+    return part
+
+
+def _overridden(document: Document, changes: Document) -> Document:
+    document = copy.deepcopy(document)
+    for table, keys in _ALTERNATIVES:
+        new, old = changes.get(table), document.get(table)
+        if isinstance(new, dict) and isinstance(old, dict) and keys & new.keys():
+            document[table] = {key: value for key, value in old.items() if key not in keys}
+    return merge(document, changes)
+
+
+def _unchanged(posterior: Posterior | None, changed: set[str]) -> dict[str, np.ndarray]:
+    """The posterior's columns, less those that a scenario sets."""
+    return {
+        column: values
+        for column, values in (posterior.columns if posterior else {}).items()
+        if not any(f"{column}.".startswith(f"{key}.") for key in changed)
+    }
+
+
+def _cpue(truth: ModelSpec, assessed: Assessed, changed: set[str]) -> IndexModel:
+    """A scenario that changes only CPUE's exponent bends it about its value at the target."""
+    cpue = index_model(truth.observation.cpue)
+    if "observation.cpue.exponent" not in changed or "observation.cpue.catchability" in changed:
+        return cpue
+    vulnerable = assessed.fishery.at(assessed.reference.f_target).vulnerable
+    return replace(cpue, catchability=assessed.reference.cpue_target / vulnerable**cpue.exponent)

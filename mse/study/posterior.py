@@ -1,0 +1,129 @@
+"""Posterior draws: a table whose columns are keys of an operating model, and whose rows stay whole."""
+
+import copy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse import limits
+from mse.errors import InputError
+from mse.formats.schema import validate
+from mse.formats.tables import read_table
+from mse.formats.text import check_file, relative
+from mse.formats.toml import Document
+from mse.population.model_spec import ModelSpec, TableFile
+
+#: Columns that only number the rows. R writes such a column with no name, which reads as "1".
+_COUNTERS = {"draw", "chain", "iteration", "1"}
+#: These set the shape of arrays, or the design of samples, so all replicates share them.
+_SHARED = ("biology.length_bins", "observation.lengths", "observation.survey.lengths", "reference")
+
+
+@dataclass(frozen=True)
+class Posterior:
+    path: Path
+    columns: dict[str, np.ndarray]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def fill(self, document: Document, row: int = 0, overwrite: bool = False) -> Document:
+        """The document with a row's values: all of them, or those that it lacks."""
+        filled = copy.deepcopy(document)
+        for key in sorted(self.columns, key=_in_list_order):
+            try:
+                _put(filled, key.split("."), float(self.columns[key][row]), overwrite)
+            except (TypeError, IndexError, AttributeError, ValueError):
+                raise InputError(
+                    f"{self.path}: column '{key}' is not a number of the operating model. Name "
+                    "columns by their keys, and a list's values from 0, as in start.numbers.0."
+                ) from None
+        return filled
+
+    def check(self, document: Document) -> None:
+        """Refuse a row that the file itself could not hold."""
+        extremes = {
+            int(f(values)) for values in self.columns.values() for f in (np.argmin, np.argmax)
+        }
+        for row in sorted(extremes):
+            spec = validate(
+                ModelSpec, self.fill(document, row, True), f"{self.path}, draw {row + 1}"
+            )
+        biology = spec.biology
+        bins = len(biology.length_bins.midpoints) if biology and biology.length_bins else 1
+        if biology and len(self) * biology.ages * bins > limits.POSTERIOR_VALUES:
+            most = limits.POSTERIOR_VALUES // (biology.ages * bins)
+            raise InputError(f"{self.path}: too many draws for this model. Thin them to {most:,}.")
+
+
+def _in_list_order(key: str) -> list[str]:
+    return [part.zfill(9) if part.isdigit() else part for part in key.split(".")]
+
+
+def _put(table: Any, path: list[str], value: float, overwrite: bool) -> None:
+    key: Any = int(path[0]) if isinstance(table, list) else path[0]
+    new = value if len(path) == 1 else [] if path[1].isdigit() else {}
+    if isinstance(table, dict):
+        table.setdefault(key, new)
+    elif key == len(table):
+        table.append(new)
+    if len(path) > 1:
+        _put(table[key], path[1:], value, overwrite)
+    elif overwrite:
+        table[key] = value
+
+
+def read_posterior(table: TableFile, model_path: Path) -> Posterior:
+    path = relative(model_path.parent, table.file)
+    if not path.is_file():
+        raise InputError(f"{model_path}: posterior.file: {path} is missing. Check the path.")
+    check_file(path)
+    with path.open("rb") as file:
+        is_netcdf = file.read(4).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02"))
+    columns = _read_netcdf(path) if is_netcdf else _read_columns(path, table)
+    if not columns:
+        raise InputError(f"{path}: there are no draws. Give a column for each key that varies.")
+    for key in columns:
+        if key.startswith(_SHARED):
+            raise InputError(f"{path}: '{key}' cannot vary by draw. Remove the column.")
+    return Posterior(path, columns)
+
+
+def _read_columns(path: Path, source: TableFile) -> dict[str, np.ndarray]:
+    table = read_table(path, source.decimal, source.sheet)
+    names = [name for name in table.names if name.lower() not in _COUNTERS]
+    return {_key(name): table.numbers(name) for name in names}
+
+
+def _key(name: str) -> str:
+    """A column's name in the case of the file's keys. A fleet's own name keeps its case."""
+    parts = name.split(".")
+    in_name = 1 if parts[0].lower() == "fleets" else 2 if ".regimes." in name.lower() else None
+    return ".".join(part if i == in_name else part.lower() for i, part in enumerate(parts))
+
+
+def _read_netcdf(path: Path) -> dict[str, np.ndarray]:
+    """Variables along `draw` (and `chain`), at the file's root or in ArviZ's posterior group."""
+    import xarray as xr
+
+    try:
+        draws = xr.load_dataset(path)
+        draws = draws if draws.data_vars else xr.load_dataset(path, group="posterior")
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path}: cannot be read as netCDF ({error}). Save it again.") from None
+    first = next(iter(draws.data_vars.values()), xr.DataArray())
+    along = [dim for dim in ("chain", "draw") if dim in draws.dims] or list(first.dims[:1])
+    columns = {}
+    for name, variable in draws.data_vars.items():
+        if not set(along) <= set(variable.dims) or not 0 < variable.ndim <= len(along) + 1:
+            raise InputError(f"{path}: '{name}' should have a value, or a list, for each draw.")
+        if variable.dtype.kind not in "fiu" or not variable.size or not np.isfinite(variable).all():
+            raise InputError(f"{path}: '{name}' has a missing or infinite value. Drop that draw.")
+        values = variable.transpose(*along, ...).to_numpy().astype(float)
+        if variable.ndim == len(along):
+            columns[str(name)] = values.ravel()
+        else:
+            columns |= {f"{name}.{i}": values[..., i].ravel() for i in range(values.shape[-1])}
+    return columns

@@ -1,0 +1,28 @@
+"""A procedure file and its variants."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mse.formats.schema import validate
+from mse.formats.toml import Document, merge, named_tables, read_toml
+from mse.management.procedure import Procedure
+
+
+@dataclass(frozen=True)
+class Variant:
+    name: str
+    path: Path
+    procedure: Procedure
+
+
+class ProcedureFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.document = read_toml(path)
+        self.variants = named_tables(self.document, "variants", path)
+        if self.variants:
+            self.document.pop("title", None)  # the file's title describes none of them
+
+    def variant(self, name: str, overrides: Document) -> Variant:
+        where = f"{self.path}, variant '{name}'" if overrides else self.path
+        return Variant(name, self.path, validate(Procedure, merge(self.document, overrides), where))
