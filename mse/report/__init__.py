@@ -1,0 +1,1 @@
+"""Figures, the workshop page and their translations."""
