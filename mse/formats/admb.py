@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
+from mse.formats.lengths import uneven_at
 from mse.formats.text import check_file, read_text
 
 
@@ -75,6 +76,13 @@ class DatReader:
             found.append(self.row(width, f"row {index + 1} of {what}"))
             self.require(found[-1] >= 0, f"row {index + 1} of {what} has a negative value.")
         return np.array(found).reshape(count, width)
+
+    def midpoints(self, count: int) -> np.ndarray:
+        midpoints = self.row(count, "the length bins")
+        if (place := uneven_at(midpoints)) is not None:
+            before, after = midpoints[place - 1 : place + 1]
+            raise self.error(f"the length bins are uneven: {after:g} follows {before:g}.")
+        return midpoints
 
     def integer(self, what: str, low: int, high: int) -> int:
         value = self.row(1, what, ends_line=False)[0]

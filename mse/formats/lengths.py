@@ -45,6 +45,24 @@ def uneven_at(midpoints: np.ndarray) -> int | None:
     return int(broken[0]) + 1 if broken.size else None
 
 
+def check_units(lengths: Lengths, l_inf: float) -> None:
+    pooled = lengths.counts.sum(axis=0)
+    mean = pooled @ lengths.midpoints / pooled.sum()
+    if not 0.15 * l_inf < mean < 1.3 * l_inf:
+        guess = "millimetres against growth in centimetres" if mean > l_inf else "a larger unit"
+        raise InputError(
+            f"{lengths.source}: the mean length is {mean:.4g} but l_inf is {l_inf:g}. The lengths "
+            f"seem to be in {guess}. Give the lengths and the biology in one unit."
+        )
+
+
+def bins_table(midpoints: np.ndarray) -> dict[str, float]:
+    """Even midpoints as a study file gives them."""
+    first, last = float(midpoints[0]), float(midpoints[-1])
+    ends = {"first": first, "last": last, "width": (last - first) / (len(midpoints) - 1)}
+    return {key: round(value, 10) for key, value in ends.items()}
+
+
 def _check_bin_count(source: str, count: float) -> None:
     if not 2 <= count <= limits.LENGTH_BINS:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ SYNONYMS: Mapping[str, tuple[str, ...]] = {
     "step": ("paso", "period", "periodo", "year", "ano"),
     "period": ("periodo", "step", "paso", "year", "ano"),
     "year": ("ano", "anio"),
+    "season": ("temporada", "cuatrimestre", "trimestre"),
     "fleet": ("flota",),
     "catch": ("captura", "capturas", "desembarque", "desembarques"),
     "effort": ("esfuerzo",),
@@ -68,6 +70,16 @@ class Table:
                 f"The columns found are: {', '.join(self.names[:40])}."
             )
         return found
+
+    def refuse_near_misses(self, known: Sequence[str]) -> None:
+        """A misspelt optional column would otherwise be passed over, and its data with it."""
+        used = {self.find(name) for name in known}
+        absent = [name for name in known if self.find(name) is None]
+        for position, name in enumerate(self.names):
+            if position not in used and (near := get_close_matches(plain(name), absent, 1, 0.75)):
+                raise InputError(
+                    f"{self.source}: unknown column '{name}'. Did you mean '{near[0]}'?"
+                )
 
     def error(self, row: Any, column: str | int, problem: str) -> InputError:
         name = self.names[self.position(column)]
@@ -226,12 +238,13 @@ def _first_row(rows: Sequence[list[Cell]]) -> int:
     """The header, or the first row of numbers: titles and notes above it are passed over."""
     filled = [[cell for cell in row if cell != ""] for row in rows[: 3 * _TITLE_ROWS]]
     width = max(map(len, filled), default=0)
+    numeric = any(numbers.is_number(cell) for row in filled for cell in row)
     for position, row in enumerate(filled[:_TITLE_ROWS]):
         words = not all(map(numbers.is_number, row))
         below = filled[position + 1] if position + 1 < len(filled) else None
         # A header lies on data. Words on more words of at least their width are a title.
         on_words = bool(below) and not any(map(numbers.is_number, below or ()))
-        titled = on_words and (width == 1 or len(row) < len(below or ()))
+        titled = on_words and ((width == 1 and numeric) or len(row) < len(below or ()))
         narrow = len(row) <= width // 2 and not (rows[position][0] == "" and len(row) == width - 1)
         if not (
             (str(row[0]).startswith("#") and len(row) < width) or (words and (narrow or titled))

@@ -1,5 +1,6 @@
 """TOML files, and the dotted keys that address their values."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -15,6 +16,7 @@ Document = dict[str, Any]
 
 #: A table that changes one of these is another thing, and inherits nothing.
 _KIND_KEYS = ("kind", "shape")
+_NUMBER_LIST = re.compile(r"\[\n((?:    [-+.\de]+,\n)+)\]")
 
 
 def read_toml(path: Path) -> Document:
@@ -30,15 +32,19 @@ def read_toml(path: Path) -> Document:
 
 def write_toml(path: Path, document: Mapping[str, Any], heading: str = "") -> None:
     comment = "".join(f"# {line}\n" for line in heading.splitlines())
-    write_text(path, comment + tomli_w.dumps(_builtin(document)))
+    write_text(path, comment + _NUMBER_LIST.sub(_on_one_line, tomli_w.dumps(builtin(document))))
 
 
-def _builtin(value: Any) -> Any:
+def _on_one_line(numbers: re.Match[str]) -> str:
+    return f"[{' '.join(numbers[1].split()).rstrip(',')}]"
+
+
+def builtin(value: Any) -> Any:
     """The value without NumPy types or None, which TOML cannot hold."""
     if isinstance(value, Mapping):
-        return {key: _builtin(item) for key, item in value.items() if item is not None}
+        return {key: builtin(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return [_builtin(item) for item in value]
+        return [builtin(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
 
 

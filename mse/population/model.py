@@ -43,6 +43,7 @@ class Assessed:
     target: State
     start: State
     start_f: np.ndarray
+    start_ssb: np.ndarray
     start_catch: np.ndarray
 
 
@@ -74,7 +75,7 @@ def assess(spec: ModelSpec) -> Assessed:
     count = max(f.size, reference.b_target.size, *(a.shape[-1] for a in _arrays(state)))
     first = fishery.stock.population(state, count, 1).advance(spread(fleets.shares * f, count), 0)
     target = fishery.at(reference.f_target).structure.scaled(reference.b_target)
-    return Assessed(fishery, fleets, reference, target, state, f, total(first.catch))
+    return Assessed(fishery, fleets, reference, target, state, f, first.ssb, total(first.catch))
 
 
 def _arrays(state: State) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,14 @@ from mse.assessment.lbpa.model import VAGUE, Lbpa
 from mse.errors import InputError
 from mse.formats.admb import DatReader
 from mse.formats.grid import is_workbook, read_workbook
-from mse.formats.lengths import Lengths, from_frequencies, read_lengths, refuse_empty, uneven_at
+from mse.formats.lengths import (
+    Lengths,
+    bins_table,
+    check_units,
+    from_frequencies,
+    read_lengths,
+    refuse_empty,
+)
 from mse.formats.schema import OpenFraction, Spec, placing, validate
 from mse.formats.tables import Table, from_grid, read_table
 from mse.formats.toml import Document, read_toml
@@ -56,26 +63,13 @@ def _inputs(
     target: float,
     **rest: Any,
 ) -> Inputs:
-    first, second, last = (round(float(lengths.midpoints[i]), 10) for i in (0, 1, -1))
-    width = (last - first) / (len(lengths.midpoints) - 1) if second > first else 0.0
-    bins = {"length_bins": {"first": first, "last": last, "width": round(width, 10)}}
+    bins = {"length_bins": bins_table(lengths.midpoints)}
     recruitment = {"unfished_recruits": 1, "steepness": steepness}
     table = {"biology": biology | bins, "recruitment": recruitment, "target": target}
     life = validate(_Life, table, where)
     with placing(where):
         model = Lbpa(life.biology, steepness, priors)
     return Inputs(model, lengths, target=target, **rest)
-
-
-def check_units(lengths: Lengths, l_inf: float) -> None:
-    pooled = lengths.counts.sum(axis=0)
-    mean = pooled @ lengths.midpoints / pooled.sum()
-    if not 0.15 * l_inf < mean < 1.3 * l_inf:
-        guess = "millimetres against growth in centimetres" if mean > l_inf else "a larger unit"
-        raise InputError(
-            f"{lengths.source}: the mean length is {mean:.4g} but l_inf is {l_inf:g}. The lengths "
-            f"seem to be in {guess}. Give the lengths and the biology in one unit."
-        )
 
 
 def _biology(values: np.ndarray, ages: int, medians: np.ndarray) -> Document:
@@ -103,10 +97,7 @@ def read_dat(path: Path) -> Inputs:
     samples = dat.integer("the number of samples", 1, limits.STEPS)
     weights = dat.rows(1, samples, "the samples' weights")[0]
     bins = dat.integer("the number of length bins", 2, limits.LENGTH_BINS)
-    midpoints = dat.row(bins, "the length bins")
-    if (place := uneven_at(midpoints)) is not None:
-        before, after = midpoints[place - 1 : place + 1]
-        raise dat.error(f"the length bins are uneven: {after:g} follows {before:g}.")
+    midpoints = dat.midpoints(bins)
     counts = []
     for sample in range(1, samples + 1):
         counts.append(dat.row(bins, f"the counts of sample {sample}"))

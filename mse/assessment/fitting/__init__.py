@@ -1,0 +1,1 @@
+"""The fitting layer of the large models, on JAX in 64 bits."""

@@ -1,0 +1,92 @@
+"""A fitted large model, with its errors and draws, and the parts of a Fit that all of them share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.assessment.fit import Fit
+from mse.assessment.fitting.optimiser import Minimum, Optimum, examine
+from mse.assessment.fitting.problem import Problem, Tree
+from mse.assessment.fitting.sampling import Sample, posterior
+
+
+@dataclass(frozen=True)
+class Solution:
+    problem: Problem
+    optimum: Optimum
+    sample: Sample
+    #: The derived quantities that get standard errors.
+    uncertain: tuple[str, ...]
+
+    @cached_property
+    def values(self) -> Tree:
+        return self.problem.report(self.optimum.x)
+
+    @cached_property
+    def errors(self) -> Tree:
+        return self.problem.errors(self.optimum.x, self.optimum.covariance, self.uncertain)
+
+    def columns(self, *names: str) -> dict[str, np.ndarray]:
+        """Each derived series, beside its standard error if it has one."""
+        found = {}
+        for name in names:
+            found[name] = self.values[name]
+            if name in self.uncertain:
+                found[f"{name}_se"] = self.errors[name]
+        return found
+
+    def estimate(self, name: str, index: Any = ()) -> tuple[float, float]:
+        return self.values[name][index], self.errors[name][index]
+
+    def parameter(self, name: str, index: Any = ()) -> tuple[float, float]:
+        """A parameter that is estimated as a logarithm, on its own scale."""
+        value = np.exp(self.problem.unpack(self.optimum.x)[name][index])
+        return value, value * self.problem.unpack(self.optimum.errors)[name][index]
+
+    def drawn(self, *names: str) -> Tree:
+        return self.problem.reports(self.sample.x, names) if len(self.sample.x) else {}
+
+    def to_fit(
+        self,
+        model: str,
+        source: str,
+        summary: dict[str, Any],
+        tables: dict[str, pd.DataFrame],
+        warnings: list[str] | None = None,
+        **rest: Any,
+    ) -> Fit:
+        optimum, sample = self.optimum, self.sample
+        shared = {
+            "objective": optimum.objective,
+            "parameters": int(self.problem.free.sum()),
+            "max_gradient": optimum.max_gradient,
+            **sample.summary,
+            "converged": optimum.converged and sample.converged and summary.pop("converged", True),
+        }
+        if len(sample.diagnostics):
+            tables = tables | {"chains": sample.diagnostics}
+        every = [*(warnings or ()), *optimum.warnings(), *sample.warnings]
+        return Fit(model, source, summary | shared, tables, every, **rest)
+
+
+def solve(
+    problem: Problem,
+    minimum: Minimum,
+    uncertain: tuple[str, ...],
+    draws: int | None = None,
+    sampler: str = "nuts",
+    seed: int = 1,
+) -> Solution:
+    optimum = examine(problem, minimum)
+    return Solution(problem, optimum, posterior(problem, optimum, draws, sampler, seed), uncertain)
+
+
+def moments(drawn: dict[str, np.ndarray]) -> dict[str, float]:
+    """The posterior mean and standard deviation of each quantity."""
+    found = {}
+    for name, values in drawn.items():
+        found |= {f"{name}_mean": float(values.mean()), f"{name}_sd": float(values.std())}
+    return found

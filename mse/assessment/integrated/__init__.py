@@ -1,0 +1,1 @@
+"""The integrated, length-based statistical model (MESTOCK, by Canales)."""

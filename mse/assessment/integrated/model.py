@@ -1,0 +1,166 @@
+"""The integrated model's equations in JAX. Parameters are logarithms, but for the anomalies.
+
+Steps that are not `active` lie beyond the data: they pad a series that will grow, or are peeled
+off for a retrospective, and change nothing before them.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mse.assessment.fitting.backend import jax, jnp
+from mse.assessment.fitting.problem import Tree
+
+INDICES = ("catch", "cpue", "survey")
+COMPOSITIONS = ("lengths", "survey_lengths")
+
+
+def _survivorship(z: Any) -> Any:
+    """Numbers per recruit at equilibrium under Z at age."""
+    numbers = jnp.exp(-(jnp.cumsum(z) - z))
+    return numbers.at[-1].divide(-jnp.expm1(-z[-1]))
+
+
+def _double_normal(length: Any, peak: Any, left: Any, right: Any) -> Any:
+    """(block, age)."""
+    gap = length - peak[:, None]
+    return jnp.exp(-0.5 * (gap / jnp.where(gap < 0, left[:, None], right[:, None])) ** 2)
+
+
+def _centred(values: Any, active: Any) -> Any:
+    return (values - (values * active).sum() / active.sum()) * active
+
+
+@dataclass(frozen=True)
+class Integrated:
+    ages: int
+    lag: int
+    #: The parameter whose anomalies a covariate follows, if any.
+    acts_on: str | None
+
+    def _schedules(self, p: Tree, data: Tree) -> Tree:
+        v = {name: jnp.exp(value) for name, value in p.items()}
+        decay = jnp.exp(-v["k"] * jnp.arange(self.ages))
+        length = v["l_inf"] - (v["l_inf"] - v["recruit_length"]) * decay
+        deviate = (data["edges"] - length[:, None]) / (v["a0"] + v["cv"] * length[:, None])
+        key = jnp.diff(0.5 * jax.lax.erfc(-deviate / jnp.sqrt(2.0)), axis=1) + 1e-100
+        key = key / key.sum(axis=1, keepdims=True)
+        fleet = _double_normal(length, v["peak"], v["left"], v["right"])
+        survey = _double_normal(length, v["survey_peak"], v["survey_left"], v["survey_right"])
+        anomaly = p["anomaly"][:, None] if self.acts_on == "natural_mortality" else 0.0
+        m = v["natural_mortality"] * jnp.exp(anomaly)
+        selectivity = fleet[data["selectivity"]]
+        spawning = key @ data["spawning_weight"]
+        unfished = jnp.full(self.ages, v["natural_mortality"])
+        fishing = v["f"][:, None] * selectivity
+        return v | {
+            "key": key,
+            "weight": key @ data["weight"],
+            "spawning": spawning,
+            "selectivity": selectivity,
+            "survey_selectivity": survey[data["survey_selectivity"]],
+            "fishing": fishing,
+            "z": m + fishing,
+            "b0": v["r0"] * self._ssb_per_recruit(unfished, spawning, data),
+            "deviations": _centred(p["deviations"], data["active"]),
+        }
+
+    @staticmethod
+    def _ssb_per_recruit(z: Any, spawning: Any, data: Tree) -> Any:
+        return (_survivorship(z) * jnp.exp(-data["spawning_time"] * z)) @ spawning
+
+    def _numbers(self, s: Tree, z: Any, data: Tree, recruits: Any = None) -> tuple[Any, Any]:
+        """(step, age) numbers and SSB. Recruits follow the curve unless they are given."""
+        h, r0, b0 = s["steepness"], s["r0"], s["b0"]
+        alpha, beta = 4 * h * r0 / (5 * h - 1), b0 * (1 - h) / (5 * h - 1)
+        spawning = jnp.exp(-data["spawning_time"] * z) * s["spawning"]
+
+        def advance(carry: Any, now: Any) -> Any:
+            (numbers, history), (survival, spawning, factor) = carry, now
+            curve = alpha * history[0] / (beta + history[0]) if recruits is None else 1.0
+            numbers = jnp.concatenate([(curve * factor)[None], numbers])
+            ssb, left = numbers @ spawning, numbers * survival
+            older = jnp.concatenate([left[:-2], left[-2:-1] + left[-1:]])
+            return (older, jnp.concatenate([history[1:], ssb[None]])), (numbers, ssb)
+
+        # Before there is an SSB to go by, B0 makes the expected recruitment R0.
+        first = r0 * jnp.exp(s["deviations"][0]) * _survivorship(z[0])
+        factors = jnp.exp(s["deviations"]) if recruits is None else recruits
+        start = first[1:], jnp.full(self.lag + 1, b0)
+        return jax.lax.scan(advance, start, (jnp.exp(-z), spawning, factors))[1]
+
+    def _predict(self, p: Tree, data: Tree) -> Tree:
+        s = self._schedules(p, data)
+        z, weight = s["z"], s["weight"]
+        numbers, ssb = self._numbers(s, z, data)
+        caught = numbers * s["fishing"] / z * -jnp.expm1(-z)
+        vulnerable = (numbers * s["selectivity"] * jnp.exp(-data["cpue_time"] * z)) @ weight
+        met = numbers * s["survey_selectivity"] * jnp.exp(-data["survey_time"] * z)
+        q = s["q"][data["catchability"]]
+        q = q * jnp.exp(p["anomaly"]) if self.acts_on == "catchability" else q
+        return s | {
+            "numbers": numbers,
+            "ssb": ssb,
+            "catch": caught @ weight,
+            "cpue": q * vulnerable ** s["cpue_exponent"],
+            "survey": s["survey_q"] * (met @ weight),
+            "lengths": caught / caught.sum(axis=1, keepdims=True) @ s["key"],
+            "survey_lengths": met / met.sum(axis=1, keepdims=True) @ s["key"],
+        }
+
+    def _terms(self, p: Tree, data: Tree, s: Tree) -> Tree:
+        terms = {}
+        for name in INDICES:
+            residuals = (data[f"log_{name}"] - jnp.log(s[name])) * data[f"{name}_weight"]
+            terms[name] = 0.5 * (residuals**2).sum()
+        for name in COMPOSITIONS:
+            terms[name] = -(data[name] * jnp.log(s[name] + 1e-10)).sum()
+        terms["deviations"] = 0.5 * ((s["deviations"] / data["sigma_r"]) ** 2).sum()
+        # Centring leaves the deviations' mean free. This holds it at zero and moves nothing else.
+        held = 0.5 * (p["deviations"] * data["active"]).sum() ** 2 / data["active"].sum()
+        priors = (0.5 * (w * (p[n] - mean) ** 2).sum() for n, (mean, w) in data["priors"].items())
+        terms["priors"] = held + sum(priors)
+        if self.acts_on:
+            anomaly = s["deviations"] if self.acts_on == "recruitment" else p["anomaly"]
+            misfit = (data["covariate"] - p["tau"] * anomaly) * data["covariate_weight"]
+            terms["covariate"] = 0.5 * (misfit**2).sum()
+        return terms
+
+    def objective(self, p: Tree, data: Tree) -> Any:
+        return sum(self._terms(p, data, self._predict(p, data)).values())
+
+    def _f_target(self, s: Tree, data: Tree) -> Any:
+        """Under the last step's selectivity; NaN if no F brings the stock so low."""
+        selectivity = s["selectivity"][data["active"].sum().astype(int) - 1]
+
+        def excess(log_f: Any) -> Any:
+            z = s["natural_mortality"] + jnp.exp(log_f) * selectivity
+            ratio, h = (
+                self._ssb_per_recruit(z, s["spawning"], data) * s["r0"] / s["b0"],
+                s["steepness"],
+            )
+            return (4 * h * ratio - (1 - h)) / (5 * h - 1) - data["target"]
+
+        def halve(i: Any, log_f: Any) -> Any:
+            return log_f + jnp.sign(excess(log_f)) * 5.0 * 0.5**i
+
+        root = jax.lax.stop_gradient(jax.lax.fori_loop(0, 30, halve, -5.0))
+        # One Newton step from the root carries the derivatives that halving has none of.
+        gap, slope = jax.value_and_grad(excess)(root)
+        return jnp.where(jnp.abs(gap) < 1e-6, jnp.exp(root - gap / slope), jnp.nan)
+
+    def report(self, p: Tree, data: Tree) -> Tree:
+        s = self._predict(p, data)
+        recruits, f_target = s["numbers"][:, 0], self._f_target(s, data)
+        never_fished = self._numbers(s, s["z"] - s["fishing"], data, recruits)[1]
+        kept = ("ssb", "f", "b0", "deviations", *INDICES, *COMPOSITIONS)
+        return {name: s[name] for name in kept} | {
+            "biomass": s["numbers"] @ s["weight"],
+            "recruits": recruits,
+            "r_over_r0": recruits / s["r0"],
+            "depletion": s["ssb"] / s["b0"],
+            "b_ratio": s["ssb"] / (data["target"] * s["b0"]),
+            "f_target": f_target,
+            "f_ratio": s["f"] / f_target,
+            "dynamic_spr": s["ssb"] / never_fished,
+            **{f"objective_{name}": term for name, term in self._terms(p, data, s).items()},
+        }
