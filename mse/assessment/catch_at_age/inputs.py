@@ -1,0 +1,240 @@
+"""The catch-at-age model's settings and its tables by year."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse import limits
+from mse.errors import InputError
+from mse.formats.schema import Fraction, KeyProblem, OpenFraction, Positive, Spec, Text, validate
+from mse.formats.tables import Table, read_table
+from mse.formats.text import plain, relative
+from mse.formats.toml import read_toml
+from mse.population.spec import Mortality
+
+Range = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+
+
+class Files(Spec):
+    catch: str
+    catch_at_age: str
+    catch_weight: str
+    stock_weight: str
+    maturity: str
+    surveys: str
+    decimal: Literal[".", ","] | None = None
+
+
+class Errors(Spec):
+    """Coefficients of variation of the data."""
+
+    catch: Positive = 0.1
+    biomass: Positive = 0.3
+    ssb: Positive = 0.3
+
+
+class Bounds(Spec):
+    """Those that are left out are set wide, from the size of the catch."""
+
+    unfished_biomass: Range | None = None
+    first_recruits: Range | None = None
+    f: Range = Field(default_factory=lambda: [1e-5, 3.0])
+    age_50: Range | None = None
+    age_95_less_50: Range = Field(default_factory=lambda: [0.3, 5.0])
+    last_selectivity: Range = Field(default_factory=lambda: [0.01, 1.0])
+    first_year_deviations: Positive = 1.0
+    recruitment_deviations: Positive = 2.0
+
+    def check(self) -> None:
+        for key, value in self:
+            if isinstance(value, list) and value[0] >= value[1]:
+                raise KeyProblem(key, "give the lower bound, then a higher one.")
+
+
+class Tau(Spec):
+    """A normal prior on Cubillos' τ, which sets the Ricker curve's shape."""
+
+    mean: Annotated[float, Field(gt=0, lt=2.5)]
+    sd: Positive = 0.1
+
+
+class Targets(Spec):
+    """Spawning potential ratios, of the SSB from `ssb_from_age` on."""
+
+    target: OpenFraction = 0.4
+    limit: OpenFraction = 0.2
+    others: list[OpenFraction] = Field(default_factory=list)
+    ssb_from_age: Annotated[int, Field(ge=0)] | None = None
+    #: The latest years, whose recruitment stands for the future's.
+    recruitment_years: Annotated[int, Field(ge=2)] = 10
+    #: The mean recruitment behind adopted reference points, in place of those years' own.
+    recruits: Positive | None = None
+
+
+class Settings(Spec):
+    title: Text = ""
+    first_age: Annotated[int, Field(ge=0)] = 1
+    natural_mortality: Mortality
+    spawning_time: Fraction
+    sigma_r: Positive = 0.6
+    #: Weight at age at the start of the year. Its length is the number of ages.
+    start_weight: Annotated[list[Positive], Field(min_length=3, max_length=limits.AGES)]
+    tau: Tau
+    #: Relative weights of the age compositions, each from the year that is its key.
+    composition_weights: dict[Annotated[str, Field(pattern=r"^\d+$")], Positive] = Field(
+        default_factory=dict
+    )
+    composition_size: Positive = 1.0
+    data: Files
+    cv: Errors = Errors()
+    bounds: Bounds = Bounds()
+    reference: Targets = Targets()
+
+
+@dataclass(frozen=True)
+class Inputs:
+    settings: Settings
+    years: np.ndarray
+    #: (year, season) tonnes, and the year's total.
+    seasonal_catch: np.ndarray
+    catch: np.ndarray
+    #: (year, season, age) numbers.
+    catch_at_age: np.ndarray
+    #: (year, age).
+    catch_weight: np.ndarray
+    stock_weight: np.ndarray
+    maturity: np.ndarray
+    #: Survey estimates by year; NaN where there was none.
+    biomass: np.ndarray
+    ssb: np.ndarray
+    notes: list[str]
+
+    @property
+    def mid_season(self) -> np.ndarray:
+        seasons = self.seasonal_catch.shape[1]
+        return (np.arange(seasons) + 0.5) / seasons
+
+    @property
+    def gamma(self) -> np.ndarray:
+        """Mertz and Myers' γ by year, with each season's catch taken at its middle."""
+        outlived = np.exp(-self.settings.natural_mortality * (1 - self.mid_season))
+        return _shares(self.seasonal_catch, 1) @ outlived
+
+    @property
+    def lost_by_season(self) -> np.ndarray:
+        """The spawners lost for each fish caught: half of it in the season of spawning."""
+        time, half = self.settings.spawning_time, self.mid_season[0]
+        before = np.exp(-self.settings.natural_mortality * (time - self.mid_season))
+        during = np.where(self.mid_season - half < time, 0.5, 0)
+        return np.where(self.mid_season + half <= time, before, during)
+
+    @property
+    def before_spawning(self) -> np.ndarray:
+        """(year, age) spawners lost for each fish caught."""
+        # An age that was not caught takes its year's seasons.
+        counts = self.catch_at_age + 1e-9 * _shares(self.seasonal_catch, 1)[..., None]
+        return np.einsum("ysa,s->ya", _shares(counts, 1), self.lost_by_season)
+
+
+def _shares(amounts: np.ndarray, axis: int) -> np.ndarray:
+    return (amounts + 1e-300) / (amounts + 1e-300).sum(axis=axis, keepdims=True)
+
+
+def read_inputs(path: Path, decimal: str | None = None) -> Inputs:
+    settings = validate(Settings, read_toml(path), path)
+    files, ages = settings.data, len(settings.start_weight)
+
+    def table(name: str) -> Table:
+        return read_table(relative(path.parent, getattr(files, name)), decimal or files.decimal)
+
+    landings, notes = table("catch"), []
+    years = landings.series("year")
+    if not 5 <= len(years) <= limits.PARAMETERS // 2:
+        raise InputError(f"{landings.source}: a fit needs from 5 to 1,500 years.")
+    columns = _other_columns(landings, "year", "total") or [landings.position("total")]
+    seasonal = np.array([landings.amounts(column, 0) for column in columns]).T
+    catch = seasonal.sum(axis=1) if landings.find("total") is None else landings.amounts("total")
+    landings.require(catch > 0, "year", "has no catch. The model needs some in every year.")
+    agrees = np.abs(seasonal.sum(axis=1) / catch - 1) < 0.05
+    landings.require(agrees, "year", "has seasons that do not add up to its total. Correct them.")
+    by_age = {
+        name: _by_year_and_age(table(name), years, ages, notes)
+        for name in ("catch_weight", "stock_weight", "maturity")
+    }
+    if by_age["maturity"].max() > 1:
+        raise InputError(f"{path.parent / files.maturity}: give proportions, from 0 to 1.")
+    counts = _catch_at_age(table("catch_at_age"), years, len(columns), ages)
+    surveys = _surveys(table("surveys"), years)
+    return Inputs(settings, years, seasonal, catch, counts, **by_age, **surveys, notes=notes)
+
+
+def _other_columns(table: Table, *names: str) -> list[int]:
+    taken = {table.find(name) for name in names}
+    return [i for i, name in enumerate(table.names) if i not in taken and plain(name) != "total"]
+
+
+def _age_columns(table: Table, ages: int) -> list[int]:
+    columns = _other_columns(table, "year", "season")
+    if len(columns) != ages:
+        raise InputError(
+            f"{table.source}: there are {len(columns)} columns of ages, but start_weight has "
+            f"{ages}. Give one for each age, youngest first."
+        )
+    return columns
+
+
+def _rows_of(table: Table, years: np.ndarray, complete: bool = True) -> np.ndarray:
+    found = table.whole_numbers("year")
+    outside = f"is not a year of the catch table ({years[0]} to {years[-1]}). Line them up."
+    table.require(np.isin(found, years), "year", outside)
+    for year in np.setdiff1d(years, found) if complete else ():
+        raise InputError(f"{table.source}: the year {year} is missing. Add its row.")
+    return found - years[0]
+
+
+def _refuse_repeats(table: Table, keys: np.ndarray) -> None:
+    first = np.isin(np.arange(len(keys)), np.unique(keys, return_index=True)[1])
+    table.require(first, "year", "is there twice. Remove one of the rows.")
+
+
+def _by_year_and_age(table: Table, years: np.ndarray, ages: int, notes: list[str]) -> np.ndarray:
+    """A missing value takes the mean of its age over the other years."""
+    rows, values = _rows_of(table, years), np.empty((len(years), ages))
+    _refuse_repeats(table, rows)
+    for age, column in enumerate(_age_columns(table, ages)):
+        given = table.amounts(column, np.nan)
+        if np.isnan(given).all():
+            raise table.error(0, column, "this age has no value in any year. Fill it in.")
+        for row in np.flatnonzero(np.isnan(given)):
+            filled = f"no value, so the age's mean ({np.nanmean(given):.4g}) stands for it."
+            notes.append(
+                str(table.error(row, column, filled)).replace(table.source, Path(table.source).name)
+            )
+        values[rows, age] = np.nan_to_num(given, nan=np.nanmean(given))
+    return values
+
+
+def _catch_at_age(table: Table, years: np.ndarray, seasons: int, ages: int) -> np.ndarray:
+    """A year of zeros has no age composition."""
+    rows, counts = _rows_of(table, years), np.zeros((len(years), seasons, ages))
+    has_seasons = seasons > 1 or table.find("season") is not None
+    season = table.whole_numbers("season") if has_seasons else np.ones(len(table), dtype=int)
+    if has_seasons:
+        table.require((season >= 1) & (season <= seasons), "season", f"is not from 1 to {seasons}.")
+    _refuse_repeats(table, rows * seasons + season)
+    counts[rows, season - 1] = np.array([table.amounts(c, 0) for c in _age_columns(table, ages)]).T
+    return counts
+
+
+def _surveys(table: Table, years: np.ndarray) -> dict[str, np.ndarray]:
+    table.refuse_near_misses(["year", "biomass", "ssb"])
+    rows = _rows_of(table, years, complete=False)
+    _refuse_repeats(table, rows)
+    found = {name: np.full(len(years), np.nan) for name in ("biomass", "ssb")}
+    for name in [name for name in found if table.find(name) is not None] or ["biomass"]:
+        found[name][rows] = values = table.amounts(name, np.nan)
+        table.require(values != 0, name, "is no estimate. Leave the cell empty if there is none.")
+    return found

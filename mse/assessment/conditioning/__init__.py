@@ -1,0 +1,1 @@
+"""A fit becomes an operating model. None of this needs JAX."""

@@ -1,0 +1,207 @@
+"""An operating model from a folder of MESTOCK's ADMB output, with its traps avoided."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mse.assessment.conditioning.admb_report import NAMES, Report
+from mse.assessment.conditioning.draft import Draft, varying
+from mse.assessment.conditioning.integrated import from_parameters
+from mse.assessment.conditioning.replay import model_keys
+from mse.assessment.integrated.dat import read_dat
+from mse.assessment.integrated.inputs import Inputs
+from mse.errors import InputError
+from mse.formats import admb
+from mse.formats.tables import read_table
+from mse.formats.toml import Document
+
+REPORT = "for_R.rep"
+_VECTORS = (
+    "peak",
+    "left",
+    "right",
+    "survey_peak",
+    "survey_left",
+    "survey_right",
+    "q",
+    "f",
+    "deviations",
+)
+#: The replay has to give the report's SSB to this share, allowing for its six digits.
+_AGREEMENT = 2e-3
+_WORST_GRADIENT = 0.1
+
+
+def find(folder: Path, pattern: str) -> list[Path]:
+    return sorted(
+        path for path in folder.iterdir() if Path(path.name.lower()).match(pattern.lower())
+    )
+
+
+def _only(folder: Path, pattern: str) -> Path | None:
+    found = find(folder, pattern)
+    if len(found) > 1:
+        names = " and ".join(path.name for path in found)
+        raise InputError(f"{folder}: it has {names}. Keep only the files of one run here.")
+    return found[0] if found else None
+
+
+def _flat(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """ADMB's parameters, each (..., position), under the names of our own fit's vector."""
+    flat = {}
+    for name, array in ((NAMES[name], array) for name, array in values.items() if name in NAMES):
+        for i in range(array.shape[-1]):
+            flat[f"{name}.{i}" if name in _VECTORS else name] = array[..., i]
+    return flat
+
+
+class _Import:
+    def __init__(self, folder: Path, force: bool) -> None:
+        self.folder, self.force = folder, force
+        self.report = Report(find(folder, REPORT)[0])
+        self.taken: list[tuple[str, str]] = []
+        self.warnings: list[str] = []
+        self.report_is_best = True
+
+    def doubt(self, problem: str) -> None:
+        if not self.force:
+            raise InputError(f"{self.folder}: {problem} To go on all the same, add --force.")
+        self.warnings.append(problem)
+
+    def inputs(self) -> tuple[Inputs, bool]:
+        """The assessment's settings, and whether they came with its data."""
+        refusals = []
+        for path in find(self.folder, "*.dat"):
+            try:
+                inputs = read_dat(path)
+            except InputError as error:
+                refusals.append(str(error))
+                continue
+            if self.report.is_of(inputs):
+                self.taken.append(("weight, maturity, lag, blocks, cvs", path.name))
+                return inputs, True
+        self.taken.append(("weight, maturity, lag, blocks, cvs", f"worked back from {REPORT}"))
+        self.warnings.append(
+            f"No .dat file here matches {REPORT}, so sample sizes are assumed, and the model "
+            f"cannot run a full MSE. {' '.join(refusals[:1])}".strip()
+        )
+        return self.report.inputs(), False
+
+    def best(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        par, best = _only(self.folder, "*.par"), _flat(self.report.parameters(inputs))
+        if par:
+            values = admb.read_par(par)
+            if not {"log_Ro", "log_F"} <= values.keys() or len(values["log_F"]) != len(
+                inputs.series
+            ):
+                raise InputError(f"{par}: it is not from the run of {REPORT}. Remove it.")
+            best |= _flat(values)
+            objective, last = values["objective"][0], self.report["FunObj"].item()
+            self.report_is_best = bool(abs(last - objective) < 0.01 + 1e-5 * abs(objective))
+            if not self.report_is_best:
+                self.warnings.append(
+                    f"{REPORT} holds the chain's last proposal (objective {last:.2f}), not the "
+                    f"best fit ({objective:.2f}). The estimates were taken from {par.name}."
+                )
+            if not abs(values["gradient"][0]) < _WORST_GRADIENT:
+                self.doubt(
+                    f"ADMB did not converge: its largest gradient is {values['gradient'][0]:g}."
+                )
+        self.taken.append(
+            ("growth, M, steepness, gear, F, deviations", par.name if par else REPORT)
+        )
+        printed, r0 = self.report["B0_R0_alfaSR_betaSR"][0, 1], np.exp(best["r0"])
+        self.taken.append((f"R0 = {r0:.2f}", f"log_Ro of {par.name}" if par else "α(5h − 1)/(4h)"))
+        self.warnings.append(
+            f"The R0 printed in {REPORT} ({printed:g}) includes the first recruitment deviation, "
+            f"and was not used: R0 is {r0:.2f}."
+        )
+        return best
+
+    def chain(self) -> pd.DataFrame:
+        psv, csv = _only(self.folder, "*.psv"), _only(self.folder, "mcmc.csv")
+        if psv is None:
+            return self._csv_chain(csv) if csv else pd.DataFrame()
+        chain, std = admb.read_psv(psv), _only(self.folder, "*.std")
+        names = np.array(admb.read_std_names(std)[: chain.shape[1]] if std else [])
+        if len(names) != chain.shape[1] or not set(names) <= NAMES.keys():
+            raise InputError(
+                f"{psv}: its columns are named by the .std file of the same run. Add it."
+            )
+        if csv and (rows := len(read_table(csv))) != len(chain):
+            self.warnings.append(
+                f"{csv.name} has {rows:,} rows against {len(chain):,} draws: it lists every "
+                "evaluation, the optimiser's and rejected proposals too. It was not used."
+            )
+        self.taken.append(("posterior", f"{len(chain)} draws of {psv.name}, deviations centred"))
+        draws = pd.DataFrame(_flat({name: chain[:, names == name] for name in set(names)}))
+        lag_one = draws.apply(pd.Series.autocorr).max() if len(draws) > 3 else 1.0
+        if (effective := len(draws) * (1 - lag_one) / (1 + lag_one)) < 100:
+            self.warnings.append(
+                f"{psv.name} is a short chain, worth about {effective:.0f} independent draws of "
+                "its slowest parameter. For more, use `mse fit integrated --draws 1000`."
+            )
+        return draws
+
+    def _csv_chain(self, path: Path) -> pd.DataFrame:
+        table = read_table(path)
+        values = {name: table.numbers(name)[:, None] for name in table.names if name in NAMES}
+        draws = pd.DataFrame(_flat(values))
+        spread = (draws - draws.median()).abs()
+        # The optimiser's rows begin at the starting values, far outside the posterior.
+        if draws.empty or (spread.iloc[0] > 12 * spread.median() + 1e-9).any():
+            self.warnings.append(
+                f"{path.name} is no true chain: it lists every evaluation, the optimiser's and "
+                "rejected proposals too. It was not used. Run ADMB's -mceval, or add the .psv file."
+            )
+            return pd.DataFrame()
+        self.taken.append(
+            ("posterior of selectivity and catchability", f"{len(draws)} rows of {path.name}")
+        )
+        self.warnings.append(
+            f"{path.name} has no R0, F or deviations: add the .psv file to vary them."
+        )
+        return draws
+
+
+def from_admb(folder: Path, calendar: Document, force: bool) -> Draft:
+    run = _Import(folder, force)
+    inputs, complete = run.inputs()
+    inputs = inputs.changed(calendar, "option")
+    best, draws = run.best(inputs), run.chain()
+    joint = "r0" in draws or "f.0" in draws
+    if not find(folder, "*.par") and (find(folder, "*.psv") or find(folder, "mcmc.csv")):
+        run.report_is_best = not joint
+        best |= draws.mean().to_dict() if joint else {}
+        used = "the chain's mean stands for the best fit" if joint else "it had to be used"
+        run.warnings.append(
+            f"After -mcmc, {REPORT} holds the last proposal. With no .par file, {used}."
+        )
+    draft = from_parameters(inputs, best, draws if joint else pd.DataFrame(), folder.resolve().name)
+    posterior = draft.posterior
+    if not joint and not draws.empty:
+        # A column without a block's number is the present block's.
+        blocks = {
+            name: draws[f"{name.split('.')[0]}.0"].to_numpy()
+            for name in best
+            if f"{name.split('.')[0]}.0" in draws
+        }
+        posterior = varying(
+            model_keys(inputs, best | {n: v.to_numpy() for n, v in draws.items()} | blocks)
+        )
+    if draws.empty:
+        run.warnings.append("There is no chain, so every replicate starts from the best fit.")
+    gap = np.abs(draft.history["ssb"] / run.report["Biomasa_desovante"][0] - 1).max()
+    if run.report_is_best and not gap < _AGREEMENT:
+        run.doubt(
+            f"replaying the estimates misses the SSB of {REPORT} by {gap:.1%}: is it another release's?"
+        )
+    return replace(
+        draft,
+        posterior=posterior,
+        provenance=run.taken + draft.provenance,
+        warnings=run.warnings + draft.warnings,
+        assessment=draft.assessment if complete else None,
+    )

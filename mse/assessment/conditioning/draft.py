@@ -1,0 +1,57 @@
+"""An operating model as conditioning makes it, before it is checked and written."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from mse.assessment.integrated.inputs import Inputs
+from mse.formats.toml import Document
+
+#: Assumed where a fit says nothing of them, and marked so in the file.
+ASSUMED_IMPLEMENTATION_SIGMA = 0.2
+ASSUMED_SHORTCUT = {"kind": "shortcut", "sigma": 0.2}
+
+
+@dataclass(frozen=True)
+class Draft:
+    model: Document
+    #: A column for each key of the model that varies by draw.
+    posterior: pd.DataFrame
+    #: A procedure file to start from.
+    procedures: Document
+    #: What was taken, and from where.
+    provenance: list[tuple[str, str]]
+    warnings: list[str] = field(default_factory=list)
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: The assessment that a full MSE goes on from.
+    assessment: Inputs | None = None
+
+
+def four_rules(estimator: Document) -> Document:
+    kinds = ("ramp", "linear", "constant", "hockey-stick")
+    variants = {kind: {"rule": {"kind": kind}} for kind in kinds}
+    return {"control": "effort", "estimator": estimator, "variants": variants}
+
+
+def productivity_scenarios(low: float, high: float, table: str = "recruitment") -> Document:
+    def changed(factor: float) -> Document:
+        title = {"en": f"Productivity × {factor:.2f}", "es": f"Productividad × {factor:.2f}"}
+        return {"title": title, table: {"productivity": round(float(factor), 3)}}
+
+    return {"base": {"title": {"en": "As assessed", "es": "Según la evaluación"}}} | {
+        "low": changed(low),
+        "high": changed(high),
+    }
+
+
+def note(source: str, en: str = "", es: str = "") -> Document:
+    return {
+        "en": f"Conditioned on {source}. {en}".strip(),
+        "es": f"Condicionado a {source}. {es}".strip(),
+    }
+
+
+def varying(columns: Document) -> pd.DataFrame:
+    """The columns that differ between draws."""
+    table = pd.DataFrame(columns)
+    return table.loc[:, table.nunique() > 1]

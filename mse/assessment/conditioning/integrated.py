@@ -1,0 +1,168 @@
+"""An operating model and its joint posterior from the integrated model's parameters."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.assessment.conditioning.draft import (
+    ASSUMED_IMPLEMENTATION_SIGMA,
+    ASSUMED_SHORTCUT,
+    Draft,
+    four_rules,
+    note,
+    productivity_scenarios,
+    varying,
+)
+from mse.assessment.conditioning.patterns import by_season, recruitment_pattern
+from mse.assessment.conditioning.replay import (
+    FLEET,
+    Parameters,
+    Replay,
+    has_survey,
+    model_document,
+    model_keys,
+    replay,
+)
+from mse.assessment.fit import Fit
+from mse.assessment.integrated.inputs import Inputs, from_stored
+from mse.formats.schema import placing, validate
+from mse.formats.toml import Document, merge, nest
+from mse.population.model_spec import ModelSpec
+
+
+def from_integrated_fit(fit: Fit, calendar: Document) -> Draft:
+    inputs = from_stored(fit.state["inputs"]).changed(calendar, "option")
+    draft = from_parameters(inputs, fit.state["best"], fit.draws, fit.source)
+    kind = "NUTS" if "r_hat_max" in fit.summary else "Laplace"
+    taken = [
+        ("R0, growth, M, steepness, gear", f"the best fit to {fit.source}"),
+        ("posterior", f"{len(fit.draws)} {kind} draws"),
+    ]
+    return replace(draft, provenance=taken + draft.provenance)
+
+
+def from_parameters(inputs: Inputs, best: Parameters, draws: pd.DataFrame, source: str) -> Draft:
+    seasons, steps = inputs.settings.steps_per_year, inputs.series["step"].to_numpy()
+    document = model_document(inputs, best)
+    spec = validate(ModelSpec, document, source)
+    with placing(source):
+        past = replay(inputs, spec, best)
+        posterior = _posterior(inputs, spec, best, draws)
+    pattern, f = recruitment_pattern(past.deviations[:, 0], seasons), past.f[:, 0]
+    seasonal = seasons > 1
+    derived = {
+        "recruitment": {
+            "sigma": round(pattern.sigma, 4),
+            "autocorrelation": round(pattern.autocorrelation, 4),
+            "seasonal": pattern.seasonal.round(4).tolist() if seasonal else None,
+        },
+        "observation": _observation(inputs),
+        "start": {
+            key: np.squeeze(values, -1).tolist() for key, values in _start(past, seasons).items()
+        },
+    } | nest(
+        FLEET,
+        {"seasonal": (by_season(f, seasons) / f.mean()).round(4).tolist() if seasonal else None},
+    )
+    first_year, warnings = _calendar(inputs)
+    model = {
+        "title": inputs.settings.title or source,
+        "first_year": first_year,
+        "steps_per_year": seasons,
+    }
+    model |= merge(
+        merge(document, derived),
+        nest(f"{FLEET}.implementation_sigma", ASSUMED_IMPLEMENTATION_SIGMA),
+    )
+    model["sources"] = {
+        "derived": ["biology", "recruitment", FLEET, "observation", "start"],
+        "assumed": [f"{FLEET}.implementation_sigma", "reference"],
+        "note": note(source),
+    }
+    model["scenarios"] = productivity_scenarios(pattern.low, pattern.high)
+    provenance = [
+        ("numbers at age", "each draw, replayed over the history"),
+        ("starting F", f"the mean of the last year's F: {f[-seasons:].mean():.3g}"),
+        (
+            "recruitment sigma, autocorrelation",
+            f"the deviations: {pattern.sigma:.3f}, {pattern.autocorrelation:.3f}",
+        ),
+        *([("seasonal recruitment and F", "the mean of each season")] if seasonal else []),
+        (
+            "low and high regimes",
+            f"the deviations before and from step {steps[pattern.shift]}: {pattern.low:.2f}, {pattern.high:.2f}",
+        ),
+        ("observation errors", "the last cvs and sample sizes of the data"),
+        ("implementation sigma", f"assumed: {ASSUMED_IMPLEMENTATION_SIGMA}"),
+    ]
+    history = pd.DataFrame(
+        {"step": steps, "ssb": past.ssb[:, 0], "f": f, "catch": past.catch[:, 0]}
+    )
+    return Draft(
+        model, posterior, four_rules(ASSUMED_SHORTCUT), provenance, warnings, history, inputs
+    )
+
+
+def _start(past: Replay, seasons: int) -> dict[str, np.ndarray]:
+    return {
+        "numbers": past.state.abundance,
+        "previous_ssb": past.state.previous_ssb,
+        "f": past.f[-seasons:].mean(axis=0),
+    }
+
+
+def _posterior(
+    inputs: Inputs, spec: ModelSpec, best: Parameters, draws: pd.DataFrame
+) -> pd.DataFrame:
+    if draws.empty:
+        return pd.DataFrame()
+    draws = draws.assign(
+        **{name: best[name] for name in ("l_inf", "recruit_length") if name not in draws}
+    )
+    draws = draws[draws["recruit_length"] < draws["l_inf"]]
+    p = dict(best) | {
+        name: values.to_numpy() for name, values in draws.items() if values.nunique() > 1
+    }
+    columns = model_keys(inputs, p)
+    for key, values in _start(replay(inputs, spec, p), inputs.settings.steps_per_year).items():
+        rows: Any = (
+            {"": values} if values.ndim == 1 else {f".{i}": row for i, row in enumerate(values)}
+        )
+        columns |= {f"start.{key}{ending}": row for ending, row in rows.items()}
+    return varying(columns)
+
+
+def _observation(inputs: Inputs) -> Document:
+    """The future is observed as the past last was."""
+
+    def latest(name: str, rows: Any) -> float:
+        return float(inputs.series[name][rows if rows.any() else slice(None)].iloc[-1])
+
+    def index(name: str) -> Document:
+        return {"sigma": latest(f"{name}_cv", inputs.series[name] > 0)}
+
+    def lengths(prefix: str) -> Document:
+        size = latest(f"{prefix}sample_size", getattr(inputs, f"{prefix}lengths").any(axis=1))
+        return {"lengths": {"sample_size": max(1, round(size))}}
+
+    survey = {"survey": index("survey") | lengths("survey_")} if has_survey(inputs) else {}
+    return {"catch_sigma": index("catch")["sigma"], "cpue": index("cpue")} | lengths("") | survey
+
+
+def _calendar(inputs: Inputs) -> tuple[int, list[str]]:
+    """The projection's first year. Annual steps are taken to be named by their years."""
+    settings, steps = inputs.settings, inputs.series["step"]
+    seasons, warnings = settings.steps_per_year, []
+    first = settings.first_year
+    if first is None:
+        first = int(steps.iloc[0]) if seasons == 1 else 1
+    if seasons == 1 and first < 1000:
+        warnings.append("Each step is taken as a year. For quarters, add --steps-per-year 4.")
+    if len(steps) % seasons:
+        warnings.append(
+            f"The series is not whole years, so the model's year starts in season "
+            f"{len(steps) % seasons + 1}, and its seasonal lists start there too."
+        )
+    return first + len(steps) // seasons, warnings

@@ -1,0 +1,1 @@
+"""Generalised depletion models (Roa-Ureta)."""

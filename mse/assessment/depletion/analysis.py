@@ -1,0 +1,223 @@
+"""The depletion assessment: the best fit, its series with errors, and the choice of likelihoods."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.assessment.depletion.inputs import Fishing, read_fishing
+from mse.assessment.depletion.model import Design, build
+from mse.assessment.fit import Fit, check_names, estimates_table, with_errors
+from mse.assessment.fitting.optimiser import Minimum, examine, in_phases, listed, refit
+from mse.assessment.fitting.problem import Problem
+from mse.assessment.fitting.solution import Solution, moments, solve
+from mse.errors import InputError
+
+_SERIES = ("abundance", "biomass", "recruitment", "f", "exploitation_rate")
+_BY_FLEET = ("fleet_f", "fleet_exploitation_rate")
+_LIKELIHOODS = ("normal", "lognormal")
+#: How many times the catch the stock is taken to be, in each start of the search.
+_DEPTHS = (3.0, 10.0)
+_MOST_COMPARED = 8
+#: Up to this many proposed pulses are each tried at every step of their period.
+_MOST_SEARCHED = 4
+
+#: The name that a user knows a parameter by, and its vector and position.
+Names = dict[str, tuple[str, int]]
+
+
+def fit_depletion(
+    path: Path,
+    *,
+    pulses: Sequence[tuple[str, int]] = (),
+    propose: int | None = None,
+    structure: str = "common",
+    groups: Mapping[str, str] | None = None,
+    likelihood: str | Sequence[str] | Mapping[str, str] = "lognormal",
+    fix: Mapping[str, float] | None = None,
+    unit: float = 1.0,
+    compare: bool = False,
+    draws: int | None = None,
+    sampler: str = "nuts",
+    seed: int = 1,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Fit:
+    fishing = read_fishing(path, unit, decimal, sheet)
+    check_names([structure], ("common", "separate"), "--structure")
+    if compare and len(fishing.fleets) > _MOST_COMPARED:
+        raise InputError(f"--compare: works with at most {_MOST_COMPARED} fleets.")
+    stated = fishing.pulses(pulses)
+    proposed = [] if propose is None else fishing.propose_pulses(propose)
+    proposed = [pulse for pulse in proposed if pulse not in stated]
+    group_of = {fishing.fleet(fleet, "--group"): group for fleet, group in (groups or {}).items()}
+    group, labels = pd.factorize(
+        np.array([group_of.get(i, "") for i in range(len(fishing.fleets))])
+    )
+    design = Design(
+        stated + proposed, structure == "separate", group, _lognormal(fishing, likelihood), {}
+    )
+    design = replace(design, fixed=_fixed(_names(fishing, design, list(labels)), fix or {}))
+    if propose and len(proposed) <= _MOST_SEARCHED:
+        design = _best_steps(fishing, design, len(stated), propose)
+    names, proposed = _names(fishing, design, list(labels)), design.pulses[len(stated) :]
+    problem, minimum = best_fit(fishing, design)
+    problem.names = list(names)
+    solution = solve(problem, minimum, (*_SERIES, *_BY_FLEET, "k"), draws, sampler, seed)
+    tables = _tables(fishing, solution, names)
+    if compare:
+        tables["likelihoods"] = _compare(fishing, design)
+    summary: dict[str, Any] = with_errors(tables["estimates"])
+    if draws and (drawn := solution.drawn("biomass")):
+        summary |= moments({"biomass_last": drawn["biomass"][:, -1]})
+    warnings, summary["converged"] = _identification(solution, names)
+    places = [f"--pulse {fishing.fleets[fleet]}:{fishing.steps[step]}" for fleet, step in proposed]
+    notes = (
+        [f"Pulses proposed from the catch rates: {' '.join(places) or 'none'}"] if propose else []
+    )
+    if compare:
+        notes.append("Objectives of different likelihoods are not comparable, so none is listed.")
+    sample = pd.DataFrame(solution.sample.x, columns=list(names)).loc[:, problem.free]
+    sample = np.exp(sample.drop(columns=[n for n in sample if names[n][0] == "k"]))
+    return solution.to_fit(
+        "depletion", path.name, summary, tables, warnings, notes=notes, draws=sample
+    )
+
+
+def best_fit(fishing: Fishing, design: Design) -> tuple[Problem, Minimum]:
+    problems = [build(fishing, design, depth) for depth in _DEPTHS]
+    fits = [(problem, in_phases(problem)) for problem in problems]
+    return min(fits, key=lambda fit: round(fit[1].objective, 5))
+
+
+def _best_steps(fishing: Fishing, design: Design, first: int, periods: int) -> Design:
+    """Moves each pulse from position `first` on, in turn, to the step that fits best."""
+    for i, (fleet, step) in list(enumerate(design.pulses))[first:]:
+        near = in_phases(build(fishing, design)).x
+        period = next(p for p in fishing.periods(periods) if step in p)
+        moves = [
+            (fleet, int(s)) for s in period if s == step or (s and (fleet, s) not in design.pulses)
+        ]
+        trials = [
+            replace(design, pulses=[*design.pulses[:i], m, *design.pulses[i + 1 :]]) for m in moves
+        ]
+        design = trials[np.argmin([refit(build(fishing, t), near, 0.1).objective for t in trials])]
+    return design
+
+
+def _lognormal(fishing: Fishing, likelihood: Any) -> np.ndarray:
+    """From one likelihood for all, a list in the fleets' order, or a table by fleet."""
+    fleets = len(fishing.fleets)
+    if isinstance(likelihood, Mapping):
+        given = {
+            fishing.fleet(name, "--likelihood"): kind for name, kind in likelihood.items() if name
+        }
+        kinds = [given.get(fleet, likelihood.get("", "lognormal")) for fleet in range(fleets)]
+    else:
+        kinds = [likelihood] if isinstance(likelihood, str) else list(likelihood)
+    check_names(kinds, _LIKELIHOODS, "--likelihood")
+    if len(kinds) not in (1, fleets):
+        raise InputError(f"--likelihood: give one for all fleets, or one for each of the {fleets}.")
+    return np.broadcast_to(np.array(kinds) == "lognormal", fleets)
+
+
+def _names(fishing: Fishing, design: Design, groups: list[str]) -> Names:
+    """In the order of the parameter vector."""
+    names: Names = {f"M_{g}" if g else "M": ("M", i) for i, g in enumerate(groups)} | {
+        "N0": ("N0", 0)
+    }
+    for i, (fleet, step) in enumerate(design.pulses):
+        names[f"P_{fishing.fleets[fleet]}_{fishing.steps[step]}"] = "P", i
+    for kind in ("k", "alpha", "beta"):
+        names |= {f"{kind}_{fleet}": (kind, i) for i, fleet in enumerate(fishing.fleets)}
+    return names
+
+
+def _fixed(names: Names, fix: Mapping[str, float]) -> dict[tuple[str, int], float]:
+    """`beta` fixes every fleet's, and `beta_FLEET` one fleet's."""
+    kinds = dict.fromkeys(kind for kind, _ in names.values())
+    check_names(fix, [*kinds, *names], "--fix")
+    for name, value in fix.items():
+        if not 0 < value < np.inf:
+            raise InputError(f"--fix {name}: should be above zero, not {value:g}.")
+    values = {place: fix.get(name, fix.get(place[0])) for name, place in names.items()}
+    return {place: value for place, value in values.items() if value is not None}
+
+
+def _tables(fishing: Fishing, solution: Solution, names: Names) -> dict[str, pd.DataFrame]:
+    rows = {
+        name: solution.estimate(*place) if place[0] == "k" else solution.parameter(*place)
+        for name, place in names.items()
+    }
+    rows |= {f"{name}_last": solution.estimate(name, -1) for name in ("abundance", "biomass")}
+    series = {
+        "step": fishing.steps,
+        **solution.columns(*_SERIES),
+        "catch": fishing.catch.sum(axis=1),
+    }
+    series |= {f"catch_{name}": fishing.catch[:, i] for i, name in enumerate(fishing.fleets)}
+    by_fleet = {"effort": fishing.effort, "observed": fishing.numbers}
+    by_fleet |= solution.columns("predicted", "residuals", "numbers", *_BY_FLEET)
+    fleets = {"step": np.tile(fishing.steps, len(fishing.fleets))}
+    fleets["fleet"] = np.repeat(fishing.fleets, len(fishing.steps))
+    fleets |= {name.removeprefix("fleet_"): values.T.ravel() for name, values in by_fleet.items()}
+    return {
+        "estimates": estimates_table(rows),
+        "series": pd.DataFrame(series),
+        "fleets": pd.DataFrame(fleets),
+    }
+
+
+def _identification(solution: Solution, names: Names) -> tuple[list[str], bool]:
+    """What the data leave open, and whether the stock's size and M have an interior optimum."""
+    optimum, problem = solution.optimum, solution.problem
+    kinds = np.array([kind for kind, _ in names.values()])
+    vital = np.isin(kinds, ("M", "beta")) | (optimum.x >= problem.upper)
+    runaway = vital & np.isin(list(names), optimum.on_bound)
+    vague = np.isin(kinds, ("M", "beta")) & (optimum.errors > 1)
+    warnings = []
+    if runaway.any() or vague.any() or not optimum.converged:
+        culprits = listed(np.array(list(names))[runaway | vague].tolist()) or "every parameter"
+        warnings.append(
+            f"These data do not determine {culprits}: there is no clear interior optimum, and the "
+            "stock's size is not estimated. Fix M and beta, as in --fix M=0.01 --fix beta=1."
+        )
+    elif np.median(solution.errors["abundance"] / solution.values["abundance"]) > 0.5:
+        warnings.append("The stock's size is poorly determined: its cv is above 50%.")
+    if solution.values["shortage"] > 0:
+        warnings.append(
+            "The estimated stock cannot give the catch. Add a pulse, or check the units."
+        )
+    return warnings, not (runaway.any() or solution.values["shortage"] > 0)
+
+
+def _compare(fishing: Fishing, design: Design) -> pd.DataFrame:
+    """Every combination of likelihoods, the best behaved first."""
+    rows, near = [], in_phases(build(fishing, design)).x
+    for kinds in itertools.product(_LIKELIHOODS, repeat=len(fishing.fleets)):
+        problem = build(fishing, replace(design, lognormal=np.array(kinds) == "lognormal"))
+        optimum = examine(problem, refit(problem, near))
+        inside = np.isfinite(optimum.errors)
+        errors = optimum.errors[inside]
+        correlation = optimum.covariance[np.ix_(inside, inside)] / errors / errors[:, None]
+        pairs = pd.Series(np.abs(correlation[np.triu_indices(len(errors), 1)]))
+        rows.append(
+            {
+                "likelihood": ",".join(kinds),
+                "converged": optimum.converged,
+                "on_bound": len(optimum.on_bound),
+                "max_gradient": optimum.max_gradient,
+                "median_cv": pd.Series(errors).median(),
+                "max_cv": pd.Series(errors).max(),
+                "max_correlation": pairs.max(),
+                "correlations_over_0.9": (pairs > 0.9).mean(),
+            }
+        )
+    order = {"converged": False, "on_bound": True, "median_cv": True}
+    return pd.DataFrame(rows).sort_values(
+        list(order), ascending=list(order.values()), ignore_index=True
+    )

@@ -1,0 +1,128 @@
+"""Catch, effort and mean weight by fleet and step, and the steps at which recruits arrive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mse import limits
+from mse.errors import InputError, suggest
+from mse.formats.tables import Table, read_table
+
+#: A fleet's position, and a step's.
+Pulse = tuple[int, int]
+#: Steps on each side of a proposed pulse whose catch rates are compared.
+_WINDOW = 3
+
+
+@dataclass(frozen=True)
+class Fishing:
+    source: str
+    fleets: list[str]
+    steps: np.ndarray
+    #: (step, fleet). Mean weight is NaN where there was no catch.
+    catch: np.ndarray
+    effort: np.ndarray
+    mean_weight: np.ndarray
+    #: Fish in one unit of the counts.
+    unit: float
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.nan_to_num(self.catch / self.mean_weight) / self.unit
+
+    @property
+    def stock_weight(self) -> np.ndarray:
+        """The fleets' mean weights, weighted by their catch in numbers; interpolated where none fished."""
+        fished = self.catch.any(axis=1)
+        weight = self.catch.sum(axis=1)[fished] / self.numbers.sum(axis=1)[fished] / self.unit
+        return np.interp(self.steps, self.steps[fished], weight)
+
+    def fleet(self, name: str, option: str) -> int:
+        folded = [fleet.casefold() for fleet in self.fleets]
+        if name.casefold() not in folded:
+            raise InputError(
+                f"{option}: {self.source} has no fleet '{name}'. {suggest(name, self.fleets)}"
+            )
+        return folded.index(name.casefold())
+
+    def pulses(self, stated: Sequence[tuple[str, int]]) -> list[Pulse]:
+        found = []
+        for name, step in stated:
+            if not self.steps[0] <= step <= self.steps[-1]:
+                raise InputError(
+                    f"--pulse {name}:{step}: step {step} is outside the series of {self.source}, "
+                    f"which runs from {self.steps[0]} to {self.steps[-1]}."
+                )
+            found.append((self.fleet(name, "--pulse"), int(step - self.steps[0])))
+            if found.count(found[-1]) > 1:
+                raise InputError(f"--pulse {name}:{step}: this is given twice. Remove one.")
+        return found
+
+    def periods(self, count: int) -> list[np.ndarray]:
+        return np.array_split(np.arange(len(self.steps)), count)
+
+    def propose_pulses(self, count: int) -> list[Pulse]:
+        """For each fleet, the sharpest rise in catch rate within each of `count` equal periods."""
+        if not 1 <= count <= len(self.steps) // 3:
+            raise InputError(
+                f"--propose: should be from 1 to {len(self.steps) // 3} for this series."
+            )
+        fished = (self.catch > 0) & (self.effort > 0)
+        rate = np.divide(self.numbers, self.effort, out=np.full(fished.shape, np.nan), where=fished)
+        log_rate = pd.DataFrame(np.log(rate)).ffill()
+        before = log_rate.rolling(_WINDOW, min_periods=1).median().shift()
+        after = log_rate[::-1].rolling(_WINDOW, min_periods=1).median()[::-1]
+        # The medians ignore one odd step; the step's own jump then places the rise exactly.
+        rise = (after - before + log_rate.diff() / 2).fillna(-np.inf).to_numpy()
+        return [
+            (fleet, int(period[rise[period, fleet].argmax()]))
+            for fleet in range(len(self.fleets))
+            for period in self.periods(count)
+            if rise[period, fleet].max() > 0
+        ]
+
+
+def read_fishing(
+    path: Path, unit: float = 1.0, decimal: str | None = None, sheet: str | None = None
+) -> Fishing:
+    if not 0 < unit < np.inf:
+        raise InputError(f"--unit: should be above zero, not {unit:g}.")
+    table = read_table(path, decimal, sheet)
+    step, labels = table.whole_numbers("step"), table.labels("fleet")
+    catch, effort = table.amounts("catch"), table.amounts("effort")
+    weight = table.amounts("mean_weight", np.nan)
+    table.require(labels != "", "fleet", "is no name. Name the fleet on every row.")
+    table.require(
+        (catch == 0) | (weight > 0), "mean_weight", "is no weight, and the catch needs one."
+    )
+    fleet, names = pd.factorize(labels)
+    steps = _steps(table, step, fleet, list(names))
+    values = np.empty((3, len(steps), len(names)))
+    values[:, step - steps[0], fleet] = catch, effort, np.where(catch > 0, weight, np.nan)
+    for name, fished in zip(names, ((values[0] > 0) & (values[1] > 0)).sum(axis=0), strict=True):
+        if fished < 5:
+            raise InputError(
+                f"{table.source}: fleet '{name}' needs catch and effort in five steps or more."
+            )
+    return Fishing(table.source, list(names), steps, values[0], values[1], values[2], unit)
+
+
+def _steps(table: Table, step: np.ndarray, fleet: np.ndarray, names: list[str]) -> np.ndarray:
+    repeated = pd.MultiIndex.from_arrays([step, fleet]).duplicated()
+    table.require(~repeated, "step", "is there twice for this fleet. Add the rows together.")
+    if np.ptp(step) >= limits.STEPS or len(names) > limits.FLEETS:
+        raise InputError(
+            f"{table.source}: steps {step.min()} to {step.max()} of {len(names)} fleets are past "
+            f"the limits of {limits.STEPS:,} steps and {limits.FLEETS} fleets. Number steps 1, 2, 3..."
+        )
+    steps = np.arange(step.min(), step.max() + 1)
+    for position, name in enumerate(names):
+        for missing in np.setdiff1d(steps, step[fleet == position]):
+            raise InputError(
+                f"{table.source}: there is a gap in the steps: fleet '{name}' has no row for step "
+                f"{missing}. Add one, with catch and effort 0 if it did not fish."
+            )
+    return steps

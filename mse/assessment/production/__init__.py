@@ -1,0 +1,1 @@
+"""The Pella–Tomlinson production model, with parameters by climate regime."""
