@@ -46,6 +46,9 @@ class Observations:
     _states: Mapping[int, State] = field(default_factory=dict)
     _noise: Noise | None = None
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._series
+
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._series:
             raise LookupError(f"'{name}' was not sampled. Add it to the estimator's `reads`.")

@@ -15,6 +15,8 @@ class Rule(Part):
     gives: ClassVar[Literal["f", "catch"]] = "f"
     #: Whether it reads `estimate.catch_ratio`.
     needs_catch_ratio: ClassVar[bool] = False
+    #: Whether it multiplies the last advice, and so needs no target F.
+    builds_on_last: ClassVar[bool] = False
 
     #: Multiplies what the rule returns.
     multiplier: Annotated[float, Field(ge=0, le=1000)] = 1.0
@@ -27,6 +29,11 @@ class Rule(Part):
         for key in ("spr", "max_risk"):
             if self.gives == "catch" and getattr(self, key) is not None:
                 raise KeyProblem(key, "applies only to a rule that gives an F. Remove it.")
+
+    @property
+    def needs_limit(self) -> bool:
+        """Whether it reads `estimate.limit`."""
+        return False
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         """One value for each replicate. `previous` is the F, or the catch, now in force."""
@@ -82,6 +89,10 @@ class HockeyStick(Rule):
         if self.limit is not None and self.limit > self.trigger:
             raise KeyProblem("limit", "should not be above the trigger.")
 
+    @property
+    def needs_limit(self) -> bool:
+        return self.limit is None
+
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         limit = np.minimum(estimate.limit if self.limit is None else self.limit, self.trigger)
         rise = np.clip((estimate.status - limit) / np.maximum(self.trigger - limit, 1e-12), 0, 1)
@@ -91,6 +102,10 @@ class HockeyStick(Rule):
 @RULES.register("excess-over-limit")
 class ExcessOverLimit(Rule):
     """The target F times (SSB/limit − 1) between limit and target, where it jumps to all of it."""
+
+    @property
+    def needs_limit(self) -> bool:
+        return True
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         excess = np.maximum(estimate.status / estimate.limit - 1, 0)
@@ -112,6 +127,8 @@ class ConstantCatch(Rule):
 class EffortRatio(Rule):
     """The last effort times the status."""
 
+    builds_on_last = True
+
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         return previous * estimate.status
 
@@ -122,6 +139,7 @@ class BufferedEffort(Rule):
     their targets."""
 
     needs_catch_ratio = True
+    builds_on_last = True
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         assert estimate.catch_ratio is not None

@@ -1,7 +1,7 @@
 """Performance indicators, each a ratio of two sums over replicates, and their Monte Carlo errors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,14 @@ class CellReader:
     om: int
     procedure: int
     rows: slice
+    _kept: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __call__(self, name: str) -> np.ndarray:
+        if name not in self._kept:
+            self._kept[name] = self._read(name)
+        return self._kept[name]
+
+    def _read(self, name: str) -> np.ndarray:
         place = {"om": self.om, "procedure": self.procedure, "replicate": self.rows}
         variable = self.result.variables[name].isel(place, missing_dims="ignore").load()
         order = [dim for dim in ("replicate", "step", "fleet") if dim in variable.dims]
@@ -37,6 +43,25 @@ class CellReader:
         if "fleet" in order:
             return values.sum(axis=-1)
         return values if "step" in order else values[:, None]
+
+
+def statuses(read: CellReader) -> dict[str, np.ndarray]:
+    """For each replicate and step, whether each of the four probabilities' events happened."""
+    ssb = read("ssb")
+    overfished = ssb < read("b_target") * (1 - ON_REFERENCE)
+    overfishing = read("f") > read("f_target") * (1 + ON_REFERENCE)
+    return {
+        "p_overfished": overfished,
+        "p_overfishing": overfishing,
+        "p_collapse": ssb < read("b_limit") * (1 - ON_REFERENCE),
+        "p_green": ~(overfished | overfishing),
+    }
+
+
+def lower_is_better(name: str) -> bool:
+    return name.startswith(("p_over", "p_collapse", "risk_", "f_ratio")) or name.endswith(
+        ("variation", "shortfall", "failed")
+    )
 
 
 class Ratio:
@@ -95,18 +120,13 @@ class Window:
         all_f, all_catch = read("f"), read("catch")
         ssb, f, catch = read("ssb")[:, scored], all_f[:, scored], all_catch[:, scored]
         cpue, length = read("cpue")[:, scored], read("mean_length")[:, scored]
-        b_ratio, f_ratio = ssb / read("b_target"), f / read("f_target")
-        overfished, overfishing = b_ratio < 1 - ON_REFERENCE, f_ratio > 1 + ON_REFERENCE
-        collapsed = ssb < read("b_limit") * (1 - ON_REFERENCE)
+        events = {name: happened[:, scored] for name, happened in statuses(read).items()}
+        collapsed = events["p_collapse"]
         threshold = read("cpue_target") if self._threshold is None else self._threshold
-        means = {
-            "b_ratio": b_ratio,
-            "f_ratio": f_ratio,
+        means = events | {
+            "b_ratio": ssb / read("b_target"),
+            "f_ratio": f / read("f_target"),
             "catch_ratio": catch / read("catch_target"),
-            "p_overfished": overfished,
-            "p_overfishing": overfishing,
-            "p_collapse": collapsed,
-            "p_green": ~(overfished | overfishing),
             "catch": catch,
             "cpue": cpue,
             "p_high_cpue": cpue > threshold * (1 + ON_REFERENCE),

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import dask.threaded
@@ -15,7 +14,7 @@ from mse.errors import InputError, ProcedureError
 from mse.simulation import cluster
 from mse.simulation.grid import Block, Grid, Task
 from mse.simulation.record import Arrays
-from mse.simulation.stores import DiskStore, MemoryStore, Store
+from mse.simulation.stores import DiskStore, MemoryStore, Output, Store
 from mse.study.experiment import Experiment
 
 #: Told the number of simulations that are finished, and the number in all.
@@ -24,18 +23,17 @@ Progress = Callable[[int, int], None]
 
 def run_experiment(
     experiment: Experiment,
-    folder: Path | None = None,
+    output: Output | None = None,
     *,
     workers: int | None = None,
     scheduler: Any = None,
-    force: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The result: in memory, or stored in a `folder` whose lock the caller holds."""
+    """The result: in memory, or stored in a folder whose lock the caller holds."""
     if workers is not None and not 1 <= workers <= 1024:
         raise InputError(f"--workers: should be from 1 to 1024, not {workers}.")
     grid = Grid(experiment)
-    store: Store = DiskStore(grid, folder, force) if folder else MemoryStore(grid)
+    store: Store = DiskStore(grid, output) if output else MemoryStore(grid)
     blocks = store.pending()
     run = _Run(store, len(grid.cells) * experiment.spec.replicates, blocks, progress)
     if scheduler is not None and blocks:
@@ -48,7 +46,7 @@ def run_experiment(
     if run.failures:
         errors = [run.failures[procedure] for procedure in sorted(run.failures)]
         lines = [str(error) for error in errors[:5]]
-        if folder:
+        if output:
             lines.append("The other procedures' work is kept. Mend this one and run again.")
         raise ProcedureError("\n".join(lines)) from errors[0].__cause__
     return store.finish()

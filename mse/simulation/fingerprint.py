@@ -9,6 +9,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel
 
 from mse import version
@@ -45,6 +46,8 @@ class Fingerprints:
     def _content(self, value: Any) -> bytes:
         if isinstance(value, np.ndarray | np.generic):
             return f"{value.dtype}{value.shape}".encode() + value.tobytes()
+        if isinstance(value, pd.DataFrame):
+            return value.to_csv().encode()
         if isinstance(value, BaseModel):
             parts: Any = [item for item in value if item[0] not in _LABELS]
             if isinstance(value, Part):

@@ -4,8 +4,9 @@ import errno
 import os
 import shutil
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -20,6 +21,7 @@ from mse.formats.text import replacing
 from mse.simulation import fingerprint, result
 from mse.simulation.grid import Block, Grid
 from mse.simulation.record import Arrays, dtype
+from mse.study.catalogue import reference_to
 
 _SPARE_BYTES = 20 * 2**20
 _FEWER = "use fewer replicates, years or cells"
@@ -100,11 +102,20 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+    force: bool = False
+    #: Files that describe the folder's present result, and go when it is replaced.
+    derived: Sequence[Path] = ()
+
+
 class DiskStore:
     """A file for each block, named by the hash of all that went into it."""
 
-    def __init__(self, grid: Grid, folder: Path, force: bool) -> None:
-        self._grid, self._force = grid, force
+    def __init__(self, grid: Grid, output: Output) -> None:
+        self._grid, self._force, self._derived = grid, output.force, output.derived
+        folder = output.folder
         self._path, self._blocks = folder / result.FILE_NAME, folder / ".blocks"
         hashes = fingerprint.Fingerprints()
         shared = fingerprint.engine(), grid.experiment.spec.seed, grid.layout
@@ -117,7 +128,7 @@ class DiskStore:
         return self._blocks / f"{name}-{block.first}-{block.replicates}.npz"
 
     def _holds_this_result(self) -> bool:
-        if self._force or not self._path.exists():
+        if self._force or not (self._path.exists() or self._derived):
             return False
         try:
             with result.open_result(self._path) as stored:
@@ -190,12 +201,17 @@ class DiskStore:
             self._check_space(self._grid.result_bytes)
             with self._writing(self._path) as scratch:
                 self._assemble(scratch)
+                for path in self._derived:
+                    path.unlink(missing_ok=True)
         shutil.rmtree(self._blocks, ignore_errors=True)
         return result.open_result(self._path)
 
     def _assemble(self, path: Path) -> None:
         experiment = self._grid.experiment
-        labels = result.labels(experiment).assign_attrs(fingerprint=self._fingerprint)
+        source = reference_to(experiment.path, "experiments", path.parent)
+        labels = result.labels(experiment).assign_attrs(
+            fingerprint=self._fingerprint, source=source
+        )
         labels.to_netcdf(path, engine="h5netcdf")
         with h5netcdf.File(path, "a") as file:
             for name in (*self._grid.layout.variables, *result.REFERENCES):

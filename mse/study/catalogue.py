@@ -1,5 +1,6 @@
 """The bundled studies: finding them, listing them and copying one to edit."""
 
+import os
 import re
 import shutil
 from dataclasses import dataclass
@@ -56,6 +57,16 @@ def locate(entry: str | Path, kind: str, folder: Path = Path(), where: str = "")
         f"{where}{path}: no such file, and no bundled {noun} has this name. "
         f"{suggest(Path(entry).stem, names)}"
     )
+
+
+def reference_to(path: Path, kind: str, folder: Path) -> str:
+    """What `locate` needs to find a file again from `folder`."""
+    if bundled(kind).get(path.stem) == path:
+        return path.stem
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.resolve().as_posix()
 
 
 def new_study(folder: str | Path, source: str = "pomada-industrial") -> Path:

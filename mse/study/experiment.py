@@ -180,11 +180,14 @@ def _prefixes(names_by_file: dict[str, Iterable[str]]) -> dict[str, str]:
 def _scenarios(
     files: list[ModelFile], sweep: Sweep, spec: ExperimentSpec, path: Path
 ) -> tuple[list[Scenario], dict[str, Scenario]]:
-    prefixes = _prefixes({file.path.stem: file.scenarios for file in files})
+    # A file goes by its stock's name, where each has one of its own.
+    stems = [file.stock for file in files]
+    if "" in stems or len(set(stems)) < len(stems):
+        stems = [file.path.stem for file in files]
+    prefixes = _prefixes({stem: file.scenarios for stem, file in zip(stems, files, strict=True)})
     by_stock: dict[tuple[str, str], Scenario] = {}
     found: list[tuple[str, Scenario]] = []
-    for file in files:
-        stem = file.path.stem
+    for stem, file in zip(stems, files, strict=True):
         for own_name, overrides in (file.scenarios or {"": {}}).items():
             name = prefixes[stem] + own_name if own_name else stem if len(files) > 1 else "base"
             for swept_name, swept in sweep.apply(name, overrides):

@@ -61,7 +61,11 @@ class ModelFile:
         self.path = path
         self._document = read_toml(path)
         self.scenarios = named_tables(self._document, "scenarios", path)
+        self.stock = str(self._document.get("stock", ""))
         self._assessed: dict[str, tuple[Document, ModelSpec, Posterior | None, Assessed]] = {}
+
+    def all_scenarios(self) -> list[Scenario]:
+        return [self.scenario(*named) for named in (self.scenarios or {"base": {}}).items()]
 
     def scenario(self, name: str, overrides: Document) -> Scenario:
         where = f"{self.path}, scenario '{name}'"

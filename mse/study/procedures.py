@@ -23,6 +23,9 @@ class ProcedureFile:
         if self.variants:
             self.document.pop("title", None)  # the file's title describes none of them
 
+    def all_variants(self) -> list[Variant]:
+        return [self.variant(*named) for named in (self.variants or {self.path.stem: {}}).items()]
+
     def variant(self, name: str, overrides: Document) -> Variant:
         where = f"{self.path}, variant '{name}'" if overrides else self.path
         return Variant(name, self.path, validate(Procedure, merge(self.document, overrides), where))

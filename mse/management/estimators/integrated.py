@@ -1,0 +1,132 @@
+"""The integrated assessment inside the loop: the full MSE."""
+
+import pickle
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mse.assessment.integrated.dat import read_inputs
+from mse.assessment.integrated.inputs import Inputs
+from mse.formats.schema import KeyProblem
+from mse.formats.text import relative
+from mse.management.estimate import ESTIMATORS, Estimate, Estimator, Setting
+from mse.management.observation import Observations
+from mse.population.arrays import total
+from mse.population.model_spec import ModelSpec
+
+#: A decrement this small leaves the estimates within a hundredth of a standard error.
+_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class History:
+    """The assessment's data, with empty rows for every step of the projection."""
+
+    inputs: Inputs
+    steps: int
+    #: The fit to the past alone, from which each replicate's first fit starts.
+    x: np.ndarray
+
+
+@ESTIMATORS.register("integrated")
+class IntegratedEstimator(Estimator):
+    """Appends the simulated data to the real ones, and refits from the last estimates."""
+
+    block_size = 1
+    estimates_ssb = True
+    #: Overrides of the assessment's settings, such as `parameters.natural_mortality.value`.
+    settings: dict[str, Any] = Field(default_factory=dict)
+    #: Measure status against the fit's own B0, and not the operating model's known target.
+    estimates_target: bool = False
+
+    def series(self, spec: ModelSpec) -> tuple[str, ...]:
+        survey = ("survey", "survey_lengths") if spec.observation.survey else ()
+        return ("catch", "cpue", "lengths", *survey)
+
+    def prepare(self, setting: Setting) -> History:
+        spec = setting.spec
+        if not (
+            spec.history and spec.history.assessment and spec.biology and spec.biology.length_bins
+        ):
+            raise KeyProblem(
+                "kind",
+                "the model needs history.assessment, as `mse condition` writes it from an integrated fit.",
+            )
+        path = relative(setting.folder, spec.history.assessment)
+        inputs = read_inputs(path).changed(self.settings, f"{path}, with estimator.settings")
+        if inputs.settings.length_bins != spec.biology.length_bins:
+            raise KeyProblem("kind", f"{path} and the operating model have different length_bins.")
+        if inputs.settings.steps_per_year != spec.steps_per_year:
+            raise KeyProblem(
+                "kind", f"{path} and the operating model have different steps_per_year."
+            )
+        return _history(pickle.dumps(_extended(inputs, spec, setting.steps)), len(inputs.series))
+
+    def __call__(self, data: Observations) -> Estimate:
+        from mse.assessment.fitting.optimiser import in_phases, refit
+        from mse.assessment.integrated.setup import build, warm_start
+
+        history: History = data.setup
+        replicates, active = data["catch"].shape[1], history.steps + data.steps
+        recent = min(data.steps_per_year, data.steps)
+        ssb, target = np.full((recent, replicates), np.nan), data.reference.b_target.copy()
+        for i in range(replicates):
+            problem = build(_appended(history, data, i), active)
+            last, known = data.memory.get(f"fit {i}", (history.x, history.steps))
+            fit = refit(problem, warm_start(problem, last, known), _TOLERANCE)
+            fit = fit if fit.converged else in_phases(problem)
+            if fit.converged:
+                data.memory[f"fit {i}"], found = (fit.x, active), problem.report(fit.x)
+                ssb[:, i] = found["ssb"][active - recent : active]
+                if self.estimates_target:
+                    target[i] = history.inputs.settings.target * found["b0"]
+        return Estimate(total(ssb) / recent / target, ssb=ssb)
+
+
+def _extended(inputs: Inputs, spec: ModelSpec, steps: int) -> Inputs:
+    """Rows for the future, weighted as the operating model samples them."""
+    seen, last = spec.observation, inputs.series["step"].iloc[-1]
+    # A model that samples without error is still fitted with a small one.
+    future = {"step": last + 1 + np.arange(steps), "catch": 0.0, "cpue": 0.0, "survey": 0.0}
+    future |= {"catch_cv": max(seen.catch_sigma, 0.01), "cpue_cv": max(seen.cpue.sigma, 0.01)}
+    future |= {"sample_size": seen.lengths.effective_size or seen.lengths.sample_size}
+    future |= {"survey_cv": 1.0, "survey_sample_size": 0.0}
+    if seen.survey:
+        size = seen.survey.lengths.effective_size or seen.survey.lengths.sample_size
+        future |= {"survey_cv": max(seen.survey.sigma, 0.01), "survey_sample_size": size}
+    return replace(
+        inputs,
+        series=pd.concat([inputs.series, pd.DataFrame(future)], ignore_index=True),
+        lengths=np.pad(inputs.lengths, [(0, steps), (0, 0)]),
+        survey_lengths=np.pad(inputs.survey_lengths, [(0, steps), (0, 0)]),
+    )
+
+
+@lru_cache(maxsize=8)
+def _history(pickled_inputs: bytes, steps: int) -> History:
+    """Cached by content, since every cell of a grid starts from the same fit."""
+    from mse.assessment.fitting.optimiser import in_phases
+    from mse.assessment.integrated.setup import build
+
+    inputs = pickle.loads(pickled_inputs)
+    fit = in_phases(build(inputs, steps))
+    if not fit.converged:
+        raise KeyProblem("kind", "the assessment does not converge on the history alone.")
+    return History(inputs, steps, fit.x)
+
+
+def _appended(history: History, data: Observations, replicate: int) -> Inputs:
+    """Only what the past has is appended: a stock without a CPUE series does not gain one."""
+    inputs, rows = history.inputs, slice(history.steps, history.steps + data.steps)
+    columns = {n: inputs.series[n].to_numpy(copy=True) for n in ("catch", "cpue", "survey")}
+    lengths = {name: getattr(inputs, name).copy() for name in ("lengths", "survey_lengths")}
+    for name, values in (columns | lengths).items():
+        if values.any() and name in data:
+            values[rows] = data[name][..., replicate]
+    # With no fishing there is no catch rate.
+    columns["cpue"][rows] *= columns["catch"][rows] > 0
+    return replace(inputs, series=inputs.series.assign(**columns), **lengths)

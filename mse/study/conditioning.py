@@ -1,0 +1,145 @@
+"""A conditioned operating model, checked and written as a study that is ready to run."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mse.assessment.conditioning import admb_folder, integrated, simple
+from mse.assessment.conditioning.draft import Draft
+from mse.assessment.fit import FILE_NAME, Fit, load_fit
+from mse.errors import InputError
+from mse.formats.schema import KeyProblem, placing, validate, with_draws
+from mse.formats.tables import write_csv
+from mse.formats.text import refuse_overwrite
+from mse.formats.toml import Document, builtin, write_toml
+from mse.population.model import assess
+from mse.population.model_spec import ModelSpec
+from mse.study.posterior import Posterior
+
+_CONDITIONERS = {
+    "lbpa": simple.from_lbpa,
+    "integrated": integrated.from_integrated_fit,
+    "catch-at-age": simple.from_catch_at_age,
+    "production": simple.from_production,
+}
+_DIGITS = 8
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    operating_model: Path
+    #: None if only the operating model was asked for.
+    experiment: Path | None
+    provenance: list[tuple[str, str]]
+    warnings: list[str]
+
+
+def draft_from(source: Fit | Path, calendar: Document, force: bool) -> Draft:
+    if isinstance(source, Path):
+        folder = source.parent if source.suffix.lower() == ".rep" else source
+        if folder.is_dir() and not (folder / FILE_NAME).exists():
+            if not admb_folder.find(folder, admb_folder.REPORT):
+                raise InputError(
+                    f"{folder}: there is no {FILE_NAME} and no {admb_folder.REPORT}. Name the "
+                    "folder that `mse fit --out` wrote, or one of ADMB's output."
+                )
+            return admb_folder.from_admb(folder, calendar, force)
+    fit, where = (source, source.source) if isinstance(source, Fit) else (load_fit(source), source)
+    if fit.model not in _CONDITIONERS:
+        raise InputError(
+            f"{where}: a {fit.model} fit has no dynamics to project. Give its folder to "
+            "`mse fit production`, and condition on that."
+        )
+    if not fit.converged and not force:
+        raise InputError(
+            f"{where}: {' '.join(fit.warnings)} To use the fit all the same, add --force."
+        )
+    draft = _CONDITIONERS[fit.model](fit, calendar)
+    return replace(draft, warnings=[*fit.warnings, *draft.warnings])
+
+
+def checked(draft: Draft, where: object) -> tuple[ModelSpec, Draft]:
+    """The draft's model, less the draws that no operating model could hold."""
+    model = builtin({key: value for key, value in draft.model.items() if key != "scenarios"})
+    spec = validate(ModelSpec, model, f"the model conditioned on {where}")
+    with placing(f"the model conditioned on {where}"):
+        assess(spec)
+    if draft.posterior.empty:
+        return spec, draft
+    posterior = draft.posterior.map(lambda value: float(f"{value:.{_DIGITS}g}")).dropna()
+    usable = _usable(spec, model, posterior)
+    warnings = list(draft.warnings)
+    if len(usable) < len(draft.posterior):
+        warnings.append(
+            f"{len(draft.posterior) - len(usable)} of {len(draft.posterior)} draws were left out: "
+            "in them a value is out of range, the target cannot be reached or the stock cannot last."
+        )
+    return spec, replace(draft, posterior=usable, warnings=warnings)
+
+
+def _usable(spec: ModelSpec, model: Document, draws: pd.DataFrame) -> pd.DataFrame:
+    """Halves the table until each part is sound or is a single draw."""
+    columns = {str(key): values.to_numpy() for key, values in draws.items()}
+    try:
+        Posterior(Path(), columns).check(model)
+        with np.errstate(all="ignore"):
+            assess(with_draws(spec, columns))
+    except (InputError, KeyProblem):
+        if len(draws) == 1:
+            return draws[:0]
+        halves = draws[: len(draws) // 2], draws[len(draws) // 2 :]
+        return pd.concat([_usable(spec, model, half) for half in halves])
+    return draws
+
+
+def condition(source: Fit | Path, out: Path, calendar: Document, force: bool) -> Conditioned:
+    """Write a study into the folder `out`, or only the model if `out` ends in .toml."""
+    alone = out.suffix.lower() == ".toml"
+    path = out if alone else out / "operating_model.toml"
+    for target in (out, path.with_suffix("")):
+        refuse_overwrite(target, force)
+    where = source.source if isinstance(source, Fit) else source
+    spec, draft = checked(draft_from(source, calendar, force), where)
+    write_model(draft, path)
+    if not alone:
+        years = 20 if spec.steps_per_year == 1 else 10
+        experiment = {
+            "title": spec.title,
+            "operating_models": [path.name],
+            "procedures": ["procedures.toml"],
+            "years": years,
+            "replicates": 500,
+            "seed": 1,
+            "indicators": {"last_years": years // 2},
+        }
+        write_toml(
+            out / "procedures.toml",
+            draft.procedures,
+            "Rules to start from. The estimator's settings are assumed.",
+        )
+        write_toml(out / "experiment.toml", experiment)
+    return Conditioned(
+        path, None if alone else out / "experiment.toml", draft.provenance, draft.warnings
+    )
+
+
+def write_model(draft: Draft, path: Path, heading: str = "Written by `mse condition`.") -> None:
+    """The model's file, and its tables in a folder of the same name."""
+    folder, model = path.with_suffix(""), dict(draft.model)
+    scenarios = model.pop("scenarios")
+    for name in ("posterior", "history"):
+        table = getattr(draft, name)
+        if not table.empty:
+            write_csv(folder / f"{name}.csv", table)
+            model[name] = {"file": f"{folder.name}/{name}.csv"}
+    if draft.assessment:
+        tables = draft.assessment.tables()
+        for name, table in tables.items():
+            write_csv(folder / f"{name}.csv", table)
+        data = {name: f"{name}.csv" for name in tables} | {"decimal": "."}
+        settings = draft.assessment.settings.model_dump(exclude_defaults=True)
+        write_toml(folder / "assessment.toml", settings | {"data": data}, heading)
+        model["history"]["assessment"] = f"{folder.name}/assessment.toml"
+    write_toml(path, model | {"scenarios": scenarios}, f"{heading}\nEvery rate is per step.")
