@@ -1,0 +1,49 @@
+"""Fisheries management strategy evaluation.
+
+result = mse.run("pomada-industrial")
+mse.indicators(result)
+mse.plot.kobe(result)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mse.errors import InputError
+from mse.version import __version__
+
+if TYPE_CHECKING:
+    from mse import plot
+    from mse.api.assessing import condition, cpue, fit
+    from mse.api.extending import Estimate, Estimator, Observations, Rule, estimator, rule
+    from mse.api.managing import advise, calibrate, tune
+    from mse.api.running import check, indicators, rank, run, scores, write_report
+    from mse.simulation.result import open_result
+    from mse.study.catalogue import list_studies, new_study
+
+#: Where each public name lives. Importing it late keeps `mse --help` quick.
+_HOMES = {
+    "api.assessing": ("condition", "cpue", "fit"),
+    "api.extending": ("Estimate", "Estimator", "Observations", "Rule", "estimator", "rule"),
+    "api.managing": ("advise", "calibrate", "tune"),
+    "api.running": ("check", "indicators", "rank", "run", "scores", "write_report"),
+    "simulation.result": ("open_result",),
+    "study.catalogue": ("list_studies", "new_study"),
+}
+__all__ = [
+    "Estimate", "Estimator", "InputError", "Observations", "Rule", "__version__", "advise",
+    "calibrate", "check", "condition", "cpue", "estimator", "fit", "indicators", "list_studies",
+    "new_study", "open_result", "plot", "rank", "rule", "run", "scores", "tune", "write_report",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("mse.plot")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"mse.{home}"), name)
+    raise AttributeError(f"module 'mse' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

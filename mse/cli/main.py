@@ -1,0 +1,69 @@
+"""The `mse` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from mse.cli import assessing, managing, studies
+from mse.errors import InputError
+from mse.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"fishery-mse {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_version)
+    ] = False,
+) -> None:
+    """Fisheries management strategy evaluation. Try: mse run pomada-industrial --out results"""
+
+
+for _command in (studies.run, studies.report, studies.new, studies.check):
+    app.command()(_command)
+app.command("list")(studies.list_studies)
+for _command in (
+    managing.tune,
+    managing.advise,
+    managing.calibrate,
+    assessing.condition,
+    assessing.cpue,
+):
+    app.command()(_command)
+app.add_typer(assessing.fit, name="fit")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # A Windows console or pipe may lack some characters, which is no reason to lose a run.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="mse")
+    except InputError as error:
+        _stop(str(error))
+    except OSError as error:
+        place = f"{error.filename2 or error.filename}: " if error.filename else ""
+        _stop(
+            f"{place}{error.strerror or error}. Check the path, the free space and your "
+            "permissions, and close the file if another program has it open."
+        )
+
+
+def _stop(message: str) -> None:
+    typer.echo(f"Error: {message}", err=True)
+    sys.exit(2)

@@ -1,0 +1,152 @@
+"""Commands about one procedure: tuning it, emulating its assessment, and applying it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mse
+from mse.cli import options as o
+from mse.report import terminal
+from mse.report.language import language
+
+Procedure = Annotated[str | None, o.option("The variant's name.", "--procedure")]
+
+
+def tune(
+    experiment: o.Experiment,
+    target: Annotated[str, o.option("An indicator and its wanted value, as p_green=0.6.")],
+    procedure: Procedure = None,
+    parameter: Annotated[
+        str, typer.Option(help="Any number of the procedure, by its key.")
+    ] = "rule.multiplier",
+    bounds: Annotated[
+        tuple[float, float] | None, o.option("Search from LOW to HIGH.", "--range")
+    ] = None,
+    scenarios: o.Scenarios = None,
+    replicates: o.Replicates = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    plugins: o.Plugins = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find the value of a parameter that meets a target. Exits 1 if none does."""
+    ((indicator, wanted),) = o.assignments([target], "--target").items()
+    with terminal.working("Tuning"):
+        found = mse.tune(
+            experiment,
+            parameter,
+            indicator,
+            wanted,
+            procedure=procedure,
+            bounds=bounds,
+            scenarios=scenarios or (),
+            replicates=replicates,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            plugins=plugins or (),
+        )
+    outcome = f"{parameter} = {found.value:.4g} gives {indicator} = {found.achieved:.4g} ± {found.standard_error:.2g}"
+    if as_json:
+        o.print_json({key: value for key, value in vars(found).items() if key != "trials"})
+    else:
+        terminal.print_frame(found.trials, f"Values tried for {found.procedure}")
+    if not found.met:
+        low, high = found.trials[parameter].iloc[[0, -1]]
+        terminal.say(
+            f"The target {target} cannot be met from {low:g} to {high:g}. At the nearest, {outcome}. "
+            "Try another --range or parameter.",
+            stderr=as_json,
+        )
+        raise typer.Exit(1)
+    others = " Other values in the range meet it too." if found.solutions > 1 else ""
+    terminal.say(f"{outcome}.{others}", stderr=as_json)
+
+
+def calibrate(
+    folder: Annotated[Path, typer.Argument(help="The results of a full MSE.")],
+    out: Annotated[
+        Path | None, o.option("A folder or a .toml file. By default, the results' folder.")
+    ] = None,
+    experiment: Annotated[str | None, o.option("The run's experiment, if it has moved.")] = None,
+    plugins: o.Plugins = None,
+    lang: o.Lang = "en",
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Calibrate a shortcut estimator on a full run."""
+    out = out or (folder if folder.is_dir() else folder.parent)
+    found = mse.calibrate(
+        folder, out, experiment=experiment, plugins=plugins or (), lang=lang, force=force
+    )
+    summary = found.estimator | {"r_squared": found.r_squared, "estimates": len(found.pairs)}
+    if as_json:
+        o.print_json(summary)
+        return
+    assert found.comparison is not None
+    means = found.comparison.groupby("indicator", sort=False)[["full", "shortcut"]].mean()
+    terminal.print_frame(means.reset_index(), "Means over scenarios and procedures")
+    terminal.say(
+        ", ".join(f"{key} = {value:.4g}" for key, value in summary.items() if key != "kind")
+    )
+    terminal.say(f"The procedure, the figure and the whole comparison are at {out}")
+
+
+def advise(
+    procedures: Annotated[str, typer.Argument(help="A procedure file, or a bundled one's name.")],
+    procedure: Procedure = None,
+    ssb: Annotated[float | None, o.option("The last year's mean SSB.")] = None,
+    b_target: Annotated[float | None, o.option("The target SSB.")] = None,
+    b_limit: Annotated[float | None, o.option("The limit SSB.")] = None,
+    status: Annotated[
+        float | None,
+        o.option("The stock, or its CPUE, over its target.", "--status", "--cpue-ratio"),
+    ] = None,
+    catch_ratio: Annotated[float | None, o.option("Recent catch over the target catch.")] = None,
+    f: Annotated[float | None, o.option("The last year's F.")] = None,
+    f_target: Annotated[float | None, o.option("The target F.")] = None,
+    days: Annotated[float | None, o.option("The last year's fishing days.")] = None,
+    last_catch: Annotated[
+        float | None, o.option("The last catch limit, if its change is limited.")
+    ] = None,
+    fit: Annotated[Path | None, o.option("Take the figures from a fit's folder.")] = None,
+    model: Annotated[
+        str | None, o.option("Take the figures from an operating model's start.")
+    ] = None,
+    draws: Annotated[int, typer.Option(help="Draws of the coming year.")] = 10_000,
+    seed: int = 1,
+    out: Annotated[Path | None, o.option("A folder for the working and the risk curve.")] = None,
+    plugins: o.Plugins = None,
+    lang: o.Lang = "en",
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Turn this year's assessment into fishing days or a catch limit."""
+    stock = {"ssb": ssb, "status": status, "b_target": b_target, "b_limit": b_limit}
+    fishery = {
+        "f": f,
+        "f_target": f_target,
+        "catch_ratio": catch_ratio,
+        "days": days,
+        "last_catch": last_catch,
+    }
+    sheet = mse.advise(
+        procedures,
+        procedure,
+        fit=fit,
+        model=model,
+        draws=draws,
+        seed=seed,
+        plugins=plugins or (),
+        out=out,
+        lang=lang,
+        force=force,
+        **stock | fishery,
+    )
+    if as_json:
+        o.print_json({"procedure": sheet.procedure, **sheet.summary})
+    else:
+        terminal.print_advice(sheet, language(lang))
+    terminal.warn(sheet.warnings, lang, stderr=as_json)

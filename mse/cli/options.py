@@ -1,0 +1,66 @@
+"""Options that several commands share, and the reading of NAME=VALUE."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mse.errors import InputError
+
+
+def option(help: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=help, show_default=False, **settings)
+
+
+Experiment = Annotated[
+    str, typer.Argument(help="A bundled name, an experiment's file, or its folder.")
+]
+Force = Annotated[bool, option("Replace what is in the output.", "--force")]
+Json = Annotated[bool, option("Print one JSON object and nothing else.", "--json")]
+Lang = Annotated[str, typer.Option(help="en or es.")]
+Plugins = Annotated[
+    list[Path] | None, option("A Python file of your own rules or estimators.", "--plugin")
+]
+Replicates = Annotated[int | None, option("In place of the experiment's own.")]
+Seed = Annotated[int | None, option("In place of the experiment's own.")]
+Scenarios = Annotated[
+    list[str] | None, option("Only this scenario. May be repeated.", "--scenario")
+]
+Workers = Annotated[int | None, option("Threads to use. By default, all cores.")]
+Scheduler = Annotated[str | None, option("A Dask scheduler, as tcp://HOST:PORT.")]
+Decimal = Annotated[
+    str | None, option("The decimal mark, . or , where a table leaves it in doubt.")
+]
+Sheet = Annotated[str | None, option("The sheet to read, in a workbook of several.")]
+StepsPerYear = Annotated[int | None, option("4 for quarters, 12 for months.")]
+FirstYear = Annotated[
+    int | None, option("The year of the data's first step; for LBPA, the projection's.")
+]
+
+
+def number(text: str, flag: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(
+            f"{flag}: '{text}' is not a number. Write decimals with a point."
+        ) from None
+
+
+def split(text: str, mark: str, flag: str, form: str) -> tuple[str, str]:
+    left, _, right = text.rpartition(mark)
+    if not left.strip() or not right.strip():
+        raise InputError(f"{flag}: '{text}' should be written {form}.")
+    return left.strip(), right.strip()
+
+
+def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
+    pairs = (split(text, "=", flag, "NAME=VALUE") for text in texts or ())
+    return {name: number(value, flag) for name, value in pairs}
+
+
+def print_json(values: dict[str, Any]) -> None:
+    from mse.assessment.fit import plain_json
+
+    typer.echo(json.dumps(plain_json(values)))

@@ -1,0 +1,115 @@
+"""Commands that make, check, run and report a study."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mse
+from mse.cli import options as o
+from mse.report import terminal
+from mse.report.language import language
+
+
+def run(
+    experiment: o.Experiment,
+    out: Annotated[Path, o.option("The folder for the results.")],
+    replicates: o.Replicates = None,
+    seed: o.Seed = None,
+    scenarios: o.Scenarios = None,
+    procedures: Annotated[
+        list[str] | None, o.option("Only this procedure. May be repeated.", "--procedure")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    plugins: o.Plugins = None,
+    lang: o.Lang = "en",
+    no_report: Annotated[
+        bool, o.option("Skip the figures, workbook and page.", "--no-report")
+    ] = False,
+    force: o.Force = False,
+) -> None:
+    """Simulate an experiment, score it and draw it."""
+    try:
+        mse.run(
+            experiment,
+            out=out,
+            replicates=replicates,
+            seed=seed,
+            scenarios=scenarios or (),
+            procedures=procedures or (),
+            workers=workers,
+            scheduler=scheduler,
+            plugins=plugins or (),
+            lang=lang,
+            report=not no_report,
+            force=force,
+            verbose=True,
+        ).close()
+    except KeyboardInterrupt:
+        terminal.say(
+            "Stopped. Give the same command again to go on from the finished blocks.", stderr=True
+        )
+        raise typer.Exit(130) from None
+    t = language(lang)
+    terminal.say(t("summary.written", folder=out))
+    if not no_report:
+        terminal.say(t("summary.open", page=out / "report.html"))
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(help="A folder that `mse run` wrote.")],
+    lang: o.Lang = "en",
+    votes: Annotated[Path | None, o.option("A form's export of votes or weights.")] = None,
+    decimal: o.Decimal = None,
+) -> None:
+    """Make the figures, workbook and page again from a stored result."""
+    t = language(lang)
+    with terminal.working(t("summary.drawing")):
+        page = mse.write_report(folder, lang=lang, votes=votes, decimal=decimal)
+    terminal.say(t("summary.open", page=page))
+
+
+def list_studies(lang: o.Lang = "en") -> None:
+    """List the bundled studies."""
+    t, entries = language(lang), mse.list_studies()
+    for kind in dict.fromkeys(entry.kind for entry in entries):
+        terminal.say(kind.replace("_", " ").capitalize(), "bold")
+        for entry in (entry for entry in entries if entry.kind == kind):
+            terminal.say(f"  {entry.name:<24}{t.text(entry.title)}")
+
+
+def new(
+    folder: Annotated[Path, typer.Argument(help="A new folder.")],
+    source: Annotated[
+        str, typer.Option("--from", help="A bundled experiment.")
+    ] = "pomada-industrial",
+) -> None:
+    """Copy a bundled experiment, to edit."""
+    path = mse.new_study(folder, source)
+    terminal.say(f'Edit the files in {folder}, then: mse run "{path}" --out "{folder / "results"}"')
+
+
+def check(
+    file: Annotated[str, typer.Argument(help="An experiment, operating model or procedure.")],
+    plugins: o.Plugins = None,
+    as_json: o.Json = False,
+) -> None:
+    """Check a study file, and print its reference points."""
+    table = mse.check(file, plugins=plugins or ())
+    table = table.set_index(table.columns[0])
+    if as_json:
+        o.print_json(
+            {f"{name}.{key}": value for name, row in table.iterrows() for key, value in row.items()}
+        )
+        return
+    if table.index.name == "procedure":
+        terminal.print_frame(table.reset_index())
+    else:
+        # Scenarios mostly share their reference points, so each distinct set is shown once.
+        for _, rows in table.groupby(list(table.columns), dropna=False, sort=False):
+            points = rows.iloc[0].rename_axis("reference point").reset_index(name="value")
+            terminal.print_frame(points, f"Scenarios: {', '.join(rows.index)}")
+        if table["f_msy"].isna().any():
+            terminal.say("Where catch rises with F for ever, there is no MSY to show.")
+    terminal.say(f"{file}: no fault found.")

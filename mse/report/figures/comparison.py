@@ -1,0 +1,181 @@
+"""Figures that compare procedures by their indicators and scores."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mse.errors import InputError, suggest
+from mse.performance.evaluation import DIMENSIONS
+from mse.performance.indicators import NAMES, lower_is_better
+from mse.report import findings
+from mse.report.figures import style
+from mse.report.figures.view import View, figure_of_result
+
+#: More outlines than this on one radar cannot be followed.
+_MOST_OVERLAID = 6
+
+
+@figure_of_result
+def radar(view: View, dimension: str = "conservation") -> Figure:
+    """The `conservation` or `fishery` scores: by scenario or, for many procedures, by procedure."""
+    if dimension not in DIMENSIONS:
+        raise InputError(f"There is no radar of '{dimension}'. {suggest(dimension, DIMENSIONS)}")
+    t, scores = view.t, view.evaluation.scores
+    scores = scores[[name for name in DIMENSIONS[dimension] if name in scores]]
+    title, polar = t(f"figure.radar_{dimension}.title"), {"projection": "polar"}
+    labels = [t(f"score.{name}") for name in scores]
+    if len(view.procedures) <= _MOST_OVERLAID:
+        figure, panels = view.scenario_panels(title, 3.3, subplot_kw=polar)
+        for axes, scenario in zip(panels, view.scenarios, strict=True):
+            _web(axes, labels, view, 11, axes.get_title("left"))
+            for name in view.procedures:
+                _outline(axes, scores.loc[scenario, name], markersize=6, **view.look(name))
+        view.legend(figure)
+        return figure
+    means = view.across_scenarios(scores)
+    figure, panels = style.panels(len(means), 4, 2.7, title, subplot_kw=polar)
+    for axes, name in zip(panels, view.procedures, strict=True):
+        _web(axes, labels, view, 9, style.wrapped(name, 24))
+        _outline(axes, means.max(), color=style.MUTED, linewidth=1, linestyle=":")
+        axes.fill(
+            *_outline(axes, means.loc[name], color=view.colour(name)),
+            color=view.colour(name),
+            alpha=0.25,
+        )
+    style.legend(
+        figure, [Line2D([], [], color=style.MUTED, linewidth=1, linestyle=":")], [t("key.best")]
+    )
+    return figure
+
+
+def _web(axes: Any, labels: list[str], view: View, size: int, title: str) -> None:
+    axes.set_title("")
+    axes.set_title(title, loc="center", fontweight="bold", fontsize=size + 2)
+    axes.figure.get_layout_engine().set(wspace=0.06, hspace=0.05)
+    axes.set(theta_offset=np.pi / 2, theta_direction=-1, ylim=(0, 1.03))
+    angles = np.linspace(0, 2 * np.pi, len(labels), endpoint=False)
+    axes.set_xticks(
+        angles, [style.wrapped(label, 11) for label in labels], fontsize=size, color=style.INK
+    )
+    axes.set_yticks([0.25, 0.5, 0.75, 1], ["", view.t.short(0.5), "", "1"], fontsize=size - 1)
+    axes.set_rlabel_position(180 / len(labels))
+    axes.tick_params(axis="x", pad=size + 6)
+    axes.grid(color=style.FAINT)
+    axes.spines["polar"].set_visible(False)
+
+
+def _outline(axes: Any, scores: pd.Series, **look: Any) -> tuple[np.ndarray, np.ndarray]:
+    closed = np.linspace(0, 2 * np.pi, len(scores) + 1), np.append(scores, scores.iloc[0])
+    axes.plot(*closed, **look)
+    return closed
+
+
+@figure_of_result
+def best_scores(view: View) -> Figure:
+    """How often each procedure has the best score, over indicators and scenarios. Ties all count."""
+    t, count = view.t, len(view.procedures)
+    scores = view.evaluation.scores.loc[
+        pd.MultiIndex.from_product([view.scenarios, view.procedures])
+    ]
+    best = scores >= scores.groupby(level=0).transform("max") - 1e-9
+    figure, panels = style.panels(
+        2, 2, 0.8 + 0.4 * count, t("figure.best_scores.title"), sharex=True, sharey=True
+    )
+    for axes, (dimension, names) in zip(panels, DIMENSIONS.items(), strict=True):
+        own = best[[name for name in names if name in best]]
+        wins = own.groupby(level=1).sum().sum(axis=1)[view.procedures]
+        bars = axes.barh(
+            range(count), wins, 0.65, color=[view.colour(name) for name in view.procedures]
+        )
+        axes.bar_label(bars, padding=4)
+        axes.set_title(t(f"dimension.{dimension}"))
+        axes.set_xlabel(t("label.times_best", total=own.shape[1] * len(view.scenarios)))
+        axes.grid(False, axis="y")
+        axes.margins(x=0.1)
+        style.whole_steps(axes, 6)
+    panels[0].set_yticks(range(count), [style.wrapped(name, 34, 1) for name in view.procedures])
+    panels[0].invert_yaxis()
+    return figure
+
+
+@figure_of_result
+def score_table(view: View) -> Figure:
+    """Mean scores by scenario and dimension, shaded from each column's worst to its best."""
+    t, scores, count = view.t, view.evaluation.scores, len(view.procedures)
+    names, means = [*DIMENSIONS, "overall"], view.across_scenarios(scores)
+    columns = 3 if len(view.scenarios) <= 3 else 1
+    height = 1.1 + 0.38 * count
+    figure, panels = style.panels(3, columns, height, t("figure.score_table.title"), sharey=True)
+    figure.set_figwidth(style.WIDTH)
+    headings = [style.wrapped(name, 10) for name in (*view.scenarios, t("label.mean"))]
+    for axes, name in zip(panels, names, strict=True):
+        table = scores[name].unstack("om").loc[view.procedures, view.scenarios].to_numpy()
+        table = np.column_stack([table, means[name]])
+        # Shades span at least a twentieth, so that a hair's difference does not look like a gulf.
+        shade = 1 - (table.max(axis=0) - table) / np.maximum(np.ptp(table, axis=0), 0.05)
+        axes.imshow(shade, cmap="Greens", vmin=-0.1, vmax=1.25, aspect="auto")
+        for (row, column), value in np.ndenumerate(table):
+            ink = "white" if shade[row, column] > 0.75 else style.INK
+            weight = "bold" if column == len(view.scenarios) else "normal"
+            axes.text(
+                column,
+                row,
+                t.number(value, 2),
+                ha="center",
+                va="center",
+                color=ink,
+                fontweight=weight,
+            )
+        axes.set_xticks(range(len(headings)), headings, fontsize=11 if len(headings) < 9 else 9)
+        axes.set_title(t(f"dimension.{name}"), fontweight="bold")
+        axes.tick_params(length=0, labeltop=True, labelbottom=False, colors=style.INK)
+        axes.spines[:].set_visible(False)
+        axes.grid(False)
+    panels[0].set_yticks(range(count), [style.wrapped(name, 30, 1) for name in view.procedures])
+    return figure
+
+
+def pareto_front(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The positions of the points that no other beats on both of two things to be raised."""
+    beaten = (x >= x[:, None]) & (y >= y[:, None]) & ((x > x[:, None]) | (y > y[:, None]))
+    return np.array([i for i in np.argsort(x) if not beaten[i].any()], dtype=int)
+
+
+@figure_of_result
+def trade_off(view: View, x: str = "p_collapse", y: str | None = None) -> Figure:
+    """Two indicators with their 95% Monte Carlo intervals, and the Pareto front. `y` is catch."""
+    t, table, y = view.t, view.evaluation.indicators, y or view.evaluation.catch_name
+    known = [name for name in NAMES if name in table]
+    for name in (name for name in (x, y) if name not in known):
+        raise InputError(f"There is no indicator '{name}'. {suggest(name, known)}")
+    figure, panels = view.scenario_panels(t("figure.trade_off.title"), 3.6)
+    front = {
+        "color": style.MUTED,
+        "linewidth": 6,
+        "alpha": 0.25,
+        "solid_capstyle": "round",
+        "marker": "o",
+        "markersize": 19,
+        "markeredgewidth": 0,
+    }
+    for place, (axes, scenario) in enumerate(zip(panels, view.scenarios, strict=True)):
+        rows = table.loc[scenario].loc[view.procedures]
+        best = rows.iloc[
+            pareto_front(*(rows[n].to_numpy() * (-1) ** lower_is_better(n) for n in (x, y)))
+        ]
+        axes.plot(best[x], best[y], **front)
+        for name, row in rows.iterrows():
+            errors = {"xerr": 1.96 * row[f"{x}_se"], "yerr": 1.96 * row[f"{y}_se"], "elinewidth": 1}
+            axes.errorbar(row[x], row[y], markersize=9, **errors, **view.look(str(name)))
+        for axis, name in ((axes.xaxis, x), (axes.yaxis, y)):
+            if axis is axes.xaxis or place % style.columns_for(len(panels), 3) == 0:
+                axis.set_label_text(style.wrapped(findings.heading(view.evaluation, name, t), 32))
+            if name.startswith(("p_", "risk_")):
+                style.percent_axis(axis, t)
+        axes.locator_params(nbins=4)
+        axes.margins(0.12)
+    view.legend(figure, None, Line2D([], [], label=t("key.front"), **front | {"markersize": 13}))  # type: ignore[arg-type]
+    return figure

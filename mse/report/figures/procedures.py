@@ -1,0 +1,70 @@
+"""Figures of one procedure: a shortcut's calibration, and the risk of this year's advice."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mse.performance.advice import AdviceSheet
+from mse.performance.calibration import Calibration
+from mse.report.figures import style
+from mse.report.language import Language
+
+_COMPARED = ("p_overfished", "p_overfishing", "p_collapse", "p_green", "b_ratio", "catch_ratio")
+
+
+def calibration_figure(calibration: Calibration, t: Language) -> Figure:
+    with style.styled():
+        figure, (regression, agreement) = style.panels(2, 2, 4.8, t("calibration.title"))
+        pairs = calibration.pairs[:: max(1, len(calibration.pairs) // 3000)]
+        regression.plot(
+            pairs["true"], pairs["estimated"], ".", color=style.BLUE, alpha=0.35, rasterized=True
+        )
+        true = np.linspace(0, pairs["true"].max(), 100)
+        line = np.exp(calibration.intercept) * true**calibration.slope
+        regression.plot(true, line, color=style.ORANGE, label=t("calibration.line"))
+        regression.legend()
+        numbers = {
+            key: t.short(value, 3) for key, value in calibration.estimator.items() if key != "kind"
+        }
+        regression.set(xlabel=t("calibration.true"), ylabel=t("calibration.estimated"))
+        regression.set_title(t("calibration.numbers", **numbers), fontsize=11)
+        assert calibration.comparison is not None
+        for name, colour, marker in zip(_COMPARED, style.COLOURS, style.MARKERS, strict=False):
+            rows = calibration.comparison[calibration.comparison["indicator"] == name]
+            agreement.plot(
+                rows["full"], rows["shortcut"], marker, color=colour, label=t(f"indicator.{name}")
+            )
+        agreement.set(xlabel=t("calibration.full"), ylabel=t("calibration.shortcut"))
+        style.legend(figure, *agreement.get_legend_handles_labels())
+        for axes in (regression, agreement):
+            axes.axline((0, 0), slope=1, color=style.INK, linestyle="--", linewidth=1.2)
+    return style.finish(figure, t)
+
+
+def risk_figure(sheet: AdviceSheet, t: Language) -> Figure:
+    curve, summary = sheet.risk_curve, sheet.summary
+    with style.styled():
+        figure, (axes,) = style.panels(1, 1, 4.5, t("advice.figure"))
+        axes.plot(curve["catch"], curve["risk"], color=style.BLUE)
+        catch = summary.get(
+            "catch", np.interp(summary.get("f_advice", 0), curve["f"], curve["catch"])
+        )
+        axes.axvline(catch, color=style.ORANGE, label=t("advice.advised"))
+        for key, _, inputs in sheet.stages:
+            if key == "after_risk":
+                axes.axhline(
+                    inputs["max_risk"],
+                    color=style.INK,
+                    linestyle="--",
+                    linewidth=1.2,
+                    label=t("advice.ceiling"),
+                )
+        axes.set(
+            xlabel=t("advice.catch_axis"),
+            ylabel=t("indicator.p_collapse"),
+            xlim=(0, None),
+            ylim=(0, None),
+        )
+        axes.locator_params(axis="x", nbins=5)
+        style.percent_axis(axes.yaxis, t)
+        style.legend(figure, *axes.get_legend_handles_labels())
+    return style.finish(figure, t)

@@ -1,0 +1,81 @@
+"""Words and numbers in the reader's language. The words are data, in locales/."""
+
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mse.errors import InputError, suggest
+from mse.formats.toml import flatten, read_toml
+
+LOCALES = Path(__file__).parent / "locales"
+
+
+def languages() -> list[str]:
+    return sorted(path.stem for path in LOCALES.glob("*.toml"))
+
+
+class Language:
+    def __init__(self, code: str) -> None:
+        if code not in languages():
+            raise InputError(f"--lang: there is no language '{code}'. {suggest('', languages())}")
+        self.code = code
+        self.words: dict[str, str] = dict(flatten(read_toml(LOCALES / f"{code}.toml")))
+
+    def __call__(self, key: str, /, **values: Any) -> str:
+        return self.words[key].format(**values)
+
+    def section(self, name: str) -> dict[str, str]:
+        prefix = f"{name}."
+        return {
+            key.removeprefix(prefix): text
+            for key, text in self.words.items()
+            if key.startswith(prefix)
+        }
+
+    def text(self, text: str | dict[str, str]) -> str:
+        """A user's own words, which a study file may give in several languages."""
+        if isinstance(text, str):
+            return text
+        return text.get(self.code) or next(iter(text.values()), "")
+
+    def number(self, value: float, decimals: int | None = None, digits: int = 3) -> str:
+        """To some decimals, or else to about `digits` significant ones."""
+        if not math.isfinite(value):
+            return "–"
+        if decimals is None:
+            magnitude = math.floor(math.log10(abs(value))) if value else 0
+            if not -5 < magnitude < 15:
+                return self._marked(f"{value:.{digits - 1}e}")
+            decimals = max(0, digits - 1 - magnitude) if value else 0
+        return self._marked(f"{round(value, decimals) + 0.0:,.{decimals}f}")
+
+    def short(self, value: float, digits: int = 6) -> str:
+        """Without trailing zeros, as for a tick or a figure that the user typed."""
+        text, mark = self.number(value, digits=digits), self.words["format.decimal"]
+        return text.rstrip("0").rstrip(mark) if mark in text and "e" not in text else text
+
+    def percent(self, share: float) -> str:
+        """A chance that is not nought or certain is never rounded to either."""
+        shown = (
+            "<1"
+            if 0 < share < 0.005
+            else ">99"
+            if 0.995 <= share < 1
+            else self.number(100 * share, 0)
+        )
+        return self("format.percent", value=shown) if math.isfinite(share) else "–"
+
+    def indicator(self, name: str, value: float) -> str:
+        if name.startswith(("p_", "risk_")):
+            return self.percent(value)
+        return self.number(value, None if name in ("catch", "cpue", "shortfall") else 2)
+
+    def _marked(self, text: str) -> str:
+        marks = {",": self.words["format.thousands"], ".": self.words["format.decimal"]}
+        return "".join(marks.get(character, character) for character in text)
+
+
+@cache
+def language(code: str) -> Language:
+    return Language(code)

@@ -1,0 +1,1 @@
+"""The workshop page: one file that needs no server and no network."""

@@ -1,0 +1,128 @@
+"""Tables and progress in the terminal. Users' text is printed as it is, never as markup."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from mse.report.language import Language, language
+
+if TYPE_CHECKING:
+    from mse.performance.advice import AdviceSheet
+    from mse.performance.evaluation import Evaluation
+
+_MOST_PROCEDURES = 20
+
+
+def console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str, style: str = "", stderr: bool = False) -> None:
+    console(stderr).print(Text(text, style), soft_wrap=True)
+
+
+def warn(warnings: Iterable[str], lang: str = "en", stderr: bool = False) -> None:
+    for warning in warnings:
+        say(language(lang)("summary.warning", text=warning), "bold yellow", stderr)
+
+
+def print_rows(
+    headings: Iterable[str], rows: Iterable[Iterable[str]], names: int = 1, title: str = ""
+) -> None:
+    """A table whose first `names` columns are words. A row of one cell heads a group."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for position, heading in enumerate(headings):
+        table.add_column(
+            Text(heading), justify="left" if position < names else "right", overflow="fold"
+        )
+    for cells in map(list, rows):
+        table.add_row(*map(Text, cells), style="bold" if len(cells) == 1 else None)
+    screen = console()
+    # A number cut in two would be misread, so a narrow terminal gets a table that runs over.
+    screen.width = max(
+        screen.width, screen.measure(table, options=screen.options.update_width(400)).maximum
+    )
+    screen.print(Text(f"\n{title}" if title else "", "bold"), table, "", sep="\n")
+
+
+def print_frame(frame: Any, title: str = "", lang: str = "en") -> None:
+    t = language(lang)
+
+    def shown(value: Any) -> str:
+        return t.short(value, 5) if isinstance(value, float) else str(value)
+
+    rows = ([shown(value) for value in row] for row in frame.itertuples(index=False))
+    print_rows(map(str, frame.columns), rows, title=title)
+
+
+@contextmanager
+def progress_bar(label: str, shown: bool) -> Iterator[Callable[[int, int], None] | None]:
+    if not shown:
+        yield None
+        return
+    with Progress(console=Console(stderr=True)) as bar:
+        task = bar.add_task(label)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def working(label: str, shown: bool = True) -> AbstractContextManager[Any]:
+    screen = console(stderr=True)
+    return screen.status(Text(label)) if shown and screen.is_terminal else nullcontext()
+
+
+def print_summary(evaluation: "Evaluation", t: Language) -> None:
+    from mse.performance.leaders import lead
+    from mse.report import findings
+
+    names, best = (
+        findings.headline_indicators(evaluation),
+        evaluation.rank().index[:_MOST_PROCEDURES],
+    )
+    rows = []
+    for scenario in evaluation.scenarios:
+        rows.append([t("label.scenario", name=scenario)])
+        for name in (name for name in evaluation.procedures if name in best):
+            values, score = (
+                evaluation.indicators.loc[scenario, name],
+                evaluation.scores["overall"][scenario, name],
+            )
+            rows.append(
+                [f"  {name}", *(t.indicator(key, values[key]) for key in names), t.number(score, 2)]
+            )
+    headings = [
+        t(f"short.{key}").replace(" /", "/").replace(" ", "\n")
+        for key in ("procedure", *names, "score")
+    ]
+    print_rows(headings, rows, title=t.text(evaluation.experiment["title"]))
+    if len(best) < len(evaluation.procedures):
+        say(t("summary.more", count=len(best)))
+    leader = lead(evaluation)
+    say(f"{findings.scored_years(evaluation, t)}\n{t('summary.leader', name=leader.best)}")
+    warn(filter(None, [findings.doubt(leader, t), *findings.cautions(evaluation, t)]), t.code)
+
+
+def print_advice(sheet: "AdviceSheet", t: Language) -> None:
+    rows = []
+    for key, value, inputs in sheet.stages:
+        working = (
+            t(f"sum.{key}", **{name: t.short(v, 5) for name, v in inputs.items()}) if inputs else ""
+        )
+        shown = t.number(value, 2) if key.endswith("days") else t.short(value, 4)
+        rows.append([t(f"stage.{key}"), working, shown])
+    print_rows(["", "", ""], rows, names=2, title=t("advice.title", name=sheet.procedure))
+    if len(sheet.risk_curve):
+        curve = sheet.risk_curve[::4]
+        cells = zip(curve["f"], curve["catch"], curve["risk"], strict=True)
+        shown_curve = ([t.number(f), t.number(catch), t.percent(risk)] for f, catch, risk in cells)
+        print_rows(
+            ["F", t("advice.catch_axis"), t("indicator.p_collapse")],
+            shown_curve,
+            0,
+            t("advice.figure"),
+        )
