@@ -1,0 +1,1 @@
+"""Simulated data, and the commands that rebuild the bundled models."""
