@@ -1,6 +1,6 @@
 """Rebuilds the bundled operating models that are computed.
 
-python -m scripts.rebuild [anchovy] [pomada-full] [pelagics] [mahi]
+python -m scripts.rebuild [anchovy] [pomada-full] [pelagics] [mahi] [lengths]
 """
 
 import sys
@@ -44,6 +44,11 @@ def as_simulated(draft: Draft) -> Draft:
     return replace(draft, model=draft.model | {"sources": sources})
 
 
+def life_of(biology: dict) -> simulate.Life:
+    curves = biology["growth"] | biology["weight"] | biology["maturity"]
+    return simulate.Life(**curves, m=biology["natural_mortality"], ages=biology["ages"])
+
+
 def anchovy() -> None:
     """The same as `mse fit catch-at-age anchovy --draws 1000`, then `mse condition`."""
     fit = mse.fit("catch-at-age", "anchovy", draws=1000, diagnostics=False)
@@ -82,14 +87,7 @@ def pomada_full() -> None:
         read_toml(ROOT / "operating_models/pomada-industrial.toml"),
         np.random.default_rng(2025),
     )
-    biology, fleet = source["biology"], source["fleets"]["industrial"]
-    life = simulate.Life(
-        **biology["growth"],
-        **biology["weight"],
-        **biology["maturity"],
-        m=biology["natural_mortality"],
-        ages=biology["ages"],
-    )
+    life, fleet = life_of(source["biology"]), source["fleets"]["industrial"]
     f = np.linspace(0.4, 1.0, 80) * np.tile(fleet["seasonal"], 20) * rng.lognormal(0, 0.15, 80)
     regime = np.repeat([0.65, 1.52], 40) * np.exp(np.tile(source["recruitment"]["seasonal"], 20))
     gear = fleet["selectivity"]["peak"], fleet["selectivity"]["left"]
@@ -148,6 +146,21 @@ def mahi() -> None:
         first_year=2009,
     )
     write("mahi", as_simulated(draft), "mahi", "SIMULATED data: no real fishery's.")
+
+
+def lengths() -> None:
+    """The tutorial's spreadsheet: eight simulated quarterly samples of the artisanal pomada."""
+    source, rng = (
+        read_toml(ROOT / "operating_models/pomada-artisanal.toml"),
+        np.random.default_rng(1),
+    )
+    bins = np.linspace(3, 13.5, 36).round(1)
+    proportions, _ = simulate.equilibrium_lengths(life_of(source["biology"]), bins, 1.9, 7.07, 0.78)
+    quarters = [f"{year}-Q{quarter}" for year in (2023, 2024) for quarter in range(1, 5)]
+    samples = {name: rng.multinomial(400, proportions) for name in quarters}
+    write_csv(
+        ROOT / "datasets/pomada-simulated-lengths.csv", pd.DataFrame({"length": bins} | samples)
+    )
 
 
 def pelagics() -> None:
@@ -245,6 +258,12 @@ def pelagic_model(name: str, stock: dict, table: pd.DataFrame) -> dict:
 
 
 if __name__ == "__main__":
-    jobs = {"anchovy": anchovy, "pomada-full": pomada_full, "pelagics": pelagics, "mahi": mahi}
+    jobs = {
+        "anchovy": anchovy,
+        "pomada-full": pomada_full,
+        "pelagics": pelagics,
+        "mahi": mahi,
+        "lengths": lengths,
+    }
     for job in sys.argv[1:] or jobs:
         jobs[job]()

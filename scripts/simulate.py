@@ -132,7 +132,7 @@ def six_fleets(
     country, share, month, weight = (
         np.array(column) for column in zip(*MAHI_FLEETS.values(), strict=True)
     )
-    m, n0 = np.where(country == "peru", 0.09, 0.07), 7e7
+    m, n0 = np.where(country == "peru", 0.09, 0.07), 1.5e7
     pulses = [
         (name, 12 * year + int(first))
         for name, first in zip(names, month, strict=True)

@@ -57,7 +57,7 @@ def plain_json(value: Any) -> Any:
 
 def estimates_table(values: dict[str, tuple[Any, Any]]) -> pd.DataFrame:
     """From each name's estimate and standard error. A fixed value has no standard error."""
-    rows = [(name, float(value), float(error)) for name, (value, error) in values.items()]
+    rows = [(name, float(value), float(error) or np.nan) for name, (value, error) in values.items()]
     return pd.DataFrame(rows, columns=["name", "estimate", "se"])
 
 

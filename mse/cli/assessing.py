@@ -79,7 +79,7 @@ def lbpa(
     bin_width: Annotated[
         float | None, o.option("The width of the classes for raw lengths.")
     ] = None,
-    draws: Annotated[int | None, o.option("Laplace draws to keep. By default, 1000.")] = None,
+    draws: Annotated[int | None, o.option("Posterior draws to keep. By default, 1000.")] = None,
     seed: int = 1,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,

@@ -76,7 +76,7 @@ def list_studies(lang: o.Lang = "en") -> None:
     for kind in dict.fromkeys(entry.kind for entry in entries):
         terminal.say(kind.replace("_", " ").capitalize(), "bold")
         for entry in (entry for entry in entries if entry.kind == kind):
-            terminal.say(f"  {entry.name:<24}{t.text(entry.title)}")
+            terminal.say(f"  {entry.name:<27}{t.text(entry.title)}")
 
 
 def new(

@@ -13,7 +13,7 @@ from mse.management.outlook import Forecast
 from mse.management.plan import rule_reference, under_closure
 from mse.management.procedure import Advice, Procedure
 from mse.management.registry import BUILT_IN
-from mse.population.arrays import take
+from mse.population.arrays import spread, take
 from mse.population.model import Assessed, assess
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Reference
@@ -84,9 +84,12 @@ class Projection:
     forecast: Forecast
     b_limit: float
     draws: int
+    #: Each draw's target F over the best fit's. F is measured on a selectivity, which varies by
+    #: draw, so advice at the target means each draw's own target.
+    f_scale: np.ndarray
 
     def outcomes(self, f: float) -> tuple[np.ndarray, np.ndarray]:
-        return self.forecast.project(np.full(self.draws, f))
+        return self.forecast.project(f * self.f_scale)
 
     def catch(self, f: np.ndarray) -> np.ndarray:
         """The median, since a posterior's long upper tail would pull a mean up."""
@@ -212,7 +215,8 @@ def _projection(
     state = assessed.start.scaled(np.array([ssb / assumed.ssb]))
     noise = Streams(seed, 0, draws, spec.steps_per_year)
     forecast = Forecast(assessed, under_closure(assessed.fleets, procedure), state, noise=noise)
-    return Projection(forecast, figures.b_limit, draws)
+    f_scale = assessed.reference.f_target / assess(spec).reference.f_target
+    return Projection(forecast, figures.b_limit, draws, spread(f_scale, draws))
 
 
 def _working(

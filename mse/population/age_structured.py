@@ -165,7 +165,7 @@ class AgePopulation:
         self._replicates = replicates = factors.shape[1]
         self._numbers = spread(state.abundance, replicates)
         self._fished = np.empty_like(self._numbers)
-        self._f = np.empty((0, replicates))
+        self._f, self._work = np.empty((0, replicates)), np.empty(kernels.WORK_SIZE)
         history = spread(state.previous_ssb, replicates)
         # A scenario may have a longer lag than the assessed stock: its oldest SSB then repeats.
         self._ssb = deque([*[history[0]] * stock.lag, *history], maxlen=stock.lag + 1)
@@ -187,9 +187,11 @@ class AgePopulation:
 
     def advance(self, f: np.ndarray, step: int, out: Outcome | None = None) -> Outcome:
         self._recruit(step)
+        f = np.ascontiguousarray(f)
         out = out or empty_outcome(len(f), self._replicates)
         numbers, survivors = self._numbers, self._fished
-        kernels.advance(numbers, survivors, f, *self.stock.packed, self._season(step), tuple(out))
+        parameters = *self.stock.packed, self._season(step)
+        kernels.advance(numbers, survivors, f, *parameters, tuple(out), self._work)
         self._fished, self._numbers, self._f = numbers, survivors, f
         self._ssb.append(out.ssb)
         self._recruited = False

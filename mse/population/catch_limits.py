@@ -12,6 +12,7 @@ from mse.population.kernels import (
     GAMMA,
     MORTALITY,
     TILE,
+    clear,
     fishing_at_age,
     pulse_catch,
     tile,
@@ -91,7 +92,7 @@ def _solve(matrix: np.ndarray, vector: np.ndarray, n: int) -> None:
 @inlined
 def _cap(f: np.ndarray, limited: np.ndarray, max_f: float, n: int, scale: np.ndarray) -> None:
     """Scale the limited fleets' F down to a total of `max_f`, leaving the factor in `scale`."""
-    scale[:] = 0.0
+    clear(scale)
     for fleet in range(len(f)):
         if limited[fleet]:
             own = f[fleet]
@@ -133,7 +134,7 @@ def _improve(
                 jacobian[i] = identity + (t[i] * (jacobian[i] * v[i]) if free else 0.0)
     _solve(slopes, step, n)
     _cap(target, limited, max_f, n, scale)
-    moving[:] = 0.0
+    clear(moving)
     for fleet in range(len(f)):
         now, t, d = f[fleet, start:], target[fleet], step[fleet]
         for i in range(n):

@@ -12,10 +12,14 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-kernel: Callable[..., Any] = numba.njit(cache=True, nogil=True, error_model="numpy")
-inlined: Callable[..., Any] = numba.njit(
-    cache=True, nogil=True, error_model="numpy", forceinline=True
-)
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+kernel: Callable[..., Any] = numba.njit(**_OPTIONS)
+#: For code that makes and returns no array. It counts no references, which every slice would
+#: otherwise do with a lock on the memory bus.
+bare_kernel: Callable[..., Any] = numba.njit(**_OPTIONS, _nrt=False)
+inlined: Callable[..., Any] = numba.njit(**_OPTIONS, _nrt=False, forceinline=True)
+#: For a helper that returns a slice: it becomes part of its caller, and counts as that does.
+pasted: Callable[..., Any] = numba.njit(**_OPTIONS, inline="always")
 
 # ln 2 in two parts, so that a whole multiple of the first is exact.
 _LN2_HIGH = 0.693147180369123816490
@@ -77,13 +81,26 @@ def log(x: float) -> float:
 
 
 @kernel
+def exp_of_product(factor: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """exp(factor·values), for a (replicate,) factor and (row, replicate) values."""
+    powers = np.empty_like(values)
+    for row in range(len(values)):
+        value, power = values[row], powers[row]
+        for i in range(len(power)):
+            power[i] = exp(factor[i] * value[i])
+    return powers
+
+
+@kernel
 def mean_power(values: np.ndarray, exponent: float, factors: np.ndarray) -> np.ndarray:
     """The mean over rows of factors·values^exponent, for (row, replicate) arrays."""
     rows, replicates = values.shape
-    mean = np.zeros(replicates)
+    mean, logs = np.zeros(replicates), np.empty(replicates)
     for row in range(rows):
         value, factor = values[row], factors[row]
         for i in range(replicates):
-            power = exp(exponent * log(value[i]))
-            mean[i] += factor[i] * (power if value[i] > 0 else 0.0) / rows
-    return mean
+            logs[i] = log(value[i])
+        for i in range(replicates):
+            power = exp(exponent * logs[i])
+            mean[i] += factor[i] * (power if value[i] > 0 else 0.0)
+    return mean / rows

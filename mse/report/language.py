@@ -53,7 +53,8 @@ class Language:
     def short(self, value: float, digits: int = 6) -> str:
         """Without trailing zeros, as for a tick or a figure that the user typed."""
         text, mark = self.number(value, digits=digits), self.words["format.decimal"]
-        return text.rstrip("0").rstrip(mark) if mark in text and "e" not in text else text
+        digits_shown, e, exponent = text.partition("e")
+        return digits_shown.rstrip("0").rstrip(mark) + e + exponent if mark in text else text
 
     def percent(self, share: float) -> str:
         """A chance that is not nought or certain is never rounded to either."""

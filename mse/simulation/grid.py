@@ -114,7 +114,10 @@ class Grid:
             alone = ((cell.steering or cell).scenario, block.procedure) if slow else None
             groups[block.first, block.replicates, alone].append((block, cell))
         tasks = []
-        for (_, replicates, _), work in groups.items():
+        for number, ((_, replicates, _), work) in enumerate(groups.items()):
+            # Threads that start on different cells do not wait on the same new pages of memory.
+            turn = number % workers * len(work) // workers
+            work = work[turn:] + work[:turn]
             by_memory = math.ceil(
                 len(work) * replicates * self.layout.replicate_bytes / _TASK_BYTES
             )

@@ -1,7 +1,7 @@
 """Random numbers that depend on the seed, their purpose, the replicate and the step alone.
 
-Philox is a counter-based generator: the seed and purpose make its key, and the step and
-replicate its counter. So any block of replicates can be drawn at any time, on any worker.
+The seed, purpose and step are hashed into a PCG64 generator, which jumps straight to a replicate's
+place in its sequence. So any block of replicates can be drawn at any time, on any worker.
 """
 
 import hashlib
@@ -9,12 +9,11 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from mse.population.arrays import draws
+from mse.population.arrays import draws, spread
+from mse.population.vectormath import exp_of_product
+from mse.simulation import variates
 
-#: Philox gives four 64-bit words for each value of its counter.
-_WORDS = 4
 #: Tables kept for the next cells of a task. A sweep of noise settings must not fill the memory.
 _CACHE_BYTES = 64 * 2**20
 
@@ -26,14 +25,13 @@ class Streams:
         self.seed, self.first, self.replicates, self.steps = seed, first, replicates, steps
         self._tables: dict[Hashable, np.ndarray] = {}
 
+    def _words(self, purpose: str, step: int, width: int) -> np.ndarray:
+        digest = hashlib.blake2b(f"{self.seed}/{step}/{purpose}".encode(), digest_size=16).digest()
+        generator = np.random.PCG64DXSM(int.from_bytes(digest, "little"))
+        return generator.advance(self.first * width).random_raw(self.replicates * width)
+
     def uniform(self, purpose: str, step: int, width: int = 1) -> np.ndarray:
-        digest = hashlib.blake2b(f"{self.seed}/{purpose}".encode(), digest_size=16).digest()
-        counter, skipped = divmod(self.first * width, _WORDS)
-        generator = np.random.Philox(
-            key=int.from_bytes(digest, "little"), counter=[counter, step, 0, 0]
-        )
-        words = generator.random_raw(skipped + self.replicates * width)[skipped:]
-        uniform = ((words >> 12).astype(np.int64) + 0.5) * 2.0**-52
+        uniform = variates.uniform(self._words(purpose, step, width))
         return np.ascontiguousarray(uniform.reshape(self.replicates, width).T)
 
     def normal(self, purpose: str, autocorrelation: Any = 0.0) -> np.ndarray:
@@ -51,7 +49,7 @@ class Streams:
         def unscaled() -> np.ndarray:
             if not sigma.any():
                 return np.ones((self.steps, self.replicates))
-            return np.exp(sigma * self.normal(purpose, rho))
+            return exp_of_product(spread(sigma, self.replicates), self.normal(purpose, rho))
 
         return self._kept(
             (*key, scale.shape, scale.tobytes()), lambda: self._kept(key, unscaled) * scale
@@ -60,7 +58,7 @@ class Streams:
     def _independent(self, purpose: str) -> np.ndarray:
         table = np.empty((self.steps, self.replicates))
         for step, row in enumerate(table):
-            ndtri(self.uniform(purpose, step)[0], out=row)
+            variates.normal(self._words(purpose, step, 1), row)
         return table
 
     def _kept(self, key: Hashable, make: Callable[[], np.ndarray]) -> np.ndarray:

@@ -26,14 +26,19 @@ class Entry:
 
 
 def bundled(kind: str) -> dict[str, Path]:
-    return {path.stem: path for path in sorted((ROOT / kind).glob("*.toml"))}
+    files = (path for path in sorted((ROOT / kind).iterdir()) if path.suffix in (".toml", ".csv"))
+    return {path.stem: path for path in files}
+
+
+def _title(path: Path) -> Any:
+    if path.suffix == ".toml":
+        return read_toml(path).get("title", "")
+    return {"en": "A table of simulated data", "es": "Una tabla de datos simulados"}
 
 
 def list_studies() -> list[Entry]:
     return [
-        Entry(kind, name, read_toml(path).get("title", ""))
-        for kind in KINDS
-        for name, path in bundled(kind).items()
+        Entry(kind, name, _title(path)) for kind in KINDS for name, path in bundled(kind).items()
     ]
 
 

@@ -22,7 +22,7 @@ _SCALARS = (*PROFILED, "unfished_ssb", "mean_biomass", "mean_ssb", "start_biomas
 _SERIES = ("biomass", "ssb", "counted_ssb", "recruits", "f")
 _PROJECTED = ("following", "selectivity", *_SERIES)
 #: Distances from the estimate, in standard errors of the logarithm, at which a profile is taken.
-_PROFILE_POINTS = (0.5, 1, 1.5, 2, 2.5)
+_PROFILE_POINTS = (0.6, 1.2, 1.8, 2.4, 3.0)
 
 
 def fit_catch_at_age(

@@ -112,13 +112,15 @@ class _Import:
         self.taken.append(
             ("growth, M, steepness, gear, F, deviations", par.name if par else REPORT)
         )
-        printed, r0 = self.report["B0_R0_alfaSR_betaSR"][0, 1], np.exp(best["r0"])
-        self.taken.append((f"R0 = {r0:.2f}", f"log_Ro of {par.name}" if par else "α(5h − 1)/(4h)"))
+        return best
+
+    def note_r0(self, r0: float, origin: str) -> None:
+        self.taken.append((f"R0 = {r0:.2f}", origin))
+        printed = self.report["B0_R0_alfaSR_betaSR"][0, 1]
         self.warnings.append(
             f"The R0 printed in {REPORT} ({printed:g}) includes the first recruitment deviation, "
             f"and was not used: R0 is {r0:.2f}."
         )
-        return best
 
     def chain(self) -> pd.DataFrame:
         psv, csv = _only(self.folder, "*.psv"), _only(self.folder, "mcmc.csv")
@@ -171,37 +173,40 @@ def from_admb(folder: Path, calendar: Document, force: bool) -> Draft:
     inputs, complete = run.inputs()
     inputs = inputs.changed(calendar, "option")
     best, draws = run.best(inputs), run.chain()
-    joint = "r0" in draws or "f.0" in draws
-    if not find(folder, "*.par") and (find(folder, "*.psv") or find(folder, "mcmc.csv")):
-        run.report_is_best = not joint
+    joint, origin = "f.0" in draws, "log_Ro of the .par file"
+    if not find(folder, "*.par"):
+        origin, run.report_is_best = "the chain's mean" if joint else "α(5h − 1)/(4h)", not joint
         best |= draws.mean().to_dict() if joint else {}
-        used = "the chain's mean stands for the best fit" if joint else "it had to be used"
-        run.warnings.append(
-            f"After -mcmc, {REPORT} holds the last proposal. With no .par file, {used}."
-        )
+        if joint or find(folder, "mcmc.csv"):
+            used = "the chain's mean stands for it" if joint else "that proposal had to be used"
+            run.warnings.append(
+                f"After -mcmc, {REPORT} holds the last proposal and not the best fit. "
+                f"There is no .par file, so {used}."
+            )
+    run.note_r0(np.exp(best["r0"]), origin)
     draft = from_parameters(inputs, best, draws if joint else pd.DataFrame(), folder.resolve().name)
-    posterior = draft.posterior
-    if not joint and not draws.empty:
-        # A column without a block's number is the present block's.
-        blocks = {
-            name: draws[f"{name.split('.')[0]}.0"].to_numpy()
-            for name in best
-            if f"{name.split('.')[0]}.0" in draws
-        }
-        posterior = varying(
-            model_keys(inputs, best | {n: v.to_numpy() for n, v in draws.items()} | blocks)
-        )
     if draws.empty:
-        run.warnings.append("There is no chain, so every replicate starts from the best fit.")
+        run.warnings.append("There is no chain, so every replicate starts from the same stock.")
+    elif not joint:
+        draft = replace(draft, posterior=_gear_posterior(inputs, best, draws))
     gap = np.abs(draft.history["ssb"] / run.report["Biomasa_desovante"][0] - 1).max()
     if run.report_is_best and not gap < _AGREEMENT:
         run.doubt(
-            f"replaying the estimates misses the SSB of {REPORT} by {gap:.1%}: is it another release's?"
+            f"Replaying the estimates misses the SSB of {REPORT} by {gap:.1%}: "
+            "it may be from another release of MESTOCK."
         )
     return replace(
         draft,
-        posterior=posterior,
         provenance=run.taken + draft.provenance,
         warnings=run.warnings + draft.warnings,
         assessment=draft.assessment if complete else None,
     )
+
+
+def _gear_posterior(
+    inputs: Inputs, best: dict[str, np.ndarray], draws: pd.DataFrame
+) -> pd.DataFrame:
+    """mcmc.csv has one column for each parameter, which is taken to be the last block's."""
+    columns = {str(name).partition(".")[0]: values.to_numpy() for name, values in draws.items()}
+    drawn = {name: columns.get(name.partition(".")[0], value) for name, value in best.items()}
+    return varying(model_keys(inputs, drawn))

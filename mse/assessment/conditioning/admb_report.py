@@ -97,7 +97,7 @@ class Report:
                 # Only the last block's catchability is used, so the others' steps do not matter.
                 "catchability": self.steps[: self["q_flo"].size].tolist(),
             },
-        } | self._at_length(bins)
+        } | self._at_length()
         observed = {"catch": "Desembarques", "cpue": "CPUE", "survey": "Surveys"}
         cvs = {"catch_cv": "cv_capt", "cpue_cv": "cv_cpue", "survey_cv": "cv_cru"}
         series = {"step": self.steps, **SERIES} | {k: self[name][0] for k, name in observed.items()}
@@ -121,7 +121,9 @@ class Report:
 
     def _cpue_model(self) -> tuple[float, float]:
         """The time of year and exponent that give the report's last predicted CPUE."""
-        exposed = self["N"] * self["Sel_f"] * self["Peso_edad"][0]
+        curve = self._at_length()["weight"]
+        weight = self["Prob_talla"] @ (np.exp(curve["log_a"]) * self["Tallas"][0] ** curve["b"])
+        exposed = self["N"] * self["Sel_f"] * weight
         rows = slice(-3 if self["q_flo"].size > 1 else 0, None)
 
         def misfit(x: np.ndarray) -> np.ndarray:
@@ -131,22 +133,15 @@ class Report:
         time, exponent = least_squares(misfit, [0.5, 1.0], bounds=([0, 0.05], [1, 5])).x
         return round(float(time), 3), round(float(exponent), 4)
 
-    def _at_length(self, bins: np.ndarray) -> Document:
-        """The curves that give the report's weight and maturity at age."""
-        key, weight, mature = self["Prob_talla"], self["Peso_edad"][0], self["Madurez_edad"][0]
-        lengths = key @ bins
-        b, log_a = np.polyfit(np.log(lengths), np.log(weight), 1)
-        tight = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14}
-        log_a, b = least_squares(
-            lambda x: x[0] + np.log(key @ bins ** x[1] / weight), [log_a, b], **tight
-        ).x
+    def _at_length(self) -> Document:
+        """The curves behind the report's weight and maturity, which it gives at each mean length."""
+        lengths, mature = self["L_edad"][0], self["Madurez_edad"][0]
+        b, log_a = np.polyfit(np.log(lengths), np.log(self["Peso_edad"][0]), 1).tolist()
 
         def misfit(x: np.ndarray) -> np.ndarray:
-            return logistic(self["L_edad"][0], np.exp(x[0]), np.exp(x).sum()) - mature
+            return logistic(lengths, np.exp(x[0]), np.exp(x).sum()) - mature
 
         near = lengths[np.abs(mature - 0.5).argmin()]
-        l50, slope = np.exp(least_squares(misfit, np.log([near, near / 10]), **tight).x).tolist()
-        return {
-            "weight": {"log_a": float(log_a), "b": float(b)},
-            "maturity": {"l50": l50, "l95": l50 + slope},
-        }
+        found = least_squares(misfit, np.log([near, near / 10]), gtol=1e-14)
+        l50, slope = np.exp(found.x).tolist()
+        return {"weight": {"log_a": log_a, "b": b}, "maturity": {"l50": l50, "l95": l50 + slope}}

@@ -74,7 +74,7 @@ def model_document(inputs: Inputs, best: Parameters) -> Document:
         "reference": {"target": s.target, "limit": s.target / 2},
     } | nest(FLEET, gear)
     for key, value in model_keys(inputs, best).items():
-        document = merge(document, nest(key, float(value)))
+        document = merge(document, nest(key, float(f"{value:.13g}")))
     return document
 
 

@@ -63,7 +63,7 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
     sds = {name: {"sd": sd} for name, (_, sd) in state["priors"].items()}
     provenance = [
         ("selectivity, recruit length, starting F", f"the fit to {fit.source}"),
-        ("posterior", f"{len(fit.draws)} Laplace draws"),
+        ("posterior", f"{len(fit.draws)} draws, by importance resampling"),
         ("starting stock", "equilibrium under each draw's F"),
         (
             "recruitment sigma",

@@ -25,6 +25,7 @@ _DEPTHS = (3.0, 10.0)
 _MOST_COMPARED = 8
 #: Up to this many proposed pulses are each tried at every step of their period.
 _MOST_SEARCHED = 4
+_MANY_PULSES = 10
 
 #: The name that a user knows a parameter by, and its vector and position.
 Names = dict[str, tuple[str, int]]
@@ -79,6 +80,11 @@ def fit_depletion(
     notes = (
         [f"Pulses proposed from the catch rates: {' '.join(places) or 'none'}"] if propose else []
     )
+    if len(design.pulses) >= _MANY_PULSES:
+        notes.append(
+            "With many pulses and light fishing, noise in the catches biases abundance downward, "
+            "by more than these errors show. See the depletion model in docs/validation.md."
+        )
     if compare:
         notes.append("Objectives of different likelihoods are not comparable, so none is listed.")
     sample = pd.DataFrame(solution.sample.x, columns=list(names)).loc[:, problem.free]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from mse.assessment.fit import DEFAULT_DRAWS, Fit, check_names, estimates_table, with_errors
 from mse.assessment.lbpa import optimiser
@@ -24,6 +25,7 @@ from mse.population.reference import Fishery
 from mse.population.spec import Recruitment, Selectivity
 
 _STEP = 1e-5
+_PROPOSALS = 20_000
 #: A log standard error above this means that F could be e² times as large or as small.
 _VAGUE_F = 1.0
 
@@ -99,7 +101,7 @@ def _jacobian(function: Callable[[np.ndarray], Any], x: np.ndarray) -> np.ndarra
 def _covariance(model: Lbpa, x: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Of the log parameters; all NaN where the Hessian is not positive definite."""
     free = np.ix_(model.free, model.free)
-    hessian = _jacobian(lambda at: model.gradient(at, counts), x)[free]
+    hessian = _jacobian(lambda at: model.objective(at, counts)[1], x)[free]
     hessian, covariance = (hessian + hessian.T) / 2, np.zeros((len(x), len(x)))
     if not np.isfinite(hessian).all() or (np.linalg.eigvalsh(hessian) <= 0).any():
         return covariance * np.nan
@@ -158,7 +160,7 @@ def _analyse(inputs: Inputs, last: int, draws: int, seed: int, path: Path) -> Fi
         "objective": float(objective),
         "converged": converged,
     }
-    sample = _draws(inputs, x, covariance, draws, seed)
+    sample = _draws(inputs, counts, x, covariance, draws, seed)
     tables = {"estimates": estimates, **_diagnostics(inputs, last, x, summary["f_target"])}
     tables["status"] = sample[["b_ratio", "f_ratio"]]
     state = inputs.context | {
@@ -196,19 +198,35 @@ def _warnings(
     return found
 
 
+def _posterior(
+    model: Lbpa, counts: np.ndarray, x: np.ndarray, covariance: np.ndarray, count: int, seed: int
+) -> np.ndarray:
+    """Draws by importance resampling. F and L50 lie on a curved ridge, which plain Laplace draws
+    would leave, and so overstate the chance of a healthy stock."""
+    rng, tried = np.random.default_rng(seed), np.tile(x, (max(_PROPOSALS, 5 * count), 1))
+    if not model.free.any():
+        return tried[:count]
+    root = np.linalg.cholesky(covariance[np.ix_(model.free, model.free)])
+    # A Student's t about the mode, whose tails reach along the ridge.
+    z = rng.standard_normal((len(tried), len(root))) / np.sqrt(
+        rng.chisquare(4, (len(tried), 1)) / 4
+    )
+    tried[:, model.free] += z @ root.T
+    inside = ((tried >= model.packed[3][0]) & (tried <= model.packed[3][1])).all(axis=1)
+    tried, z = np.vstack([x, tried[inside]]), np.vstack([0 * z[0], z[inside]])
+    log_density = -(4 + len(root)) / 2 * np.log1p((z**2).sum(axis=1) / 4)
+    objectives = np.nan_to_num([model.objective(row, counts)[0] for row in tried], nan=np.inf)
+    return tried[rng.choice(len(tried), count, p=softmax(-objectives - log_density))]
+
+
 def _draws(
-    inputs: Inputs, x: np.ndarray, covariance: np.ndarray, count: int, seed: int
+    inputs: Inputs, counts: np.ndarray, x: np.ndarray, covariance: np.ndarray, count: int, seed: int
 ) -> pd.DataFrame:
-    """Laplace draws within the bounds, each with its status."""
+    """Posterior draws, each with its status."""
     model, names = inputs.model, [*PARAMETERS, "b_ratio", "f_ratio"]
     if np.isnan(covariance).any():
         return pd.DataFrame(columns=names, dtype=float)
-    sample = np.tile(x, (count, 1))
-    root = np.linalg.cholesky(covariance[np.ix_(model.free, model.free)])
-    sample[:, model.free] += (
-        np.random.default_rng(seed).standard_normal((count, len(root))) @ root.T
-    )
-    sample = np.clip(sample, *model.packed[3])
+    sample = _posterior(model, counts, x, covariance, count, seed)
     b_ratio = np.array([model.predict(row)[1] for row in sample]) / inputs.target
     f_ratio = np.exp(sample[:, F]) / target_f(inputs, sample)
     return pd.DataFrame(np.column_stack([np.exp(sample), b_ratio, f_ratio]), columns=names)

@@ -105,11 +105,14 @@ class Lbpa:
         ratio = likelihood.predict(np.ascontiguousarray(x), *self.packed[:2], work)
         return work[likelihood.PROPORTION, :-1], float(self.depletion(ratio))
 
-    def gradient(self, x: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    def objective(self, x: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective and its gradient."""
         gradient = np.empty(len(PARAMETERS))
         life, _, priors, _ = self.packed
-        likelihood.objective(np.ascontiguousarray(x), counts, life, priors, self._work(), gradient)
-        return gradient
+        value = likelihood.objective(
+            np.ascontiguousarray(x), counts, life, priors, self._work(), gradient
+        )
+        return value, gradient
 
 
 def with_priors(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.assessment.fit import Fit, check_names, estimates_table, with_errors
+from mse.assessment.fit import FILE_NAME, Fit, check_names, estimates_table, load_fit, with_errors
 from mse.assessment.fitting.optimiser import in_phases
 from mse.assessment.fitting.solution import Solution, moments, solve
 from mse.assessment.production.inputs import Series, read_series
@@ -68,6 +68,9 @@ def fit_production(
     if draws and (drawn := solution.drawn("biomass", "msy")):
         summary |= moments({"biomass_last": drawn["biomass"][:, -1], "msy": drawn["msy"][:, 0]})
     warnings, msy = [], solution.estimate("msy", 0)
+    if doubts := _doubts_about(path):
+        summary["converged"] = False
+        warnings.append(f"The biomass comes from a fit that did not converge. {' '.join(doubts)}")
     if msy[1] > msy[0]:
         warnings.append("The series hardly determines MSY: its standard error exceeds it.")
     state = {
@@ -82,6 +85,15 @@ def fit_production(
     return solution.to_fit(
         "production", path.name, summary, tables, warnings, state=state, draws=sample
     )
+
+
+def _doubts_about(path: Path) -> list[str]:
+    """The warnings of the unconverged fit, if any, that wrote this series."""
+    folder = path.parent if path.name == "series.csv" else path
+    if not (folder / FILE_NAME).is_file():
+        return []
+    source = load_fit(folder)
+    return [] if source.converged else source.warnings
 
 
 def _series(series: Series, solution: Solution) -> pd.DataFrame:

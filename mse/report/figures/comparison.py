@@ -110,7 +110,9 @@ def score_table(view: View) -> Figure:
     height = 1.1 + 0.38 * count
     figure, panels = style.panels(3, columns, height, t("figure.score_table.title"), sharey=True)
     figure.set_figwidth(style.WIDTH)
-    headings = [style.wrapped(name, 10) for name in (*view.scenarios, t("label.mean"))]
+    headings = [
+        style.wrapped(name.replace(":", ": "), 10) for name in (*view.scenarios, t("label.mean"))
+    ]
     for axes, name in zip(panels, names, strict=True):
         table = scores[name].unstack("om").loc[view.procedures, view.scenarios].to_numpy()
         table = np.column_stack([table, means[name]])

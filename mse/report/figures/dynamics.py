@@ -57,22 +57,22 @@ def trajectories(
     t, target = view.t, _VARIABLES[variable]
     if relative is None:
         targets = np.concatenate([view.read(s, view.procedures[0])(target) for s in view.scenarios])
-        relative = np.ptp(targets) > 0 or (
+        relative = np.ptp(targets) > 1e-6 * targets.max() or (
             variable != "f" and view.evaluation.catch_name != "catch"
         )
     figure, cells = view.cell_panels(
         t(f"figure.trajectory_{variable}.title"), 2.3, sharex=True, sharey=True
     )
-    highest = []
+    highest, time = [], _thinned(view, view.time)
     for axes, scenario, procedure in cells:
         read, colour = view.read(scenario, procedure), view.colour(procedure)
         scale = read(target) if relative else np.ones((1, 1))
-        values = read(variable) / scale
+        values = _thinned(view, read(variable) / scale)
         outer, low, median, high, top = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
-        axes.fill_between(view.time, outer, top, color=colour, alpha=0.16, linewidth=0)
-        axes.fill_between(view.time, low, high, color=colour, alpha=0.3, linewidth=0)
-        axes.plot(view.time, values[:paths].T, color=style.MUTED, linewidth=0.6, alpha=0.8)
-        axes.plot(view.time, median, color=colour)
+        axes.fill_between(time, outer, top, color=colour, alpha=0.16, linewidth=0)
+        axes.fill_between(time, low, high, color=colour, alpha=0.3, linewidth=0)
+        axes.plot(time, values[:paths].T, color=style.MUTED, linewidth=0.6, alpha=0.8)
+        axes.plot(time, median, color=colour)
         axes.axhline(np.median(read(target) / scale), **_TARGET)
         if variable == "ssb":
             axes.axhline(np.median(read("b_limit") / scale), **_LIMIT)
@@ -102,16 +102,26 @@ def trajectories(
     return figure
 
 
+def _thinned(view: View, values: np.ndarray) -> np.ndarray:
+    """Steps shorter than a quarter as each year's mean: their seasons would hide the trend."""
+    years = values.shape[-1] // view.seasons
+    if view.seasons <= 4 or len(view.time) < 3 * view.seasons:
+        return values
+    whole = values[..., values.shape[-1] - years * view.seasons :]
+    return whole.reshape(*values.shape[:-1], years, view.seasons).mean(axis=-1)
+
+
 def _history(view: View, axes: Any, scenario: str, variable: str, scale: float) -> float:
-    """Draws at most twice the projection's length of the past, and returns its usual height."""
+    """Draws as much of the past as there is future, and returns its usual height."""
     if f"history_{variable}" not in view.result:
         return 0.0
-    past = (
-        view.result[f"history_{variable}"].sel(om=scenario).to_numpy()[-2 * len(view.time) :]
-        / scale
-    )
+    past = view.result[f"history_{variable}"].sel(om=scenario).to_numpy()[-len(view.time) :] / scale
     start = view.time[0] - int(view.result["step"][0]) / view.seasons
-    axes.plot(start + np.arange(-len(past), 0) / view.seasons, past, color=style.INK, linewidth=1.4)
+    time, past = (
+        _thinned(view, start + np.arange(-len(past), 0) / view.seasons),
+        _thinned(view, past),
+    )
+    axes.plot(time, past, color=style.INK, linewidth=1.4)
     axes.axvline(start, color=style.MUTED, linewidth=0.8)
     return style.reach(past, 0.9, least=0)
 
@@ -164,7 +174,7 @@ def kobe(view: View) -> Figure:
         )
         for axes, s, p in cells
     ]
-    right, top = (max(style.reach(cloud[i], 0.93) for cloud in clouds) for i in (3, 4))
+    right, top = (max(style.reach(cloud[i], 0.9) for cloud in clouds) for i in (3, 4))
     for axes, scenario, procedure, b, f in clouds:
         style.kobe_background(axes, right, top)
         colour, every = view.colour(procedure), max(1, len(b) // 250) | 1

@@ -108,11 +108,11 @@ class View:
             len(self.procedures) if len(self.procedures) > 1 else len(cells), 5
         )
         figure, panels = style.panels(len(cells), columns, height, title, **options)
+        width = 100 // columns
+        fits = max(map(len, self.scenarios)) + max(map(len, self.procedures)) + 3 <= width
         for axes, (scenario, name) in zip(panels, cells, strict=True):
-            heading = self.t("label.cell", procedure=name, scenario=scenario)
-            axes.set_title(
-                style.wrapped(heading, 100 // columns - 2), fontsize=12 if columns < 5 else 11
-            )
+            parts = (style.wrapped(part, width, 2) for part in (name, scenario))
+            axes.set_title((" · " if fits else "\n").join(parts), fontsize=12 if fits else 11)
         return figure, ((axes, *cell) for axes, cell in zip(panels, cells, strict=True))
 
     def scenario_panels(
