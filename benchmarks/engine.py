@@ -47,9 +47,9 @@ def loop(folder: Path) -> None:
 
 
 def cores(folder: Path) -> None:
-    for name, replicates in (("pomada-industrial", 100_000), ("pomada-artisanal", 600)):
+    for name, replicates in (("pomada-industrial", 100_000), ("pomada-artisanal", 1000)):
         run = partial(mse.run, name, replicates=replicates)
-        one, two = race(partial(run, workers=1), partial(run, workers=2), rounds=5)
+        one, two = race(partial(run, workers=1), partial(run, workers=2), rounds=4)
         show(
             f"two cores against one, {name}",
             f"{one / two:.2f}× ({one:.2f} s, {two:.2f} s)",
@@ -93,7 +93,10 @@ def catch_control(folder: Path) -> None:
     for model in ("pomada-industrial", "pomada-joint", "anchovy"):
         runs = []
         for control in ("effort", "catch"):
-            procedure = f'control = "{control}"\nestimator = {{ kind = "shortcut", sigma = 0.2 }}\nrule = {{ kind = "ramp" }}'
+            procedure = (
+                f'control = "{control}"\nestimator = {{ kind = "shortcut", sigma = 0.2 }}\nrule '
+                f'= {{ kind = "ramp" }}'
+            )
             (folder / f"{control}.toml").write_text(procedure, encoding="utf-8")
             path = folder / f"{model}-{control}.toml"
             path.write_text(

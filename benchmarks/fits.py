@@ -14,7 +14,7 @@ from mse.assessment.integrated.dat import read_dat
 from mse.assessment.lbpa.inputs import read_inputs
 from scripts import simulate
 
-#: ADMB 13.2 on datos.dat: seconds for the fit, and effective draws of the selectivity peak a second.
+#: ADMB 13.2 on datos.dat: seconds a fit, and effective draws of the selectivity peak a second.
 _ADMB_SECONDS, _ADMB_DRAWS = 1.15, 0.8
 
 

@@ -1,6 +1,5 @@
 """Timing and peak memory. Rivals take turns, so that a busy moment falls on all of them."""
 
-import statistics
 import subprocess
 import sys
 import time
@@ -19,9 +18,9 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def race(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:
-    """Each job's median time. Each is timed on a second call, with its memory already mapped."""
-    times = [[(job(), seconds(job))[1] for job in jobs] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+    """Each job's best time. A second call follows each first, with its memory already mapped."""
+    times = [[min(seconds(job), seconds(job)) for job in jobs] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
 
 
 def command(*arguments: object) -> tuple[float, float]:

@@ -200,7 +200,7 @@ def production_series(
 def logbook(
     rows: int, vessels: int, periods: int = 20, zones: int = 8, seed: int = 1
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """Trips whose better vessels join later, so that the nominal rate misleads. Also the true index."""
+    """Trips in which better vessels join later, and mislead. Also the true index."""
     rng = np.random.default_rng(seed)
     trend, skill = np.linspace(0, -0.7, periods), np.sort(rng.normal(0, 0.4, vessels))
     period, zone = rng.integers(periods, size=rows), rng.integers(zones, size=rows)

@@ -154,7 +154,8 @@ def advise(
     variants = ProcedureFile(locate(procedures, "procedures")).all_variants()
     if procedure is None and len(variants) > 1:
         raise InputError(
-            f"Say which rule was adopted with --procedure. {suggest('', (v.name for v in variants))}"
+            "Say which rule was adopted with --procedure. "
+            f"{suggest('', (v.name for v in variants))}"
         )
     if fit is not None and model is not None:
         raise InputError("Give --fit or --model, not both.")

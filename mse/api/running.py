@@ -53,7 +53,7 @@ def run(
     )
     folder = None if out is None else Path(out)
     with locked(folder) if folder else nullcontext():
-        output = folder and Output(folder, force, outputs.derived_files(folder))
+        output = Output(folder, force, outputs.derived_files(folder)) if folder else None
         with terminal.progress_bar(t("summary.simulating"), verbose) as progress:
             result = run_experiment(
                 study, output, workers=workers, scheduler=scheduler, progress=progress

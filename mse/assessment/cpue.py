@@ -56,7 +56,8 @@ def standardise(
         f"{counts['rows_used']:,} rows were used. Left out: {counts['rows_zero']:,} with zero "
         f"catch or effort, and {counts['rows_missing']:,} with a missing value."
     ]
-    warnings, extra = [], {}
+    warnings: list[str] = []
+    extra: dict[str, Any] = {}
     if counts["rows_zero"] > 0.1 * counts["rows_used"]:
         warnings.append("Many rows are zeros. The index follows only the positive catches.")
     if model == "clustered":
@@ -211,7 +212,8 @@ def _period_effects(
     weights = np.zeros((zones, periods, cells))
     if cells < periods * zones:
         warnings.append(
-            f"{periods * zones - cells} combinations of period and zone were not fished. Each takes "
+            f"{periods * zones - cells} combinations of period and zone were not fished. "
+            "Each takes "
             "the value that the period's and the zone's other cells imply."
         )
         additive = np.linalg.pinv(linear.design(list(places)).toarray())

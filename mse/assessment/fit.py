@@ -62,7 +62,7 @@ def estimates_table(values: dict[str, tuple[Any, Any]]) -> pd.DataFrame:
 
 
 def with_errors(estimates: pd.DataFrame) -> dict[str, float]:
-    summary = {}
+    summary: dict[str, float] = {}
     for name, value, error in estimates.itertuples(index=False):
         summary |= {name: value} | ({f"{name}_se": error} if np.isfinite(error) else {})
     return summary

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -33,17 +34,20 @@ def _about(
     """Fisheries management strategy evaluation. Try: mse run pomada-industrial --out results"""
 
 
-for _command in (studies.run, studies.report, studies.new, studies.check):
-    app.command()(_command)
-app.command("list")(studies.list_studies)
-for _command in (
-    managing.tune,
-    managing.advise,
-    managing.calibrate,
-    assessing.condition,
-    assessing.cpue,
-):
-    app.command()(_command)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "run": studies.run,
+    "report": studies.report,
+    "list": studies.list_studies,
+    "new": studies.new,
+    "check": studies.check,
+    "tune": managing.tune,
+    "advise": managing.advise,
+    "calibrate": managing.calibrate,
+    "condition": assessing.condition,
+    "cpue": assessing.cpue,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
 app.add_typer(assessing.fit, name="fit")
 
 

@@ -48,7 +48,10 @@ def tune(
             scheduler=scheduler,
             plugins=plugins or (),
         )
-    outcome = f"{parameter} = {found.value:.4g} gives {indicator} = {found.achieved:.4g} ± {found.standard_error:.2g}"
+    outcome = (
+        f"{parameter} = {found.value:.4g} gives {indicator} = {found.achieved:.4g} ± "
+        f"{found.standard_error:.2g}"
+    )
     if as_json:
         o.print_json({key: value for key, value in vars(found).items() if key != "trials"})
     else:
@@ -56,7 +59,8 @@ def tune(
     if not found.met:
         low, high = found.trials[parameter].iloc[[0, -1]]
         terminal.say(
-            f"The target {target} cannot be met from {low:g} to {high:g}. At the nearest, {outcome}. "
+            f"The target {target} cannot be met from {low:g} to {high:g}. At the nearest, "
+            f"{outcome}. "
             "Try another --range or parameter.",
             stderr=as_json,
         )

@@ -32,7 +32,7 @@ class DatReader:
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {problem}")
 
-    def require(self, good: object, problem: str) -> None:
+    def require(self, good: np.ndarray | float, problem: str) -> None:
         if not np.all(good):
             raise self.error(problem)
 

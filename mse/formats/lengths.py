@@ -1,5 +1,6 @@
 """Length samples from a table: frequencies by class, or the length of each fish."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -122,7 +123,7 @@ def _is_frequencies(table: Table, named_as_length: bool) -> bool:
         return len(table.names) > 1
     gaps = np.diff(table.numbers(0, np.nan))
     # Mostly one way is enough, so that classes with a slip are refused and not read as fish.
-    return len(gaps) > 1 and max(np.mean(gaps > 0), np.mean(gaps < 0)) > 0.8
+    return len(gaps) > 1 and bool(max(np.mean(gaps > 0), np.mean(gaps < 0)) > 0.8)
 
 
 def _even(table: Table, column: int, midpoints: np.ndarray) -> None:
@@ -193,14 +194,14 @@ def _check_fish(table: Table, column: int, lengths: np.ndarray, everything: np.n
 def _counted(
     source: str,
     names: list[str],
-    fish: list[tuple[np.ndarray, np.ndarray | None]],
+    fish: Sequence[tuple[np.ndarray, np.ndarray | None]],
     first: float,
     width: float,
 ) -> Lengths:
     # A fish on an edge goes to the longer class, whatever the rounding of the division.
     classes = [np.floor((lengths - first) / width + 0.5 + 1e-9) for lengths, _ in fish]
     every = np.concatenate(classes)
-    low, high = (every.min(), every.max() + 1) if every.size else (0, 1)
+    low, high = (every.min(), max(every.max(), every.min() + 1)) if every.size else (0, 1)
     _check_bin_count(source, high - low + 1)
     counts = [
         np.bincount((own - low).astype(int), weights, minlength=int(high - low) + 1)

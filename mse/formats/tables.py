@@ -209,7 +209,9 @@ def from_grid(grid: Grid, decimal: str | None = None) -> Table:
     rows, lines = grid.rows[first:], grid.lines[first:]
     if not rows:
         raise InputError(f"{grid.source}: the file is empty.")
-    cells = pd.DataFrame(rows, dtype=object).fillna("").to_numpy()
+    width = max(map(len, rows))
+    padded = [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows]
+    cells = np.array(padded, dtype=object)
     cells = cells[:, (cells != "").any(axis=0)]
     top = list(cells[0])
     has_header = not all(numbers.is_number(cell) or numbers.is_missing(cell) for cell in top)

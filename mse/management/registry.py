@@ -69,7 +69,7 @@ class Registry(Generic[P]):
         part = create_model(
             function.__name__, __base__=self._base, __module__=function.__module__, **fields
         )
-        part.__call__ = _calling(function, tuple(fields))  # type: ignore[attr-defined]
+        part.__call__ = _calling(function, tuple(fields))  # type: ignore[method-assign]
         return part
 
     def build(self, table: Any) -> Any:

@@ -37,7 +37,8 @@ class Calibration:
 def regress(result: xr.Dataset, where: object) -> Calibration:
     if "ssb_estimate" not in result:
         raise InputError(
-            f'{where}: this run has no estimates of SSB. Run a procedure whose estimator is "integrated".'
+            f"{where}: this run has no estimates of SSB. Run a procedure whose estimator is "
+            '"integrated".'
         )
     chosen = result[["ssb", "ssb_estimate"]].isel(replicate=slice(_MOST_REPLICATES))
     true, estimated = (chosen[name].transpose(..., "step").to_numpy() for name in chosen.data_vars)

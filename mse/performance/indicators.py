@@ -1,4 +1,4 @@
-"""Performance indicators, each a ratio of two sums over replicates, and their Monte Carlo errors."""
+"""Performance indicators, each a ratio of sums over replicates, with Monte Carlo errors."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -39,7 +39,7 @@ class Lead:
 
 
 def lead(evaluation: Evaluation, measure: str = "overall") -> Lead:
-    """The leader across weighted scenarios: overall among acceptable procedures, or on an indicator."""
+    """The leader across weighted scenarios: on an indicator, or overall among the acceptable."""
     if measure == "overall":
         ranking = evaluation.rank()
         values = ranking["score"][ranking["acceptable"] == ranking["acceptable"].iloc[0]]

@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from mse.formats.schema import KeyProblem
 from mse.population import catch_limits, kernels
-from mse.population.arrays import Noise, draws, spread, stack, total
+from mse.population.arrays import Noise, aligned, draws, spread, stack, total
 from mse.population.biology import Schedules, schedules, selectivity_at_age
 from mse.population.model_spec import ModelSpec
 from mse.population.recruitment import Curve, Variation, variation
@@ -112,11 +112,12 @@ class AgeStock:
         constants = stack([b.spawning_time, self.index_time, *self.curve.coefficients()])
         changes = np.diff(b.natural_mortality, axis=0).any(axis=1)
         changes |= np.diff(self.selectivity, axis=1).any(axis=(0, 2))
-        return _tiled(self.selectivity), _tiled(at_age), _tiled(constants), np.r_[True, changes]
-
-
-def _tiled(array: np.ndarray) -> np.ndarray:
-    return spread(array, kernels.TILE if array.shape[-1] == 1 else array.shape[-1])
+        packed = self.selectivity, at_age, constants
+        count = max(array.shape[-1] for array in packed)
+        selectivity, at_age, constants = (
+            spread(array, count) if count > 1 else array[..., 0].copy() for array in packed
+        )
+        return selectivity, at_age, constants, np.r_[True, changes]
 
 
 def age_stock(spec: ModelSpec, unfished_recruits: np.ndarray | None = None) -> AgeStock:
@@ -164,8 +165,8 @@ class AgePopulation:
         self._factors, self._season_deviates = factors, season_deviates
         self._replicates = replicates = factors.shape[1]
         self._numbers = spread(state.abundance, replicates)
-        self._fished = np.empty_like(self._numbers)
-        self._f, self._work = np.empty((0, replicates)), np.empty(kernels.WORK_SIZE)
+        self._fished = aligned(*self._numbers.shape)
+        self._f, self._work = np.empty((0, replicates)), aligned(kernels.WORK_SIZE)
         history = spread(state.previous_ssb, replicates)
         # A scenario may have a longer lag than the assessed stock: its oldest SSB then repeats.
         self._ssb = deque([*[history[0]] * stock.lag, *history], maxlen=stock.lag + 1)
@@ -201,11 +202,8 @@ class AgePopulation:
         self, f: np.ndarray, limit: np.ndarray, limited: np.ndarray, max_f: float, step: int
     ) -> None:
         self._recruit(step)
-        selectivity, at_age, _, new_rates = self.stock.packed
-        season = self._season(step)
-        catch_limits.solve_f(
-            self._numbers, f, limit, limited, max_f, selectivity, at_age, new_rates, season
-        )
+        parameters = self.stock.packed, self._season(step)
+        catch_limits.solve_f(self._numbers, f, limit, limited, max_f, *parameters)
 
     def state(self) -> State:
         numbers = self._numbers.copy()

@@ -1,9 +1,10 @@
 """Arrays whose last axis is the replicate, or has length 1 where all replicates are alike."""
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from functools import reduce
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def total(rows: Iterable[np.ndarray]) -> np.ndarray:
 def take(value: T, rows: np.ndarray) -> T:
     """The given draws of an array, or of every array in a dataclass."""
     if isinstance(value, np.ndarray):
-        return value if value.shape[-1] == 1 else value.take(rows, axis=-1)
+        return value if value.shape[-1] == 1 else cast(T, value.take(rows, axis=-1))
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = dataclasses.fields(value)
         return dataclasses.replace(
@@ -58,8 +59,24 @@ def take(value: T, rows: np.ndarray) -> T:
     return value
 
 
+def draw_count(*values: Any) -> int:
+    """The number of draws in some arrays or dataclasses of them."""
+    counts = [value.shape[-1] for value in values if isinstance(value, np.ndarray)]
+    for value in filter(dataclasses.is_dataclass, values):
+        counts.append(draw_count(*(getattr(value, f.name) for f in dataclasses.fields(value))))
+    return max(counts, default=1)
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """An empty array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    buffer = np.empty(size + 7)
+    skipped = -buffer.ctypes.data % 64 // 8
+    return buffer[skipped : skipped + size].reshape(shape)
+
+
 def spread(array: np.ndarray, replicates: int) -> np.ndarray:
     """A new contiguous array with a column for each replicate."""
-    spread_out = np.empty((*array.shape[:-1], replicates))
+    spread_out = aligned(*array.shape[:-1], replicates)
     spread_out[...] = array
     return spread_out

@@ -1,32 +1,49 @@
 """The compiled step of the age-structured population.
 
 Replicates are the innermost axis and go a tile at a time, so the loops are vectorised and stay in
-the processor's fastest cache. A parameter's last axis has an entry for each replicate or, where
-all replicates are alike, one tile of copies.
+the processor's fastest cache. Parameters have a last axis of replicates only where a posterior
+makes them differ; `at` reads either kind, and Numba compiles a kernel for each.
 """
 
-import numpy as np
+from typing import Any
 
-from mse.population.vectormath import bare_kernel, exp, inlined, pasted
+import numba
+import numpy as np
+from numba.extending import overload
+
+from mse.population.vectormath import INLINE, bare_kernel, exp, inlined
 
 TILE = 256
 
-# Rows of `at_age`, (row, age, replicate).
+# Rows of `at_age`, (row, age).
 MORTALITY, SPAWNING_WEIGHT, CATCH_WEIGHT, INDEX_WEIGHT, LENGTH = range(5)
-# Rows of `constants`, (row, replicate).
+# Rows of `constants`.
 SPAWNING_TIME, INDEX_TIME, ALPHA, BETA = range(4)
 # Rows of `season`, (row, replicate): Mertz and Myers' γ, and the catch's share in lost spawners.
 GAMMA, BEFORE_SPAWNING = range(2)
-# Where each row starts in `work`, the scratch space of a tile. Those from _SSB on are sums.
+# Where each row starts in `work`, a tile's scratch space. Fixed offsets into one flat array show
+# the compiler that rows cannot overlap. Those from _SSB on are sums over ages.
 _FISHING, _SURVIVAL, _SPAWNING, _INDEXED, _TAKEN, _EXPOSED = range(0, 6 * TILE, TILE)
 _SSB, _VULNERABLE, _COUNT, _LENGTH, WORK_SIZE = range(6 * TILE, 11 * TILE, TILE)
 CURVES = {"beverton-holt": 0, "ricker": 1, "constant": 2}
 
 
-@pasted
-def tile(parameter: np.ndarray, start: int, count: int) -> np.ndarray:
-    first = start if len(parameter) > TILE else 0
-    return parameter[first : first + count]
+def at(parameter: Any, replicate: int) -> float:
+    """A parameter's value in one replicate."""
+    return parameter[replicate] if np.ndim(parameter) else parameter
+
+
+@overload(at, jit_options=INLINE)
+def _compiled_at(parameter: Any, replicate: int) -> Any:
+    def shared(parameter: Any, replicate: int) -> Any:
+        return parameter
+
+    def drawn(parameter: Any, replicate: int) -> Any:
+        return parameter[
+            np.uintp(replicate)
+        ]  # unsigned, so there is no test for an index from the end
+
+    return drawn if isinstance(parameter, numba.types.Array) else shared
 
 
 @inlined
@@ -39,19 +56,16 @@ def clear(values: np.ndarray) -> None:
 def recruit(
     curve: int, constants: np.ndarray, ssb: np.ndarray, factor: np.ndarray, recruits: np.ndarray
 ) -> None:
-    for start in range(0, len(ssb), TILE):
-        n = min(TILE, len(ssb) - start)
-        alpha, beta = tile(constants[ALPHA], start, n), tile(constants[BETA], start, n)
-        s, scale, out = ssb[start:], factor[start:], recruits[start:]
-        if curve == 0:
-            for i in range(n):
-                out[i] = scale[i] * alpha[i] * s[i] / (beta[i] + s[i] + 1e-300)
-        elif curve == 1:
-            for i in range(n):
-                out[i] = scale[i] * alpha[i] * s[i] * exp(-beta[i] * s[i])
-        else:
-            for i in range(n):
-                out[i] = scale[i] * alpha[i]
+    alpha, beta = constants[ALPHA], constants[BETA]
+    if curve == 0:
+        for i in range(len(ssb)):
+            recruits[i] = factor[i] * at(alpha, i) * ssb[i] / (at(beta, i) + ssb[i] + 1e-300)
+    elif curve == 1:
+        for i in range(len(ssb)):
+            recruits[i] = factor[i] * at(alpha, i) * ssb[i] * exp(-at(beta, i) * ssb[i])
+    else:
+        for i in range(len(ssb)):
+            recruits[i] = factor[i] * at(alpha, i)
 
 
 @inlined
@@ -60,9 +74,9 @@ def fishing_at_age(
 ) -> None:
     clear(out)
     for fleet in range(len(f)):
-        effort, selected = f[fleet, start:], tile(selectivity[fleet, age], start, len(out))
+        effort, selected = f[fleet, start:], selectivity[fleet, age]
         for i in range(len(out)):
-            out[i] += effort[i] * selected[i]
+            out[i] += effort[i] * at(selected, start + i)
 
 
 @inlined
@@ -74,61 +88,51 @@ def pulse_catch(m: float, fishing: float, gamma: float) -> float:
 
 @inlined
 def _rates(
-    m: np.ndarray, constants: np.ndarray, season: np.ndarray, start: int, work: np.ndarray
+    m: Any, constants: np.ndarray, season: np.ndarray, start: int, n: int, work: np.ndarray
 ) -> None:
-    """From F at age: survival to the step's end, to spawning and to the index, and
-    the catch for each fish and unit of F."""
-    n = len(m)
-    fishing, spawning = work[_FISHING:], work[_SPAWNING:]
-    indexed, taken = work[_INDEXED:], work[_TAKEN:]
-    spawning_time = tile(constants[SPAWNING_TIME], start, n)
-    index_time = tile(constants[INDEX_TIME], start, n)
+    """From F at age: survival to the step's end, to spawning and to the index, and the catch for
+    each fish and unit of F."""
+    spawning_time, index_time, off_centre = constants[SPAWNING_TIME], constants[INDEX_TIME], 0
     for i in range(n):
-        z = m[i] + work[_FISHING + i]
-        half, spawning_survival = exp(-0.5 * z), exp(-spawning_time[i] * z)
-        work[_INDEXED + i], work[_SPAWNING + i] = half, spawning_survival
+        z = at(m, start + i) + work[_FISHING + i]
+        half, spawning = exp(-0.5 * z), exp(-at(spawning_time, start + i) * z)
+        work[_INDEXED + i], work[_SPAWNING + i] = half, spawning
         work[_SURVIVAL + i], work[_TAKEN + i] = half * half, (1 - half * half) / z
-    unusual = 0
     for i in range(n):
-        unusual += index_time[i] != 0.5
-    if unusual:
+        off_centre += at(index_time, start + i) != 0.5
+    for i in range(n if off_centre else 0):
+        z = at(m, start + i) + work[_FISHING + i]
+        work[_INDEXED + i] = exp(-at(index_time, start + i) * z)
+    if len(season):
+        gamma, before = season[GAMMA, start:], season[BEFORE_SPAWNING, start:]
         for i in range(n):
-            indexed[i] = exp(-index_time[i] * (m[i] + fishing[i]))
-    if len(season) == 0:
-        return
-    gamma, before = season[GAMMA, start:], season[BEFORE_SPAWNING, start:]
-    for i in range(n):
-        taken[i] = pulse_catch(m[i], fishing[i], gamma[i])
-    for i in range(n):
-        left = exp(-spawning_time[i] * m[i]) - before[i] * taken[i] * fishing[i]
-        spawning[i] = left if left > 0 else 0.0
+            natural, fishing = at(m, start + i), work[_FISHING + i]
+            taken = pulse_catch(natural, fishing, gamma[i])
+            left = exp(-at(spawning_time, start + i) * natural) - before[i] * taken * fishing
+            work[_TAKEN + i], work[_SPAWNING + i] = taken, left if left > 0 else 0.0
 
 
 @inlined
 def _add_age(fish: np.ndarray, at_age: np.ndarray, age: int, start: int, work: np.ndarray) -> None:
     """Add one age to the tile's sums, and leave the weight that it gives for each unit of F."""
-    n = len(fish)
-    spawning_weight = tile(at_age[SPAWNING_WEIGHT, age], start, n)
-    index_weight, size = (
-        tile(at_age[INDEX_WEIGHT, age], start, n),
-        tile(at_age[LENGTH, age], start, n),
-    )
-    weight = tile(at_age[CATCH_WEIGHT, age], start, n)
-    # Fixed offsets into one flat array show the compiler that the rows cannot overlap.
-    for i in range(n):
+    spawning_weight, index_weight = at_age[SPAWNING_WEIGHT, age], at_age[INDEX_WEIGHT, age]
+    weight, length = at_age[CATCH_WEIGHT, age], at_age[LENGTH, age]
+    for i in range(len(fish)):
         taken = fish[i] * work[_TAKEN + i]
         caught = taken * work[_FISHING + i]
-        work[_SSB + i] += fish[i] * work[_SPAWNING + i] * spawning_weight[i]
-        work[_VULNERABLE + i] += fish[i] * work[_INDEXED + i] * index_weight[i]
+        work[_SSB + i] += fish[i] * work[_SPAWNING + i] * at(spawning_weight, start + i)
+        work[_VULNERABLE + i] += fish[i] * work[_INDEXED + i] * at(index_weight, start + i)
         work[_COUNT + i] += caught
-        work[_LENGTH + i] += caught * size[i]
-        work[_EXPOSED + i] = taken * weight[i]
+        work[_LENGTH + i] += caught * at(length, start + i)
+        work[_EXPOSED + i] = taken * at(weight, start + i)
 
 
 @inlined
-def _add_catch(catch: np.ndarray, f: np.ndarray, selected: np.ndarray, work: np.ndarray) -> None:
+def _add_catch(
+    catch: np.ndarray, f: np.ndarray, selected: Any, start: int, work: np.ndarray
+) -> None:
     for i in range(len(catch)):
-        catch[i] += work[_EXPOSED + i] * selected[i] * f[i]
+        catch[i] += work[_EXPOSED + i] * at(selected, start + i) * f[i]
 
 
 @inlined
@@ -163,8 +167,8 @@ def advance(
 ) -> None:
     """Fish (age, replicate) `numbers` at a (fleet, replicate) F; the rest move up in `survivors`.
 
-    `selectivity` is (fleet, age, replicate). `new_rates` is false for an age that dies at the same
-    rates as the one before it. `season` has no rows where the catch follows Baranov's equation.
+    `selectivity` is (fleet, age). `new_rates` is false for an age that dies at the same rates as
+    the one before it. `season` has no rows where the catch follows Baranov's equation.
     """
     (ages, replicates), catch = numbers.shape, outcome[2]
     for start in range(0, replicates, TILE):
@@ -173,13 +177,13 @@ def advance(
         for fleet in range(len(f)):
             clear(catch[fleet, start:stop])
         for age in range(ages):
-            fish, n = numbers[age, start:stop], stop - start
+            fish = numbers[age, start:stop]
             if new_rates[age]:
-                fishing_at_age(f, selectivity, age, start, work[:n])
-                _rates(tile(at_age[MORTALITY, age], start, n), constants, season, start, work)
+                fishing_at_age(f, selectivity, age, start, work[: len(fish)])
+                _rates(at_age[MORTALITY, age], constants, season, start, len(fish), work)
             _add_age(fish, at_age, age, start, work)
             for fleet in range(len(f)):
-                selected = tile(selectivity[fleet, age], start, n)
-                _add_catch(catch[fleet, start:stop], f[fleet, start:], selected, work)
+                own = catch[fleet, start:stop]
+                _add_catch(own, f[fleet, start:], selectivity[fleet, age], start, work)
             _survive(fish, survivors[min(age + 1, ages - 1), start:], age == ages - 1, work)
         _close_tile(numbers[0, start:stop], outcome, start, work)

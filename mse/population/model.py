@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.formats.schema import KeyProblem
 from mse.population.age_structured import AgeStock, age_stock
-from mse.population.arrays import draws, spread, stack, total
+from mse.population.arrays import draw_count, draws, spread, stack, total
 from mse.population.model_spec import Closure, Index, ModelSpec
 from mse.population.production import production_stock
 from mse.population.reference import Fishery, Reference, reference_points
@@ -72,14 +72,10 @@ def assess(spec: ModelSpec) -> Assessed:
     relative_f = 1.0 if start.f_over_target is None else start.f_over_target
     f = relative_f * reference.f_target if start.f is None else draws(start.f)
     state = _starting_state(spec, fishery, reference, f)
-    count = max(f.size, reference.b_target.size, *(a.shape[-1] for a in _arrays(state)))
+    count = draw_count(f, state, fishery)
     first = fishery.stock.population(state, count, 1).advance(spread(fleets.shares * f, count), 0)
     target = fishery.at(reference.f_target).structure.scaled(reference.b_target)
     return Assessed(fishery, fleets, reference, target, state, f, first.ssb, total(first.catch))
-
-
-def _arrays(state: State) -> tuple[np.ndarray, np.ndarray]:
-    return state.abundance, state.previous_ssb
 
 
 def _starting_state(

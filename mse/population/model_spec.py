@@ -163,7 +163,7 @@ class ModelSpec(Spec):
             check_length(f"{key}.values", selectivity.values, biology.ages, "age")
             if selectivity.values is None and biology.growth is None:
                 raise KeyProblem(key, 'without biology.growth, use shape = "at-age".')
-        unused = {
+        unused: dict[str, object] = {
             "start.biomass": self.start.biomass,
             "start.regime": self.start.regime,
             "reference.regime": self.reference.regime,
@@ -171,7 +171,7 @@ class ModelSpec(Spec):
         _refuse(unused, "belongs to a production model. Remove it.")
 
     def _check_production(self, production: Production) -> None:
-        unused = {
+        unused: dict[str, object] = {
             "recruitment": self.recruitment,
             "seasonal_catch": self.seasonal_catch,
             "start.numbers": self.start.numbers,

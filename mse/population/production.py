@@ -52,7 +52,7 @@ class ProductionStock:
         chances = np.broadcast_to(self.transitions, (count, count, noise.replicates))
         for step in range(1, noise.steps if count > 1 else 0):
             cumulative = chances[regimes[step - 1], :-1, columns]
-            regimes[step] = (noise.uniform("climate", step).T > cumulative).sum(axis=1)
+            regimes[step] = (cumulative < noise.uniform("climate", step).T).sum(axis=1)
         return regimes
 
 

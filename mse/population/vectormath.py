@@ -16,10 +16,9 @@ _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"
 kernel: Callable[..., Any] = numba.njit(**_OPTIONS)
 #: For code that makes and returns no array. It counts no references, which every slice would
 #: otherwise do with a lock on the memory bus.
-bare_kernel: Callable[..., Any] = numba.njit(**_OPTIONS, _nrt=False)
-inlined: Callable[..., Any] = numba.njit(**_OPTIONS, _nrt=False, forceinline=True)
-#: For a helper that returns a slice: it becomes part of its caller, and counts as that does.
-pasted: Callable[..., Any] = numba.njit(**_OPTIONS, inline="always")
+bare_kernel: Callable[..., Any] = numba.njit(**_OPTIONS | {"_nrt": False})
+INLINE: Any = {"_nrt": False, "forceinline": True}
+inlined: Callable[..., Any] = numba.njit(**_OPTIONS | INLINE)
 
 # ln 2 in two parts, so that a whole multiple of the first is exact.
 _LN2_HIGH = 0.693147180369123816490

@@ -88,7 +88,8 @@ def step_name(evaluation: Evaluation, t: Language) -> str:
 
 
 def catch_unit(evaluation: Evaluation, t: Language) -> str:
-    return f"{evaluation.models[evaluation.scenarios[0]]['units']['biomass']}/{step_name(evaluation, t)}"
+    unit = evaluation.models[evaluation.scenarios[0]]["units"]["biomass"]
+    return f"{unit}/{step_name(evaluation, t)}"
 
 
 def heading(evaluation: Evaluation, name: str, t: Language) -> str:

@@ -55,9 +55,8 @@ def write_report(
     from mse.report.votes import read_votes
     from mse.report.workbook import write_workbook
 
-    tally = votes and read_votes(
-        votes, evaluation.procedures, list(evaluation.slopes.columns), decimal
-    )
+    scored = list(evaluation.slopes.columns)
+    tally = read_votes(votes, evaluation.procedures, scored, decimal) if votes else None
     functions: dict[str, Callable[..., Any]] = vars(comparison) | vars(dynamics)
     figures = {
         name: style.save(

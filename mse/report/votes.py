@@ -70,7 +70,8 @@ def read_votes(
     if approvals.empty and weights.empty:
         raise InputError(
             f"{table.source}: no votes were found. Give a column 'vote' that lists rules, a yes/no "
-            f"column for each rule ({', '.join(procedures[:8])}), or a column of weights for each indicator."
+            f"column for each rule ({', '.join(procedures[:8])}), or a column of weights "
+            "for each indicator."
         )
     return Tally(
         voters=pd.Series(sectors).groupby(sectors, sort=False).size(),
@@ -90,7 +91,8 @@ def _refuse_strays(
         if name.rpartition("[")[0] in questions and ("[" in name or " " not in name):
             raise InputError(
                 f"{table.source}: column '{name}' is for an unknown {noun}. "
-                f"{suggest(_subject(name), dict.fromkeys(known.values()))} If it is no vote, remove it."
+                f"{suggest(_subject(name), dict.fromkeys(known.values()))} If it is no "
+                "vote, remove it."
             )
 
 

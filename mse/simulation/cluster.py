@@ -55,7 +55,7 @@ def run_tasks(client: Any, tasks: list[Task], skip: Callable[[Block], bool]) -> 
     from distributed import KilledWorker, as_completed
 
     waiting, running = tasks[::-1], as_completed(loop=client.loop)
-    out = set()
+    out: set[Any] = set()
     try:
         while waiting or out:
             room = 2 * threads(client) + 2 - len(out)

@@ -103,7 +103,7 @@ def _rule_curve(plan: Plan) -> np.ndarray:
     except ProcedureError:
         f = []
     # A catch, or an F that builds on the last one, is no curve of status.
-    if rule.gives != "f" or not f or not np.array_equal(*f):
+    if rule.gives != "f" or not f or not np.array_equal(f[0], f[1]):
         return np.full_like(_STATUS, np.nan)
     return f[0] * rule.multiplier
 

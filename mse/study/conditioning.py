@@ -74,7 +74,8 @@ def checked(draft: Draft, where: object) -> tuple[ModelSpec, Draft]:
     if len(usable) < len(draft.posterior):
         warnings.append(
             f"{len(draft.posterior) - len(usable)} of {len(draft.posterior)} draws were left out: "
-            "in them a value is out of range, the target cannot be reached or the stock cannot last."
+            "in them a value is out of range, the target cannot be reached or the stock "
+            "cannot last."
         )
     return spec, replace(draft, posterior=usable, warnings=warnings)
 

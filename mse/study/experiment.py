@@ -210,7 +210,8 @@ def _scenarios(
 
 def _variants(files: list[ProcedureFile], sweep: Sweep, path: Path) -> list[Variant]:
     prefixes = _prefixes({file.path.stem: file.variants for file in files})
-    variants, used = [], set()
+    variants: list[Variant] = []
+    used: set[str] = set()
     for file in files:
         for name, overrides in (file.variants or {"": {}}).items():
             own = sweep.for_procedure(merge(file.document, overrides))

@@ -1,4 +1,4 @@
-"""Posterior draws: a table whose columns are keys of an operating model, and whose rows stay whole."""
+"""Posterior draws: columns that are keys of an operating model, in rows that stay whole."""
 
 import copy
 from dataclasses import dataclass
@@ -64,7 +64,7 @@ def _in_list_order(key: str) -> list[str]:
 
 def _put(table: Any, path: list[str], value: float, overwrite: bool) -> None:
     key: Any = int(path[0]) if isinstance(table, list) else path[0]
-    new = value if len(path) == 1 else [] if path[1].isdigit() else {}
+    new: Any = value if len(path) == 1 else [] if path[1].isdigit() else {}
     if isinstance(table, dict):
         table.setdefault(key, new)
     elif key == len(table):
@@ -114,7 +114,9 @@ def _read_netcdf(path: Path) -> dict[str, np.ndarray]:
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path}: cannot be read as netCDF ({error}). Save it again.") from None
     first = next(iter(draws.data_vars.values()), xr.DataArray())
-    along = [dim for dim in ("chain", "draw") if dim in draws.dims] or list(first.dims[:1])
+    along: list[Any] = [dim for dim in ("chain", "draw") if dim in draws.dims] or list(
+        first.dims[:1]
+    )
     columns = {}
     for name, variable in draws.data_vars.items():
         if not set(along) <= set(variable.dims) or not 0 < variable.ndim <= len(along) + 1:

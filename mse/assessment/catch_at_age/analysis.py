@@ -103,7 +103,8 @@ def _operating_model(inputs: Inputs, values: Tree) -> Document:
         "catch_weight": inputs.catch_weight.mean(axis=0).tolist(),
         "maturity": inputs.maturity[-1].tolist(),
     }
-    season = [gamma.mean(), gamma.std(ddof=1), lost.mean(), slope]
+    # The seasons' shares are those of all the landings together.
+    season = [gamma.mean(), gamma.std(ddof=1), np.average(lost, weights=inputs.catch), slope]
     names = ("gamma", "gamma_sd", "before_spawning", "before_spawning_slope")
     return {
         "title": s.title,

@@ -150,7 +150,8 @@ def read_inputs(path: Path, decimal: str | None = None) -> Inputs:
     def table(name: str) -> Table:
         return read_table(relative(path.parent, getattr(files, name)), decimal or files.decimal)
 
-    landings, notes = table("catch"), []
+    notes: list[str] = []
+    landings = table("catch")
     years = landings.series("year")
     if not 5 <= len(years) <= limits.PARAMETERS // 2:
         raise InputError(f"{landings.source}: a fit needs from 5 to 1,500 years.")

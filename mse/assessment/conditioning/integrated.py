@@ -67,7 +67,7 @@ def from_parameters(inputs: Inputs, best: Parameters, draws: pd.DataFrame, sourc
         {"seasonal": (by_season(f, seasons) / f.mean()).round(4).tolist() if seasonal else None},
     )
     first_year, warnings = _calendar(inputs)
-    model = {
+    model: Document = {
         "title": inputs.settings.title or source,
         "first_year": first_year,
         "steps_per_year": seasons,
@@ -92,7 +92,8 @@ def from_parameters(inputs: Inputs, best: Parameters, draws: pd.DataFrame, sourc
         *([("seasonal recruitment and F", "the mean of each season")] if seasonal else []),
         (
             "low and high regimes",
-            f"the deviations before and from step {steps[pattern.shift]}: {pattern.low:.2f}, {pattern.high:.2f}",
+            f"the deviations before and from step {steps[pattern.shift]}: "
+            f"{pattern.low:.2f}, {pattern.high:.2f}",
         ),
         ("observation errors", "the last cvs and sample sizes of the data"),
         ("implementation sigma", f"assumed: {ASSUMED_IMPLEMENTATION_SIGMA}"),

@@ -92,7 +92,7 @@ def replay(inputs: Inputs, spec: ModelSpec, p: Parameters) -> Replay:
         gear = Selectivity.model_construct(shape="double-normal", **shape)
         m = stock.biology.natural_mortality
         if covariate and covariate.acts_on == "natural_mortality":
-            m = m * np.exp(p[f"anomaly.{step}"])
+            m = m * np.exp(p["tau"] * inputs.anomalies[step])
         selectivity = selectivity_at_age(gear, stock.biology.length)[None]
         return replace(
             stock, selectivity=selectivity, biology=replace(stock.biology, natural_mortality=m)

@@ -39,7 +39,8 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
 
     stated = {k: v for k, v in state.get("recruitment", {}).items() if not k.startswith("unfished")}
     assumed = [f"recruitment.{key}" for key in _ASSUMED_RECRUITMENT if key not in stated]
-    model = {"title": fit.source, "relative": True}
+    sigma_from = "the biology file" if "sigma" in stated else "assumed"
+    model: Document = {"title": fit.source, "relative": True}
     model |= {key: state[key] for key in ("first_year", "steps_per_year", "units") if key in state}
     model |= calendar | {
         "biology": state["biology"],
@@ -67,7 +68,7 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
         ("starting stock", "equilibrium under each draw's F"),
         (
             "recruitment sigma",
-            f"{'the biology file' if 'sigma' in stated else 'assumed'}: {model['recruitment']['sigma']}",
+            f"{sigma_from}: {model['recruitment']['sigma']}",
         ),
         ("low and high regimes", f"assumed: {_ASSUMED_REGIMES[0]} and {_ASSUMED_REGIMES[1]}"),
         ("implementation sigma", f"assumed: {ASSUMED_IMPLEMENTATION_SIGMA}"),

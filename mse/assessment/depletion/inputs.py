@@ -35,7 +35,7 @@ class Fishing:
 
     @property
     def stock_weight(self) -> np.ndarray:
-        """The fleets' mean weights, weighted by their catch in numbers; interpolated where none fished."""
+        """The mean weight of all the fish caught; interpolated where nobody fished."""
         fished = self.catch.any(axis=1)
         weight = self.catch.sum(axis=1)[fished] / self.numbers.sum(axis=1)[fished] / self.unit
         return np.interp(self.steps, self.steps[fished], weight)
@@ -116,7 +116,8 @@ def _steps(table: Table, step: np.ndarray, fleet: np.ndarray, names: list[str]) 
     if np.ptp(step) >= limits.STEPS or len(names) > limits.FLEETS:
         raise InputError(
             f"{table.source}: steps {step.min()} to {step.max()} of {len(names)} fleets are past "
-            f"the limits of {limits.STEPS:,} steps and {limits.FLEETS} fleets. Number steps 1, 2, 3..."
+            f"the limits of {limits.STEPS:,} steps and {limits.FLEETS} fleets. Number steps "
+            "1, 2, 3..."
         )
     steps = np.arange(step.min(), step.max() + 1)
     for position, name in enumerate(names):

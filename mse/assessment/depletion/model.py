@@ -39,7 +39,7 @@ class Depletion:
         # `shared` says whose pulses and catches each fleet's abundance meets.
         flows = pulses @ data["shared"], catch @ data["shared"]
         numbers = jax.lax.scan(advance, jnp.exp(p["N0"]) * jnp.ones_like(m), flows)[1]
-        # Too small a stock goes below zero. It is kept positive, at a price, to steer the search back.
+        # Too small a stock is kept above zero, at a price that steers the search back.
         floor = data["floor"]
         shortage = jnp.maximum(floor - numbers, 0) / floor
         numbers = jnp.where(numbers > floor, numbers, floor / (1 + shortage))

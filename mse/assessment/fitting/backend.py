@@ -18,7 +18,7 @@ except ImportError:
 __all__ = ["jax", "jnp"]
 
 jax.config.update("jax_enable_x64", True)
-if jax.config.jax_compilation_cache_dir is None:
+if jax.config.values["jax_compilation_cache_dir"] is None:
     _cache = platformdirs.user_cache_path("fishery-mse", appauthor=False) / "jax"
     jax.config.update("jax_compilation_cache_dir", str(_cache))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)

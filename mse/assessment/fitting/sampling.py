@@ -38,10 +38,10 @@ class Sample:
 def posterior(
     problem: Problem, optimum: Optimum, draws: int | None, sampler: str, seed: int
 ) -> Sample:
-    """NUTS if draws are asked for. Otherwise Laplace draws, so that any fit can be conditioned on."""
+    """NUTS if draws are asked for, or else Laplace draws: any fit can then be conditioned on."""
     if sampler not in ("nuts", "laplace"):
         raise InputError(f"--sampler: should be nuts or laplace, not '{sampler}'.")
-    if draws and sampler == "nuts" and np.isfinite(optimum.objective):
+    if draws and sampler == "nuts" and np.isfinite(optimum.objective) and problem.free.any():
         return nuts(problem, optimum, draws, seed)
     return Sample(laplace(problem, optimum, draws or DEFAULT_DRAWS, seed))
 
@@ -50,6 +50,8 @@ def laplace(problem: Problem, optimum: Optimum, draws: int, seed: int) -> np.nda
     if np.isnan(optimum.covariance).any():
         return np.empty((0, len(optimum.x)))
     varied = np.flatnonzero(np.diag(optimum.covariance) > 0)
+    if not varied.size:
+        return np.tile(optimum.x, (draws, 1))
     errors = optimum.errors[varied]
     correlation = optimum.covariance[np.ix_(varied, varied)] / errors / errors[:, None]
     normal = np.random.default_rng(seed).multivariate_normal(
@@ -140,7 +142,8 @@ def nuts(problem: Problem, optimum: Optimum, draws: int, seed: int) -> Sample:
         or diverged > _MOST_DIVERGENT
     ):
         warnings.append(
-            f"The chains have not converged: R-hat is {r_hat.max():.2f} for {names[r_hat.argmax()]}, "
+            f"The chains have not converged: R-hat is {r_hat.max():.2f} for "
+            f"{names[r_hat.argmax()]}, "
             f"the fewest effective draws are {effective.min():.0f}, and {diverged:.1%} diverged. "
             "Ask for more --draws, or fix a parameter that the data do not determine."
         )

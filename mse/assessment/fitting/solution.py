@@ -1,4 +1,4 @@
-"""A fitted large model, with its errors and draws, and the parts of a Fit that all of them share."""
+"""A fitted large model with its errors and draws, and the parts of a Fit that all share."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,7 +86,7 @@ def solve(
 
 def moments(drawn: dict[str, np.ndarray]) -> dict[str, float]:
     """The posterior mean and standard deviation of each quantity."""
-    found = {}
+    found: dict[str, float] = {}
     for name, values in drawn.items():
         found |= {f"{name}_mean": float(values.mean()), f"{name}_sd": float(values.std())}
     return found

@@ -92,12 +92,11 @@ class Blocks(Spec):
 
 
 class Covariate(Spec):
-    """An environmental series that follows one parameter's anomalies, with error `sigma`."""
+    """An environmental series. It follows recruitment's deviations with error `sigma`, or it
+    drives log catchability or log M."""
 
     acts_on: Literal["recruitment", "catchability", "natural_mortality"]
     sigma: Positive = 0.5
-    #: The prior on the anomalies of catchability or M. Recruitment's have `sigma_r`.
-    anomaly_sigma: Positive = 0.2
 
 
 class Settings(Spec):
@@ -143,6 +142,11 @@ class Inputs:
     def midpoints(self) -> np.ndarray:
         assert self.settings.length_bins
         return self.settings.length_bins.midpoints
+
+    @property
+    def anomalies(self) -> np.ndarray:
+        """The covariate about its mean, and zero where it is missing."""
+        return (self.series["covariate"] - self.series["covariate"].mean()).fillna(0).to_numpy()
 
     def block_starts(self, kind: str) -> list[int]:
         return sorted({int(self.series["step"].iloc[0]), *getattr(self.settings.blocks, kind)})

@@ -1,4 +1,4 @@
-"""The integrated model's equations in JAX. Parameters are logarithms, but for the anomalies.
+"""The integrated model's equations in JAX. Parameters other than τ are logarithms.
 
 Steps that are not `active` lie beyond the data: they pad a series that will grow, or are peeled
 off for a retrospective, and change nothing before them.
@@ -34,8 +34,12 @@ def _centred(values: Any, active: Any) -> Any:
 class Integrated:
     ages: int
     lag: int
-    #: The parameter whose anomalies a covariate follows, if any.
+    #: The parameter that a covariate acts on, if any.
     acts_on: str | None
+
+    def _effect(self, name: str, p: Tree, data: Tree) -> Any:
+        """The covariate's factor on a parameter, by step."""
+        return jnp.exp(p["tau"] * data["covariate"]) if self.acts_on == name else jnp.ones(1)
 
     def _schedules(self, p: Tree, data: Tree) -> Tree:
         v = {name: jnp.exp(value) for name, value in p.items()}
@@ -46,8 +50,7 @@ class Integrated:
         key = key / key.sum(axis=1, keepdims=True)
         fleet = _double_normal(length, v["peak"], v["left"], v["right"])
         survey = _double_normal(length, v["survey_peak"], v["survey_left"], v["survey_right"])
-        anomaly = p["anomaly"][:, None] if self.acts_on == "natural_mortality" else 0.0
-        m = v["natural_mortality"] * jnp.exp(anomaly)
+        m = v["natural_mortality"] * self._effect("natural_mortality", p, data)[:, None]
         selectivity = fleet[data["selectivity"]]
         spawning = key @ data["spawning_weight"]
         unfished = jnp.full(self.ages, v["natural_mortality"])
@@ -95,8 +98,7 @@ class Integrated:
         caught = numbers * s["fishing"] / z * -jnp.expm1(-z)
         vulnerable = (numbers * s["selectivity"] * jnp.exp(-data["cpue_time"] * z)) @ weight
         met = numbers * s["survey_selectivity"] * jnp.exp(-data["survey_time"] * z)
-        q = s["q"][data["catchability"]]
-        q = q * jnp.exp(p["anomaly"]) if self.acts_on == "catchability" else q
+        q = s["q"][data["catchability"]] * self._effect("catchability", p, data)
         return s | {
             "numbers": numbers,
             "ssb": ssb,
@@ -119,9 +121,8 @@ class Integrated:
         held = 0.5 * (p["deviations"] * data["active"]).sum() ** 2 / data["active"].sum()
         priors = (0.5 * (w * (p[n] - mean) ** 2).sum() for n, (mean, w) in data["priors"].items())
         terms["priors"] = held + sum(priors)
-        if self.acts_on:
-            anomaly = s["deviations"] if self.acts_on == "recruitment" else p["anomaly"]
-            misfit = (data["covariate"] - p["tau"] * anomaly) * data["covariate_weight"]
+        if self.acts_on == "recruitment":
+            misfit = (data["covariate"] - p["tau"] * s["deviations"]) * data["covariate_weight"]
             terms["covariate"] = 0.5 * (misfit**2).sum()
         return terms
 

@@ -1,5 +1,7 @@
 """The integrated model as a problem to fit, with starting values taken from the data."""
 
+from typing import Any
+
 import numpy as np
 
 from mse.assessment.fitting.problem import Parameter, Problem, Tree
@@ -31,12 +33,8 @@ def build(inputs: Inputs, active_steps: int | None = None) -> Problem:
     covariate = settings.covariate
     if covariate:
         parameters["tau"] = Parameter(0.0, phase=3)
-        values = series["covariate"].to_numpy()
-        data["covariate"] = np.nan_to_num(values - np.nanmean(values[active]))
-        data["covariate_weight"] = (active & np.isfinite(values)) / covariate.sigma
-        if covariate.acts_on != "recruitment":
-            parameters["anomaly"] = Parameter(0.0 * active, free=active, phase=2)
-            data["priors"]["anomaly"] = 0.0, 1 / covariate.anomaly_sigma**2
+        data["covariate"] = inputs.anomalies
+        data["covariate_weight"] = (active & series["covariate"].notna()) / covariate.sigma
     model = Integrated(settings.ages, settings.lag, covariate.acts_on if covariate else None)
     return Problem(model, data, parameters)
 
@@ -66,7 +64,7 @@ def _data(inputs: Inputs, active: np.ndarray) -> Tree:
 
 
 def _with_guesses(inputs: Inputs) -> dict[str, Prior]:
-    """The priors. Selectivity that has none gets a loose one, about the samples' commonest length."""
+    """The priors. Selectivity that has none gets a loose one, about the commonest length."""
     priors = {name: prior for name, prior in inputs.settings.parameters if prior}
     for prefix in _BLOCKS.values():
         pooled = getattr(inputs, f"{prefix}lengths").sum(axis=0)
@@ -77,11 +75,11 @@ def _with_guesses(inputs: Inputs) -> dict[str, Prior]:
 
 
 def _life_and_gear(inputs: Inputs, priors: dict[str, Prior], data: Tree) -> dict[str, Parameter]:
-    def parameter(name: str, phase: int, free: object = True, size: int = 0) -> Parameter:
+    def parameter(name: str, phase: int, free: Any = True, size: int = 0) -> Parameter:
         value = np.log(priors[name].value or 1e-10)
-        bounds = (np.log(0.201), 0.0) if name == "steepness" else (-np.inf, np.inf)
+        low, high = (np.log(0.201), 0.0) if name == "steepness" else (-np.inf, np.inf)
         start = np.full(size, value) if size else value
-        return Parameter(start, *bounds, np.logical_and(free, priors[name].free), phase)  # type: ignore[call-overload]
+        return Parameter(start, low, high, np.logical_and(free, priors[name].free), phase)
 
     life = ("l_inf", "k", "recruit_length", "a0", "cv", "natural_mortality", "steepness")
     found = {name: parameter(name, 3) for name in life}
@@ -113,9 +111,9 @@ def _scale_and_fishing(
     def level(name: str, rows: np.ndarray, exponent: float = 1.0) -> float:
         return data[f"log_{name}"][rows].mean() - exponent * np.log(biomass) if rows.any() else 0.0
 
-    def stated(name: str, guess: object, has_data: object) -> Parameter:
+    def stated(name: str, guess: Any, has_data: Any) -> Parameter:
         if name in priors and not priors[name].free:
-            return Parameter(np.full(np.shape(guess), np.log(priors[name].value)), free=False)  # type: ignore[arg-type]
+            return Parameter(np.full(np.shape(guess), np.log(priors[name].value)), free=False)
         return Parameter(guess, free=has_data)
 
     blocks = range(len(inputs.block_starts("catchability")))

@@ -63,7 +63,8 @@ def read_series(
     observed = np.where(observed > 0, observed, np.nan)
     if np.isfinite(observed).sum() < 8 or len(steps) > limits.STEPS or not catch.any():
         raise InputError(
-            f"{table.source}: a fit needs some catch, and from 8 to {limits.STEPS:,} steps with data."
+            f"{table.source}: a fit needs some catch, and from 8 to {limits.STEPS:,} steps "
+            "with data."
         )
     if absolute:
         table.require(
@@ -98,6 +99,7 @@ def _regimes(table: Table, steps: np.ndarray, threshold: float, required: bool) 
     for name in set(labels):
         if labels.count(name) < _FEWEST_STEPS:
             raise InputError(
-                f"{table.source}: the {name} regime has under {_FEWEST_STEPS} steps. Change --threshold."
+                f"{table.source}: the {name} regime has under {_FEWEST_STEPS} steps. Change "
+                "--threshold."
             )
     return labels

@@ -54,7 +54,8 @@ class IntegratedEstimator(Estimator):
         ):
             raise KeyProblem(
                 "kind",
-                "the model needs history.assessment, as `mse condition` writes it from an integrated fit.",
+                "the model needs history.assessment, as `mse condition` writes it from an "
+                "integrated fit.",
             )
         path = relative(setting.folder, spec.history.assessment)
         inputs = read_inputs(path).changed(self.settings, f"{path}, with estimator.settings")

@@ -22,7 +22,7 @@ class LbpaEstimator(Estimator):
     """Status is the fitted SPR over its target. By default LBPA assumes the assessed biology."""
 
     reads = ("lengths",)
-    block_size = 200
+    block_size = 500
     #: How many of the latest steps' samples are fitted; by default, a year's.
     samples: Annotated[int, Field(ge=1)] | None = None
     sample_size: Positive | None = None

@@ -75,7 +75,7 @@ def _outline(axes: Any, scores: pd.Series, **look: Any) -> tuple[np.ndarray, np.
 
 @figure_of_result
 def best_scores(view: View) -> Figure:
-    """How often each procedure has the best score, over indicators and scenarios. Ties all count."""
+    """How often each procedure scores best, over indicators and scenarios. Ties all count."""
     t, count = view.t, len(view.procedures)
     scores = view.evaluation.scores.loc[
         pd.MultiIndex.from_product([view.scenarios, view.procedures])

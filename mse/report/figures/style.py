@@ -1,4 +1,4 @@
-"""One look for every figure: large type for a projector, and colours that colour-blind readers can tell apart."""
+"""One look for every figure: large type for a projector, and colour-blind-safe colours."""
 
 import io
 import math

@@ -1,0 +1,107 @@
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+import mse
+from tests.support import ROOT
+
+
+def python(code, *arguments, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | environment,
+        check=False,
+    )
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["list"], ["fit", "--help"]])
+def test_help_and_list_import_nothing_heavy(arguments):
+    code = (
+        "import atexit, sys; atexit.register(lambda: print(sorted(sys.modules))); import "
+        "mse.__main__"
+    )
+    done = python(code, *arguments)
+    assert done.returncode == 0 and "'typer'" in done.stdout
+    assert not re.search(r"'(numba|dask|xarray|matplotlib|jax|pandas|numpy)'", done.stdout)
+
+
+def test_a_second_run_compiles_nothing():
+    code = """
+import mse
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    for name in ("pomada-artisanal", "pomada-industrial", "anchovy"):
+        mse.run(name, replicates=2)
+print(len(compiled.buffer))
+"""
+    python(code)
+    assert python(code).stdout.strip() == "0"
+
+
+def test_without_jax_the_install_line_is_given_and_the_rest_works():
+    code = """
+import sys
+
+class NoJax:
+    def find_spec(self, name, *_):
+        if name == "jax":
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, NoJax())
+import mse.__main__
+"""
+    refused = python(code, "fit", "catch-at-age", "anchovy")
+    assert (
+        refused.returncode == 2
+        and 'pip install ".[assess]"' in refused.stderr
+        and "Traceback" not in refused.stderr
+    )
+    assert python(code, "check", "anchovy").returncode == 0
+
+
+def test_a_windows_code_page_does_not_stop_a_run(study, tmp_path):
+    done = python(
+        "import mse.__main__",
+        "run",
+        study(title="γ ≤ 1"),
+        "--out",
+        tmp_path / "out",
+        "--no-report",
+        PYTHONIOENCODING="ascii",
+    )
+    assert done.returncode == 0 and "Scenario: base" in done.stdout
+
+
+def test_list_new_and_check(cli, tmp_path):
+    assert "pomada-industrial" in cli("list").out
+    cli("new", tmp_path / "mine", "--from", "pomada-joint")
+    assert "not empty" in cli("new", tmp_path / "mine", code=2).err
+    assert cli("check", tmp_path / "mine", "--json").json["unregulated.b_target"] == pytest.approx(
+        1900
+    )
+    assert "shortcut" in cli("check", tmp_path / "mine/procedures/pomada-shortcut.toml").out
+    assert "0.61999" in cli("check", "pomada-industrial").out
+    assert (
+        "Did you mean 'pomada-industrial'"
+        in cli("run", "pomada-industral", "--out", tmp_path, code=2).err
+    )
+
+
+def test_the_table_is_in_the_language_asked_for(cli, study, tmp_path):
+    assert (
+        "Puntaje"
+        in cli("run", study(), "--out", tmp_path / "out", "--no-report", "--lang", "es").out
+    )
+    assert "--lang" in cli("run", study(), "--out", tmp_path / "out", "--lang", "fr", code=2).err
+
+
+def test_every_public_name_loads_and_is_documented():
+    manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [
+        name for name in mse.__all__ if not getattr(mse, name) or f"mse.{name}" not in manual
+    ] == []

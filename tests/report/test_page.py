@@ -1,0 +1,163 @@
+"""The page in a real browser, and users' text in every output."""
+
+import os
+import shutil
+from xml.etree import ElementTree
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import mse
+from mse.performance.evaluation import SCORED
+from tests.support import write_study
+
+NAMES = ["</script><b>", "=1+1", "$\\frac{$", "../../[red]{name}"]
+VOTES = (
+    'Nombre,Correo,Sector,Voto,catch,p_collapse\nZoila Prueba,zp@example.org,<i>Flota,"ramp, '
+    'power",5,0\n'
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = (
+        os.environ.get("MSE_BROWSER")
+        or shutil.which("chromium")
+        or shutil.which("chromium-browser")
+    )
+    if not found:
+        pytest.skip("no chromium on the PATH, and MSE_BROWSER is not set")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page, and at the end checks that it logged nothing and asked for nothing."""
+    page, noise = browser.new_page(), []
+    page.on("console", lambda message: noise.append(message.text))
+    page.on("pageerror", lambda error: noise.append(str(error)))
+    page.on(
+        "request",
+        lambda r: r.is_navigation_request() or r.url.startswith("data:") or noise.append(r.url),
+    )
+
+    def go(path, width=1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(path.as_uri())
+        return page
+
+    yield go
+    page.close()
+    assert noise == []
+
+
+@pytest.fixture(scope="module")
+def workshop(industrial, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("workshop")
+    (folder / "votes.csv").write_text(VOTES, encoding="utf-8")
+    return mse.write_report(industrial, folder, lang="es", votes=folder / "votes.csv")
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    home = tmp_path_factory.mktemp("hostile")
+    variants = {
+        name: {"title": name, "rule": {"multiplier": 1 + i / 4}} for i, name in enumerate(NAMES)
+    }
+    model = {"scenarios": {NAMES[2]: {"title": NAMES[0]}}, "units.biomass": "$t_$"}
+    path = write_study(home / "study", model, {"variants": variants}, title=" ".join(NAMES))
+    mse.run(path, out=home / "a/b/out", verbose=True).close()
+    return home / "a/b/out"
+
+
+def assert_ranks_as_python(page, result, without=(), **options):
+    expected = mse.rank(result, **options).query("procedure not in @without")
+    rows = page.locator("#ranking tbody tr")
+    assert rows.locator(".rule").all_text_contents() == expected["procedure"].tolist()
+    assert [float(row.get_attribute("data-score")) for row in rows.all()] == pytest.approx(
+        expected["score"].tolist(), abs=1e-12
+    )
+    assert page.locator("#ranking .over").count() == (~expected["acceptable"]).sum()
+    return expected["procedure"].iloc[0]
+
+
+def test_the_ranking_follows_the_controls_as_python_computes_it(visit, workshop, industrial):
+    page = visit(workshop)
+    first, charts = (
+        assert_ranks_as_python(page, industrial),
+        [page.inner_html(chart) for chart in ("#radar", "#trade-off")],
+    )
+    for name in set(SCORED) - {"catch"}:
+        page.focus(f"#weight-{name}")
+        page.keyboard.press("Home")
+    options = {"weights": dict.fromkeys(SCORED, 0) | {"catch": 1}}
+    assert assert_ranks_as_python(page, industrial, **options) != first
+    page.uncheck("#scenario-0")
+    page.locator("#plausibility-1").fill("2.5")
+    page.locator("#ceiling").fill("0.31")
+    page.uncheck("#procedure-1")
+    options |= {"scenario_weights": {"base": 0, "low": 2.5}, "risk_ceiling": 0.31}
+    assert_ranks_as_python(page, industrial, without=["linear"], **options)
+    assert page.inner_html("#radar") != charts[0] and page.inner_html("#trade-off") != charts[1]
+    page.locator("#weight-catch").fill("0")
+    assert "Elija al menos" in page.inner_text("#leader")
+    page.click("#start-again")
+    assert_ranks_as_python(page, industrial)
+    page.click("[data-preset='1']")
+    assert_ranks_as_python(page, industrial, weights=dict.fromkeys(SCORED, 0) | {"catch": 5})
+
+
+def test_the_page_fits_a_phone(visit, workshop):
+    assert visit(workshop, 360).evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_page_is_small_spanish_and_anonymous(workshop):
+    text = workshop.read_text(encoding="utf-8")
+    assert len(text.encode()) < 5e6 and "Zoila" not in text and "example.org" not in text
+    assert all(
+        term in text
+        for term in ("RCC", "MO", "Brms", "sobrepesca", "sobreexplotación", "&lt;i&gt;Flota")
+    )
+
+
+def test_names_stay_text_in_the_page(visit, hostile):
+    page = visit(hostile / "report.html")
+    assert page.inner_text("h1") == " ".join(NAMES)
+    assert sorted(page.locator("#ranking .rule").all_text_contents()) == sorted(NAMES)
+
+
+def test_names_stay_text_in_figures_and_sheets_and_are_never_paths(hostile):
+    drawn = set(ElementTree.parse(hostile / "figures/rules.svg").getroot().itertext())
+    assert set(NAMES) <= drawn
+    cells = [
+        row[1]
+        for row in openpyxl.load_workbook(hostile / "indicators.xlsx")["Indicators"].iter_rows(
+            min_row=2
+        )
+    ]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in NAMES]
+    assert pd.read_csv(hostile / "indicators.csv")["procedure"][1] == "'=1+1"
+    written = [path for path in hostile.parents[1].rglob("*") if path.is_file()]
+    assert all(
+        path.is_relative_to(hostile) and path.stem.strip(".").isidentifier() for path in written
+    )
+    assert (
+        len(list(hostile.glob("figures/*.png"))) == len(list(hostile.glob("figures/*.svg"))) == 13
+    )
+
+
+def test_the_smallest_and_emptiest_result_makes_a_page(visit, study, tmp_path):
+    path = study(
+        model={
+            "start.f_over_target": 0,
+            "steps_per_year": 1,
+            "recruitment.seasonal": None,
+            "fleets.industrial.seasonal": None,
+        },
+        years=1,
+        replicates=1,
+    )
+    mse.run(path, out=tmp_path / "out").close()
+    assert "procedure" in visit(tmp_path / "out/report.html").inner_text("#leader")
