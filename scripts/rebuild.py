@@ -53,10 +53,16 @@ def anchovy() -> None:
     """The same as `mse fit catch-at-age anchovy --draws 1000`, then `mse condition`."""
     fit = mse.fit("catch-at-age", "anchovy", draws=1000, diagnostics=False)
     note = {
-        "en": ((("Conditioned on a refit of the data of Orlando and others " "(2024), ") "INIDEP. The ") "reference ")
-        "points rest on their mean recruitment of 189,000 million; January " "weights are " "assumed.",
-        "es": ((("Condicionado a un reajuste de los datos de Orlando y otros " "(2024), ") "INIDEP. Los ") "puntos de ")
-        "referencia usan su reclutamiento medio de 189 000 millones; " "los pesos " "de enero " "son supuestos.",
+        "en": (
+            "Conditioned on a refit of the data of Orlando and others (2024), INIDEP. The "
+            "reference points rest on their mean recruitment of 189,000 million; January "
+            "weights are assumed."
+        ),
+        "es": (
+            "Condicionado a un reajuste de los datos de Orlando y otros (2024), INIDEP. Los "
+            "puntos de referencia usan su reclutamiento medio de 189 000 millones; los "
+            "pesos de enero son supuestos."
+        ),
     }
     published = ["biology", "reference", "recruitment.unfished_recruits"]
     derived = ["recruitment", "seasonal_catch", "fleets", "start"]
@@ -106,8 +112,14 @@ def pomada_full() -> None:
         "fleets": {"fishery": {"implementation_sigma": fleet["implementation_sigma"]}},
         "sources": {
             "note": {
-                "en": (("SIMULATED. The study's data are not published, so 80 " "quarters were ") ("simulated from its biology and fitted with the " "integrated model.")),
-                "es": ("SIMULADO. Los datos del estudio no están publicados: se simularon 80 " (("trimestres con su biología y se ajustaron con " "el modelo ") "integrado.")),
+                "en": (
+                    "SIMULATED. The study's data are not published, so 80 quarters were "
+                    "simulated from its biology and fitted with the integrated model."
+                ),
+                "es": (
+                    "SIMULADO. Los datos del estudio no están publicados: se simularon 80 "
+                    "trimestres con su biología y se ajustaron con el modelo integrado."
+                ),
             }
         },
     }
@@ -120,7 +132,7 @@ def pomada_full() -> None:
 
 
 def mahi() -> None:
-    """A production fit to a simulated monthly biomass series, and the six fleets' simulated catches."""
+    """A production fit to simulated monthly biomass, and the six fleets' simulated catches."""
     series = ROOT / "datasets/mahi-simulated-biomass.csv"
     write_csv(series, simulate.production_series())
     digits = simulate.six_fleets()[0].map(
@@ -134,8 +146,14 @@ def mahi() -> None:
         },
         "sources": {
             "note": {
-                "en": ("SIMULATED. The data of Roa-Ureta and others (2026) are not published: " (("biomass, catches and the climate index were " "simulated at ") "their scale.")),
-                "es": ("SIMULADO. Los datos de Roa-Ureta y otros (2026) no están publicados: la " (("biomasa, las capturas y el índice climático se " "simularon a ") "su escala.")),
+                "en": (
+                    "SIMULATED. The data of Roa-Ureta and others (2026) are not published: "
+                    "biomass, catches and the climate index were simulated at their scale."
+                ),
+                "es": (
+                    "SIMULADO. Los datos de Roa-Ureta y otros (2026) no están publicados: la "
+                    "biomasa, las capturas y el índice climático se simularon a su escala."
+                ),
             }
         },
     }
@@ -238,8 +256,14 @@ def pelagic_model(name: str, stock: dict, table: pd.DataFrame) -> dict:
                 "observation",
             ],
             "note": {
-                "en": (((f"Conditioned on Table {stock['table']} of Canales " "and Jurado ") "(2023). The ") "selectivity peak is solved for their target F."),
-                "es": (((f"Condicionado a la Tabla {stock['table']} de Canales " "y Jurado ") "(2023). El ") "pico de selectividad se resuelve para su Frms."),
+                "en": (
+                    f"Conditioned on Table {stock['table']} of Canales and Jurado (2023). The "
+                    "selectivity peak is solved for their target F."
+                ),
+                "es": (
+                    f"Condicionado a la Tabla {stock['table']} de Canales y Jurado (2023). El "
+                    "pico de selectividad se resuelve para su Frms."
+                ),
             },
         },
         "scenarios": {

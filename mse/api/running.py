@@ -1,5 +1,6 @@
 """Running an experiment, and scoring and reporting its result."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -10,8 +11,9 @@ import xarray as xr
 
 from mse.errors import InputError
 from mse.performance.evaluation import Evaluation
-from mse.report import outputs, terminal
-from mse.report.language import language
+from mse.performance.leaders import lead
+from mse.report import findings, outputs, terminal
+from mse.report.language import Language, language
 from mse.simulation.driver import run_experiment
 from mse.simulation.stores import Output, locked
 from mse.study.checking import check_file
@@ -58,15 +60,23 @@ def run(
             result = run_experiment(
                 study, output, workers=workers, scheduler=scheduler, progress=progress
             )
-        evaluation = Evaluation(result) if folder or verbose else None
-        if evaluation and verbose:
-            terminal.print_summary(evaluation, t)
-        if evaluation and folder:
-            outputs.write_indicators(evaluation, folder)
-            if report:
-                with terminal.working(t("summary.drawing"), verbose):
-                    outputs.write_report(evaluation, folder, t)
+        if folder or verbose:
+            _present(Evaluation(result), folder, t, report, verbose)
     return result
+
+
+def _present(
+    evaluation: Evaluation, folder: Path | None, t: Language, report: bool, verbose: bool
+) -> None:
+    if folder:
+        outputs.write_indicators(evaluation, folder)
+    if verbose:
+        terminal.print_summary(evaluation, t)
+    elif doubt := findings.doubt(lead(evaluation), t):
+        warnings.warn(doubt, stacklevel=3)
+    if folder and report:
+        with terminal.working(t("summary.drawing"), verbose):
+            outputs.write_report(evaluation, folder, t)
 
 
 def indicators(result: Result, *, last_years: int | None = None) -> pd.DataFrame:

@@ -33,6 +33,11 @@ class Grid:
     lines: list[int]
     delimiter: str | None = None
 
+    @property
+    def holds_numbers(self) -> bool:
+        """A cover or a page of notes does not."""
+        return any(is_number(cell) for row in self.rows[:50] for cell in row)
+
 
 def is_workbook(path: Path) -> bool:
     check_file(path)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse import limits
 from mse.errors import InputError
-from mse.formats.tables import Table, label
+from mse.formats.tables import TOTALS, Table
 from mse.formats.text import plain
 
 LAYOUTS = ("frequencies", "raw")
@@ -15,7 +15,6 @@ _LENGTH = ("length", "talla", "longitud", "largo", "lmid", "midpoint", "marca", 
 _SAMPLE = {"sample", "muestra", "year", "ano", "anio", "step", "paso", "period", "periodo"}
 _SAMPLE |= {"quarter", "trimestre", "month", "mes"}
 _COUNT = {"count", "n", "number", "frequency", "frecuencia", "numero", "cantidad", "ejemplares"}
-_TOTAL = {"total", "totales", "sum", "suma", "total_general", "grand_total"}
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ def read_lengths(
         found = _from_rows(table, length[0], sample, count, first_midpoint, width)
     elif sample == [0] and len(names) > 2:
         found = _from_sample_rows(table)
-    elif layout == "frequencies" or (layout is None and _is_frequencies(table, length == [0])):
+    elif layout == "frequencies" or (layout is None and _is_frequencies(table, len(length) == 1)):
         found = from_frequencies(table)
     else:
         columns = [table.amounts(i, np.nan) for i in range(len(names))]
@@ -111,11 +110,11 @@ def _years_as_header(table: Table) -> Table:
     """A first row of years, or of 1, 2, 3..., names the samples."""
     if table.has_header:
         return table
-    top = [label(cell) for cell in table.cells[0]]
+    top = [table.rows(slice(1)).labels(column)[0] for column in range(len(table.names))]
     years = all(cell.isdigit() and 1900 <= int(cell) <= 2100 for cell in top)
     if not years and (len(top) < 3 or top != table.names):
         return table
-    return replace(table, names=top, cells=table.cells[1:], lines=table.lines[1:], has_header=True)
+    return replace(table.rows(slice(1, None)), names=top, has_header=True)
 
 
 def _is_frequencies(table: Table, named_as_length: bool) -> bool:
@@ -139,21 +138,26 @@ def _even(table: Table, column: int, midpoints: np.ndarray) -> None:
 
 
 def from_frequencies(table: Table) -> Lengths:
-    """A first column of class midpoints, and a column of counts for each sample."""
-    if len(table.names) < 2:
+    """A column of class midpoints, and a column of counts for each sample."""
+    names = [plain(name) for name in table.names]
+    length = next((i for i, name in enumerate(names) if name.startswith(_LENGTH)), 0)
+    # A column of remarks is no sample. An empty one is, so that it is refused.
+    remarks = {i for i in range(len(names)) if table.labels(i).any() and not table.holds_numbers(i)}
+    columns = [i for i in range(len(names)) if i != length and i not in remarks]
+    columns = [i for i in columns if names[i] not in TOTALS] or columns
+    if not columns:
         raise InputError(f"{table.source}: frequencies need a column of lengths and one of counts.")
-    if (np.diff(table.amounts(0)) < 0).all():
-        table = replace(table, cells=table.cells[::-1], lines=table.lines[::-1])
-    midpoints = table.amounts(0)
-    _even(table, 0, midpoints)
-    columns = [i for i, name in enumerate(table.names) if i and plain(name) not in _TOTAL] or [1]
+    if (np.diff(table.amounts(length)) < 0).all():
+        table = table.rows(slice(None, None, -1))
+    midpoints = table.amounts(length)
+    _even(table, length, midpoints)
     names = [table.names[i] if table.has_header else str(i) for i in columns]
     return Lengths(table.source, names, midpoints, np.array([table.amounts(i, 0) for i in columns]))
 
 
 def _from_sample_rows(table: Table) -> Lengths:
     """A row for each sample, under a header of class midpoints."""
-    columns = [i for i, name in enumerate(table.names) if i and plain(name) not in _TOTAL]
+    columns = [i for i, name in enumerate(table.names) if i and plain(name) not in TOTALS]
     header = table.header_as_row()
     midpoints = np.array([header.amounts(i)[0] for i in columns])
     _check_bin_count(table.source, len(midpoints))

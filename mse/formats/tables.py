@@ -1,6 +1,7 @@
 """The one reader of users' tables, from CSV or xlsx, and the writer of CSV files."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -30,6 +31,8 @@ SYNONYMS: Mapping[str, tuple[str, ...]] = {
     "survey": ("crucero",),
     "climate": ("clima",),
 }
+#: What a row or a column of sums is called.
+TOTALS = {"total", "totales", "totals", "sum", "suma", "total_general", "grand_total"}
 _TITLE_ROWS = 20
 _DECIMAL_CURE = (
     "Say which mark is the decimal one: add --decimal , or --decimal . to the command "
@@ -96,9 +99,24 @@ class Table:
         """A column as text. Labels that differ only in case or spacing take the first spelling."""
         codes, distinct = pd.factorize(self.cells[:, self.position(column)])
         first: dict[str, str] = {}
-        texts = ["" if numbers.is_missing(cell) else label(cell) for cell in distinct]
-        spelt = [first.setdefault(" ".join(text.casefold().split()), text) for text in texts]
+        texts = map(self._label, distinct)
+        spelt = [first.setdefault(text.casefold(), text) for text in texts]
         return np.array(spelt, dtype=object)[codes]
+
+    def _label(self, cell: Cell) -> str:
+        """A year that was formatted as an amount, such as 2,004.0, is still 2004."""
+        if numbers.is_missing(cell):
+            return ""
+        if isinstance(cell, str) and not cell.isdigit() and numbers.is_number(cell):
+            with suppress(ValueError):
+                cell = value if (value := self._number(cell, None)).is_integer() else cell
+        return " ".join(label(cell).split())
+
+    def holds_numbers(self, column: int) -> bool:
+        return any(map(numbers.is_number, self.cells[:, column]))
+
+    def rows(self, kept: Any) -> "Table":
+        return replace(self, cells=self.cells[kept], lines=np.array(self.lines)[kept].tolist())
 
     def numbers(self, column: str | int, missing: float | None = None) -> np.ndarray:
         """A column as floats. An empty cell or a dash is `missing`, or an error without it."""
@@ -180,14 +198,13 @@ def label(cell: Cell) -> str:
 
 
 def read_table(path: Path, decimal: str | None = None, sheet: str | None = None) -> Table:
-    """The table in a CSV file or on a worksheet, less titles, empty rows and empty columns."""
+    """The table in a CSV file or on a worksheet, less titles, empty rows and a last total."""
     if decimal not in (None, *numbers.MARKS):
         raise InputError(f"--decimal: '{decimal}' is no decimal mark. Give a point or a comma.")
     if not is_workbook(path):
         return from_grid(read_delimited(path, decimal), decimal)
     sheets = read_workbook(path)
-    # A cover or a page of notes is no table.
-    tables = {name: grid for name, grid in sheets.items() if _holds_data(grid)} or sheets
+    tables = {name: grid for name, grid in sheets.items() if grid.holds_numbers} or sheets
     if sheet is None and len(tables) == 1:
         return from_grid(next(iter(tables.values())), decimal)
     for name, grid in sheets.items():
@@ -200,15 +217,13 @@ def read_table(path: Path, decimal: str | None = None, sheet: str | None = None)
     )
 
 
-def _holds_data(grid: Grid) -> bool:
-    return sum(any(map(numbers.is_number, row)) for row in grid.rows[:50]) > 1
-
-
 def from_grid(grid: Grid, decimal: str | None = None) -> Table:
     first = _first_row(grid.rows)
     rows, lines = grid.rows[first:], grid.lines[first:]
     if not rows:
         raise InputError(f"{grid.source}: the file is empty.")
+    if len(rows) > 2 and plain(label(next(cell for cell in rows[-1] if cell != ""))) in TOTALS:
+        rows, lines = rows[:-1], lines[:-1]
     width = max(map(len, rows))
     padded = [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows]
     cells = np.array(padded, dtype=object)

@@ -70,9 +70,11 @@ class Assessor:
         estimator = self.plan.procedure.estimator
         found = call(estimator, "estimator", data)
         estimate = found if isinstance(found, Estimate) else Estimate(found)
-        return replace(
-            estimate, status=per_replicate(estimator, "estimator", estimate.status, replicates)
-        )
+        status = per_replicate(estimator, "estimator", estimate.status, replicates)
+        ratio = estimate.catch_ratio
+        if ratio is not None:
+            ratio = per_replicate(estimator, "estimator", ratio, replicates)
+        return replace(estimate, status=status, catch_ratio=ratio)
 
     def _outlook(self, estimate: Estimate) -> Forecast | None:
         if not self.plan.procedure.forecasts:

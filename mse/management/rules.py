@@ -142,6 +142,7 @@ class BufferedEffort(Rule):
     builds_on_last = True
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
-        assert estimate.catch_ratio is not None
+        if estimate.catch_ratio is None:
+            raise ValueError("its estimator should return an Estimate with a catch_ratio")
         opposite = (estimate.status - 1) * (estimate.catch_ratio - 1) < 0
         return previous * np.where(opposite, estimate.status, 1)

@@ -29,7 +29,7 @@ class CatchSeason:
     def at(self, deviate: np.ndarray, natural_mortality: np.ndarray) -> np.ndarray:
         """γ, and the spawners lost for each fish caught, at a standard normal `deviate`."""
         # A catch on the first day has γ = e^−M, and one on the last day has γ = 1.
-        earliest = np.minimum(np.exp(-natural_mortality.min(axis=0)), self.gamma)
+        earliest = np.exp(-natural_mortality.min(axis=0))
         gamma = np.clip(self.gamma + self.gamma_sd * deviate, earliest, 1)
         before = self.before_spawning + self.before_spawning_slope * (gamma - self.gamma)
         return stack([gamma, np.clip(before, 0, 1)])

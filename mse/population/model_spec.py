@@ -8,6 +8,7 @@ from pydantic import Field
 from mse import limits
 from mse.errors import suggest
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Sigma, Spec, Text
+from mse.population.arrays import stack
 from mse.population.spec import (
     Biology,
     Production,
@@ -155,6 +156,11 @@ class ModelSpec(Spec):
             raise KeyProblem("recruitment", "this table is missing. Add it.")
         self._check_seasons("recruitment.seasonal", self.recruitment.seasonal)
         check_length("start.numbers", self.start.numbers, biology.ages, "age")
+        if self.seasonal_catch:
+            m = biology.at_age.natural_mortality or [biology.natural_mortality]
+            if np.any(self.seasonal_catch.gamma < np.exp(-stack(m))):
+                problem = "is below exp(−M), as if the catch came before the step began."
+                raise KeyProblem("seasonal_catch.gamma", problem)
         lags = self.recruitment.lag + 1
         check_length("start.previous_ssb", self.start.previous_ssb, lags, "step of lag, plus one")
         for key, selectivity in self._selectivities().items():

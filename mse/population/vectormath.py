@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_OPTIONS: Any = {"cache": True, "nogil": True, "error_model": "numpy"}
 kernel: Callable[..., Any] = numba.njit(**_OPTIONS)
 #: For code that makes and returns no array. It counts no references, which every slice would
 #: otherwise do with a lock on the memory bus.

@@ -48,6 +48,8 @@ def read_votes(
     path: Path, procedures: Sequence[str], indicators: Sequence[str], decimal: str | None = None
 ) -> Tally:
     table = read_table(path, decimal)
+    # A lone note under a form's many columns is nobody's answer.
+    table = table.rows((table.cells != "").sum(axis=1) > (len(table.names) > 2))
     rules = {plain(name): name for name in procedures}
     known = {name: name for name in indicators} | {
         plain(language(code)(f"{kind}.{name}")): name
@@ -149,7 +151,7 @@ def _listed(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
 
 
 def _weights(table: Table, known: dict[str, str], others: list[int]) -> pd.DataFrame:
-    """Each person's weights as shares, so that someone who marks everything high counts the same."""
+    """Each person's weights as shares, so that marking everything high gains nothing."""
     columns = [i for i, name in enumerate(table.names) if _subject(name) in known]
     numeric = [i for i in others if all(map(is_number, table.cells[:, i]))]
     _refuse_strays(table, columns, numeric, known, "indicator")

@@ -1,5 +1,6 @@
 """Tasks on a dask.distributed cluster. Workers need the package, but no files and no plugins."""
 
+import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -23,6 +24,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
     if not isinstance(scheduler, str):
         yield scheduler
         return
+    if not re.fullmatch(r"((tcp|tls)://)?[^/\s]+:\d+", scheduler):
+        raise InputError(f"--scheduler: '{scheduler}' is no address. Write tcp://HOST:PORT.")
     from distributed import Client
 
     try:

@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.errors import InputError, ProcedureError
+from mse.errors import InputError
 from mse.formats.text import check_file
 from mse.formats.toml import Document
-from mse.management.estimate import Estimate
-from mse.management.manager import by_replicate
-from mse.management.plan import Plan
-from mse.management.procedure import checked_rule
+from mse.management.probing import STATUS, rule_curve
 from mse.population.arrays import take
 from mse.simulation.record import BY_FLEET, VARIABLES
 from mse.simulation.streams import posterior_rows
@@ -36,7 +33,6 @@ REFERENCES = {
     "catch_start": ("catch at the starting state and starting F", "{biomass}/step"),
 }
 _REQUIRED = ("ssb", "f", "catch", "cpue", "mean_length", "estimate", "failed", "assessment")
-_STATUS = np.linspace(0, 2, 201)
 _CHUNK = 50_000
 
 
@@ -54,13 +50,13 @@ def attributes(name: str, experiment: Experiment) -> dict[str, str]:
 
 
 def labels(experiment: Experiment) -> xr.Dataset:
-    """The result without its replicates' values."""
-    step, seasons = np.arange(experiment.steps), experiment.steps_per_year
+    """The result without its replicates' values. Integers have 32 bits, as in R."""
+    step, seasons = np.arange(experiment.steps, dtype=np.int32), experiment.steps_per_year
     scenarios, variants = experiment.scenarios, experiment.variants
     assessment = [np.isin(step, v.procedure.assessment_steps(len(step), seasons)) for v in variants]
     drawn = experiment.steered_by.get(scenarios[0].name, scenarios[0])
     f_target = drawn.model.assessed.reference.f_target[0]
-    curves = [_rule_curve(experiment.plans[drawn.name, v.name]) / f_target for v in variants]
+    curves = [rule_curve(experiment.plans[drawn.name, v.name]) / f_target for v in variants]
     dataset = xr.Dataset(
         {
             "assessment": (("procedure", "step"), assessment, _named("advice is renewed")),
@@ -74,14 +70,14 @@ def labels(experiment: Experiment) -> xr.Dataset:
             "year": ("step", experiment.first_year + step // seasons),
             "season": ("step", 1 + step % seasons),
             "fleet": experiment.fleets,
-            "status": ("status", _STATUS, _named("estimated stock over its target")),
+            "status": ("status", STATUS, _named("estimated stock over its target")),
             "weight": ("om", [scenario.weight for scenario in scenarios], _named("plausibility")),
         },
         attrs={
-            "format_version": FORMAT_VERSION,
+            "format_version": np.int32(FORMAT_VERSION),
             "package": "fishery-mse",
             "package_version": __version__,
-            "seed": experiment.spec.seed,
+            "seed": np.int32(experiment.spec.seed),
             "experiment": json.dumps(experiment.resolved()),
         },
     )
@@ -90,22 +86,6 @@ def labels(experiment: Experiment) -> xr.Dataset:
 
 def _named(long_name: str) -> dict[str, str]:
     return {"long_name": long_name, "units": "1"}
-
-
-def _rule_curve(plan: Plan) -> np.ndarray:
-    """The rule's shape, stored so that it can be drawn without the plugin that defines it."""
-    rule = plan.procedure.rule
-    reference = by_replicate(take(plan.reference, np.zeros(1, dtype=int)), len(_STATUS))
-    estimate = Estimate(_STATUS.copy(), reference=reference)
-    try:
-        with np.errstate(all="ignore"):
-            f = [checked_rule(rule, estimate, reference.f_target * last) for last in (1, 2)]
-    except ProcedureError:
-        f = []
-    # A catch, or an F that builds on the last one, is no curve of status.
-    if rule.gives != "f" or not f or not np.array_equal(f[0], f[1]):
-        return np.full_like(_STATUS, np.nan)
-    return f[0] * rule.multiplier
 
 
 def _history(experiment: Experiment) -> dict[str, Any]:

@@ -189,8 +189,11 @@ class DiskStore:
         try:
             with replacing(path) as scratch:
                 yield scratch
-        except OSError as error:
-            cause = "the disk is full" if error.errno == errno.ENOSPC else error.strerror or error
+        except (OSError, RuntimeError) as error:  # HDF5 raises either
+            full = f"errno = {errno.ENOSPC}," in str(error) or f"[Errno {errno.ENOSPC}]" in str(
+                error
+            )
+            cause = "the disk is full" if full else getattr(error, "strerror", None) or error
             raise InputError(
                 f"{self._path.parent}: cannot write ({cause}). The finished blocks are kept: "
                 "mend this and give the same command again."

@@ -14,7 +14,8 @@ from mse.errors import InputError, suggest
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Spec, Text, placing, validate
 from mse.formats.toml import Document, merge, read_toml
 from mse.management.plan import Plan, make_plan
-from mse.management.registry import load_plugin
+from mse.management.probing import check_independence
+from mse.management.registry import BUILT_IN, load_plugin
 from mse.study.catalogue import locate
 from mse.study.models import ModelFile, Scenario
 from mse.study.procedures import ProcedureFile, Variant
@@ -47,7 +48,7 @@ class ExperimentSpec(Spec):
     procedures: Annotated[list[str], Field(min_length=1)]
     years: Annotated[int, Field(ge=1, le=limits.STEPS)]
     replicates: Annotated[int, Field(ge=1, le=limits.REPLICATES)] = 200
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
     steering_stock: str | None = None
     indicators: Scoring = Scoring()
     sweep: dict[str, Any] = Field(default_factory=dict)
@@ -264,4 +265,8 @@ def _check_grid(experiment: Experiment) -> None:
                 f"{path}: steering_stock: other stocks follow its change in effort, so every "
                 'procedure needs control = "effort", and its starting F must be above zero.'
             )
-    _ = experiment.plans
+    for variant in experiment.variants:
+        plan = experiment.plans[scenarios[0].name, variant.name]
+        if variant.procedure.rule.origin != BUILT_IN:
+            with placing(f"{variant.path}, '{variant.name}'"):
+                check_independence(plan)

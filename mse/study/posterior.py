@@ -11,7 +11,7 @@ from mse import limits
 from mse.errors import InputError
 from mse.formats.schema import validate
 from mse.formats.tables import read_table
-from mse.formats.text import check_file, relative
+from mse.formats.text import check_file, plain, relative
 from mse.formats.toml import Document
 from mse.population.model_spec import ModelSpec, TableFile
 
@@ -101,7 +101,7 @@ def _key(name: str) -> str:
     """A column's name in the case of the file's keys. A fleet's own name keeps its case."""
     parts = name.split(".")
     in_name = 1 if parts[0].lower() == "fleets" else 2 if ".regimes." in name.lower() else None
-    return ".".join(part if i == in_name else part.lower() for i, part in enumerate(parts))
+    return ".".join(part if i == in_name else plain(part) for i, part in enumerate(parts))
 
 
 def _read_netcdf(path: Path) -> dict[str, np.ndarray]:

@@ -70,6 +70,13 @@ def test_a_faulty_rule_is_named_with_its_procedure_and_step(study, body, message
         with_plugin(study, code, procedure={"variants.mine.rule.kind": "bad"})
 
 
+@pytest.mark.parametrize("factor", ["estimate.status.mean()", "np.random.rand(len(previous))"])
+def test_a_rule_that_mixes_replicates_or_rolls_dice_is_refused(study, factor):
+    code = f'@mse.rule("bad")\ndef bad(estimate, previous):\n    return previous * {factor}\n'
+    with pytest.raises(mse.InputError, match="changes with the other replicates"):
+        with_plugin(study, code, procedure={"rule.kind": "bad"})
+
+
 def test_an_estimator_sees_only_what_it_reads_and_only_the_past(study):
     code = (
         '@mse.estimator("nosy")\ndef nosy(data):\n    assert len(data["cpue"]) == 4\n    '

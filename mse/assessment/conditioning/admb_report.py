@@ -134,7 +134,7 @@ class Report:
         return round(float(time), 3), round(float(exponent), 4)
 
     def _at_length(self) -> Document:
-        """The curves behind the report's weight and maturity, which it gives at each mean length."""
+        """The curves behind the report's weight and maturity, given at each mean length."""
         lengths, mature = self["L_edad"][0], self["Madurez_edad"][0]
         b, log_a = np.polyfit(np.log(lengths), np.log(self["Peso_edad"][0]), 1).tolist()
 

@@ -127,7 +127,12 @@ def _block(table: Table, rows: int, columns: int, what: str) -> np.ndarray:
 
 def read_package_workbook(path: Path, decimal: str | None) -> Inputs:
     """Four sheets by position: frequencies, biology, priors and weights."""
-    sheets = [from_grid(grid, decimal) for grid in list(read_workbook(path).values())[:4]]
+    grids = [grid for grid in read_workbook(path).values() if grid.holds_numbers]
+    if len(grids) < 4:
+        raise InputError(
+            f"{path}: expected four sheets of numbers. For a plain table, add --biology."
+        )
+    sheets = [from_grid(grid, decimal) for grid in grids[:4]]
     lengths = from_frequencies(sheets[0])
     refuse_empty(lengths)
     life = _block(sheets[1], 1, 10, "a row of ten biological parameters")[0]

@@ -10,6 +10,7 @@ from mse import limits
 from mse.assessment.integrated.inputs import read_index
 from mse.errors import InputError
 from mse.formats.tables import Table, read_table
+from mse.formats.text import plain
 
 REGIMES = ("neutral", "warm", "cold")
 #: A regime with fewer steps than this cannot have parameters of its own.
@@ -70,11 +71,8 @@ def read_series(
         table.require(
             ~(catch > observed), "catch", "is more than the biomass. Use one unit for both."
         )
-    fleets = {
-        n[6:]: table.amounts(n)
-        for n in table.names
-        if n.lower().startswith("catch_") and n[6:] != "cv"
-    }
+    by_fleet = [n for n in table.names if plain(n).startswith("catch_") and plain(n) != "catch_cv"]
+    fleets = {name[len("catch_") :]: table.amounts(name) for name in by_fleet}
     labels = _regimes(
         read_table(climate, decimal) if climate else table, steps, threshold, bool(climate)
     )

@@ -96,7 +96,7 @@ def best_scores(view: View) -> Figure:
         axes.grid(False, axis="y")
         axes.margins(x=0.1)
         style.whole_steps(axes, 6)
-    panels[0].set_yticks(range(count), [style.wrapped(name, 34, 1) for name in view.procedures])
+    view.name_rows(panels[0])
     panels[0].invert_yaxis()
     return figure
 
@@ -136,7 +136,7 @@ def score_table(view: View) -> Figure:
         axes.tick_params(length=0, labeltop=True, labelbottom=False, colors=style.INK)
         axes.spines[:].set_visible(False)
         axes.grid(False)
-    panels[0].set_yticks(range(count), [style.wrapped(name, 30, 1) for name in view.procedures])
+    view.name_rows(panels[0])
     return figure
 
 

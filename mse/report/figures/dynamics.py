@@ -24,6 +24,8 @@ def rules(view: View) -> Figure:
     """Each rule's F against the estimated status. Rules that are no such curve are named."""
     t, curves = view.t, view.result["rule_curve"]
     figure, (axes,) = style.panels(1, 1, 4.6, t("figure.rules.title"))
+    if len(view.procedures) > 8:
+        figure.set_figwidth(style.WIDTH)
     drawn = [name for name in view.procedures if curves.sel(procedure=name).notnull().all()]
     for order, name in enumerate(drawn):
         # Staggered markers and ever thinner lines keep rules visible where they lie on one another.
@@ -263,7 +265,7 @@ def boxplots(view: View) -> Figure:
         if place >= len(panels) - 3:
             axes.set_xlabel(t(f"label.{name}_relative"))
             axes.set_xlim(left=0)
-    panels[0].set_yticks(range(count), [style.wrapped(name, 30, 1) for name in view.procedures])
+    view.name_rows(panels[0])
     panels[0].set_ylim(count - 0.4, -0.6)
     return figure
 

@@ -162,9 +162,12 @@ def _drawing() -> Iterator[None]:
 def save(figure: Figure, folder: Path, name: str) -> Path:
     """As PNG and SVG. Returns the PNG's path."""
     with _drawing():
+        # Laid out once, here: with an engine still set, each file would draw the figure twice.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         with replacing(folder / f"{name}.png") as scratch:
             figure.savefig(scratch, format="png", dpi=DPI, pil_kwargs={"compress_level": 3})
-        figure.set_layout_engine("none")  # laying out is half the work, and is done
         with replacing(folder / f"{name}.svg") as scratch:
             figure.savefig(scratch, format="svg", dpi=DPI, metadata={"Date": None})
     return folder / f"{name}.png"

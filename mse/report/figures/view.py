@@ -99,6 +99,11 @@ class View:
         handles = [Line2D([], [], markersize=8, **self.look(name)) for name in names]
         style.legend(figure, [*handles, *more], [*names, *(str(line.get_label()) for line in more)])
 
+    def name_rows(self, axes: Any) -> None:
+        """A procedure on each row. A long name loses its middle: a sweep's differ at the end."""
+        names = [n if len(n) <= 48 else f"{n[:18]}…{n[-29:]}" for n in self.procedures]
+        axes.set_yticks(range(len(names)), names, fontsize=12 if max(map(len, names)) < 25 else 10)
+
     def cell_panels(
         self, title: str, height: float, **options: Any
     ) -> tuple[Figure, Iterator[Any]]:

@@ -1,0 +1,42 @@
+"""A rule tried on a range of statuses before the run: for its shape, and for a silent fault."""
+
+import numpy as np
+
+from mse.errors import ProcedureError
+from mse.formats.schema import KeyProblem
+from mse.management.estimate import Estimate
+from mse.management.manager import by_replicate
+from mse.management.plan import Plan
+from mse.management.procedure import checked_rule
+from mse.population.arrays import take
+
+STATUS = np.linspace(0, 2, 201)
+
+
+def _tried(plan: Plan, status: np.ndarray, last: float = 1.0) -> np.ndarray:
+    """The rule's answers after advice of `last` times the target F; NaN if it cannot give any."""
+    reference = by_replicate(take(plan.reference, np.zeros(1, dtype=int)), len(status))
+    estimate = Estimate(status.copy(), reference=reference)
+    try:
+        with np.errstate(all="ignore"):
+            return checked_rule(plan.procedure.rule, estimate, reference.f_target * last)
+    except ProcedureError:  # the run reports this, with its step, if it really happens
+        return np.full_like(status, np.nan)
+
+
+def rule_curve(plan: Plan) -> np.ndarray:
+    """F at each of STATUS. A catch, or an F that builds on the last one, is no such curve."""
+    rule, f = plan.procedure.rule, _tried(plan, STATUS)
+    is_curve = rule.gives == "f" and np.array_equal(f, _tried(plan, STATUS, last=2.0))
+    return f * (rule.multiplier if is_curve else np.nan)
+
+
+def check_independence(plan: Plan) -> None:
+    """A rule that takes, say, the mean status would mix futures that know nothing of each other."""
+    together, apart = _tried(plan, STATUS[20:]), _tried(plan, STATUS[20:80])
+    if (np.abs(together[: len(apart)] - apart) > 1e-9 * apart).any():
+        raise KeyProblem(
+            "rule",
+            "its advice for one replicate changes with the other replicates, or from call to call. "
+            "Work element by element (np.minimum, np.where), with no mean and no random numbers.",
+        )
