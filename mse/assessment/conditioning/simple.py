@@ -97,10 +97,7 @@ def from_catch_at_age(fit: Fit, calendar: Document) -> Draft:
     model = model | {"sources": sources, "scenarios": productivity_scenarios(low, high)}
     provenance = [
         ("numbers at age, selectivity, F", f"the fit to {fit.source}"),
-        (
-            "posterior",
-            f"{len(fit.draws)} {'NUTS' if 'r_hat_max' in fit.summary else 'Laplace'} draws",
-        ),
+        _sampled(fit),
         ("recruitment's mean and sigma", "each draw's latest years"),
         ("weights, γ", "the means of the data"),
         (
@@ -151,22 +148,9 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
     model["sources"]["assumed"] += [
         f"fleets.{name}.implementation_sigma" for name in model["fleets"]
     ]
-    keys = {"production.sigma": "sigma", "start.biomass": "biomass"}
-    keys |= {f"production.{key}": f"{key}.{names[0]}" for key in "rkp" if key not in vary}
-    keys |= {f"production.regimes.{n}.{key}": f"{key}.{n}" for key in vary for n in names}
-    posterior = pd.DataFrame()
-    if len(fit.draws):
-        # Each draw's F is the one that took the last year's catch from that draw's stock.
-        f = -np.log1p(
-            np.maximum(np.expm1(-start["f"]) * start["biomass"] / fit.draws["biomass"], -0.99)
-        )
-        posterior = varying({key: fit.draws[name] for key, name in keys.items()} | {"start.f": f})
     provenance = [
         ("r, K, p, process error, biomass", f"the fit to {fit.source}"),
-        (
-            "posterior",
-            f"{len(fit.draws)} {'NUTS' if 'r_hat_max' in fit.summary else 'Laplace'} draws",
-        ),
+        _sampled(fit),
         ("regimes' transitions", "how often each followed each"),
         ("fleets' shares and seasons", "their catches"),
         (
@@ -179,7 +163,26 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
     if "steps_per_year" not in calendar and series["step"].iloc[0] < 1000:
         warnings.append("Each step is taken as a year. For months, add --steps-per-year 12.")
     history = series[["step", "biomass", "f", "catch"]].rename(columns={"biomass": "ssb"})
+    posterior = _production_draws(fit.draws, start, names, vary)
     return Draft(model, posterior, four_rules(ASSUMED_SHORTCUT), provenance, warnings, history)
+
+
+def _sampled(fit: Fit) -> tuple[str, str]:
+    sampler = "NUTS" if "r_hat_max" in fit.summary else "Laplace"
+    return "posterior", f"{len(fit.draws)} {sampler} draws"
+
+
+def _production_draws(
+    draws: pd.DataFrame, start: Document, regimes: list[str], vary: list[str]
+) -> pd.DataFrame:
+    if draws.empty:
+        return pd.DataFrame()
+    keys = {"production.sigma": "sigma", "start.biomass": "biomass"}
+    keys |= {f"production.{key}": f"{key}.{regimes[0]}" for key in "rkp" if key not in vary}
+    keys |= {f"production.regimes.{n}.{key}": f"{key}.{n}" for key in vary for n in regimes}
+    # Each draw's F is the one that took the last year's catch from that draw's stock.
+    f = -np.log1p(np.maximum(np.expm1(-start["f"]) * start["biomass"] / draws["biomass"], -0.99))
+    return varying({key: draws[name] for key, name in keys.items()} | {"start.f": f})
 
 
 def _fleets(series: pd.DataFrame, catches: Document, seasons: int) -> Document:

@@ -46,18 +46,7 @@ def fit_production(
         ((p, in_phases(p)) for p in problems), key=lambda f: round(f[1].objective, 5)
     )
     solution = solve(problem, minimum, (*_BY_REGIME, *_SCALARS, "biomass"), draws, sampler, seed)
-    rows = {
-        name if len(series.regimes) == 1 else f"{name}_{regime}": solution.estimate(name, i)
-        for name in _BY_REGIME
-        for i, regime in enumerate(series.regimes)
-    }
-    rows |= {name: solution.estimate(name) for name in _SCALARS}
-    regimes = pd.DataFrame({"regime": series.regimes, "steps": np.bincount(series.regime)})
-    tables = {
-        "estimates": estimates_table(rows),
-        "series": _series(series, solution),
-        "regimes": regimes.assign(**solution.columns(*_BY_REGIME)),
-    }
+    tables = _tables(series, solution)
     last = tables["series"].iloc[-1]
     summary: dict[str, Any] = with_errors(tables["estimates"])
     summary |= {
@@ -85,6 +74,21 @@ def fit_production(
     return solution.to_fit(
         "production", path.name, summary, tables, warnings, state=state, draws=sample
     )
+
+
+def _tables(series: Series, solution: Solution) -> dict[str, pd.DataFrame]:
+    rows = {
+        name if len(series.regimes) == 1 else f"{name}_{regime}": solution.estimate(name, i)
+        for name in _BY_REGIME
+        for i, regime in enumerate(series.regimes)
+    }
+    rows |= {name: solution.estimate(name) for name in _SCALARS}
+    regimes = pd.DataFrame({"regime": series.regimes, "steps": np.bincount(series.regime)})
+    return {
+        "estimates": estimates_table(rows),
+        "series": _series(series, solution),
+        "regimes": regimes.assign(**solution.columns(*_BY_REGIME)),
+    }
 
 
 def _doubts_about(path: Path) -> list[str]:

@@ -171,3 +171,9 @@ def save(figure: Figure, folder: Path, name: str) -> Path:
         with replacing(folder / f"{name}.svg") as scratch:
             figure.savefig(scratch, format="svg", dpi=DPI, metadata={"Date": None})
     return folder / f"{name}.png"
+
+
+def keyed(figure: Figure) -> Figure:
+    """Gives the figure a legend of what its first panel labels."""
+    legend(figure, *figure.axes[0].get_legend_handles_labels())
+    return figure

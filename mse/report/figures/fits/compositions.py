@@ -1,0 +1,97 @@
+"""Samples of lengths or ages, beside what a fit predicts."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mse.assessment.fit import Fit
+from mse.report.figures import style
+from mse.report.figures.style import BLUE, GREEN, ORANGE
+from mse.report.language import Language
+
+_MOST_SAMPLES = 24
+
+
+def _groups(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    return [
+        (str(name), rows)
+        for name, rows in table.groupby("sample" if "sample" in table else "step", sort=False)
+    ]
+
+
+def _of_gear(fit: Fit, gear: str) -> pd.DataFrame:
+    table = fit.tables.get("compositions", pd.DataFrame())
+    return (
+        table[table["gear"] == gear] if "gear" in table else table[: len(table) * (gear == "fleet")]
+    )
+
+
+def compositions(fit: Fit, t: Language, gear: str = "fleet") -> Figure | None:
+    table = _of_gear(fit, gear)
+    if table.empty:
+        return None
+    x, samples = "length" if "length" in table else "age", _groups(table)[-_MOST_SAMPLES:]
+    columns, title = style.columns_for(len(samples), 5), t(f"fit.compositions_{gear}")
+    figure, panels = style.panels(
+        len(samples), columns, 2.0 if columns > 1 else 4.5, title, sharex=True, sharey=True
+    )
+    for axes, (name, rows) in zip(panels, samples, strict=True):
+        axes.fill_between(rows[x], rows["observed"], step="mid", color="#b8c2cc", linewidth=0)
+        axes.plot(rows[x], rows["predicted"], color=BLUE)
+        axes.set_title(style.wrapped(name, 20, 1))
+    panels[0].set_ylim(bottom=0)
+    figure.supxlabel(t(f"fit.{x}"))
+    figure.supylabel(t("fit.proportion"))
+    return figure
+
+
+def survey_compositions(fit: Fit, t: Language) -> Figure | None:
+    return compositions(fit, t, "survey")
+
+
+def composition_residuals(fit: Fit, t: Language) -> Figure | None:
+    gears = {gear: rows for gear in ("fleet", "survey") if len(rows := _of_gear(fit, gear))}
+    if not gears:
+        return None
+    figure, panels = style.panels(len(gears), 2, 5, t("fit.composition_residuals"), sharey=True)
+    for axes, (gear, table) in zip(panels, gears.items(), strict=True):
+        samples = _groups(table)
+        place = np.concatenate([np.full(len(rows), i) for i, (_, rows) in enumerate(samples)])
+        size = np.minimum(table["residual"].abs(), 6) * min(30, 500 / len(samples))
+        for sign, colour, label in ((1, BLUE, "fit.above"), (-1, ORANGE, "fit.below")):
+            own = (np.sign(table["residual"]) == sign).to_numpy()
+            axes.scatter(
+                place[own],
+                table["length"][own],
+                size[own],
+                colour,
+                alpha=0.7,
+                linewidths=0,
+                label=t(label),
+            )
+        ticks = range(0, len(samples), -(-len(samples) // 9))
+        axes.set_xticks(ticks, [style.wrapped(samples[i][0], 10, 1) for i in ticks], fontsize=10)
+        axes.set_title(t(f"fit.{gear}"))
+    panels[0].set_ylabel(t("fit.length"))
+    return style.keyed(figure)
+
+
+def selectivity(fit: Fit, t: Language) -> Figure:
+    table = fit.tables["at_length"]
+    figure, (curves, catch) = style.panels(2, 2, 4, t("fit.selectivity_title"))
+    for name, colour, dash in (("selectivity", BLUE, "-"), ("maturity", ORANGE, "--")):
+        curves.plot(table["length"], table[name], dash, color=colour, label=t(f"fit.{name}"))
+    catch.fill_between(
+        table["length"],
+        table["observed"],
+        step="mid",
+        color="#b8c2cc",
+        linewidth=0,
+        label=t("fit.observed"),
+    )
+    for name, colour, dash in (("predicted", BLUE, "-"), ("at_target", GREEN, "--")):
+        catch.plot(table["length"], table[name], dash, color=colour, label=t(f"fit.{name}"))
+    for axes in (curves, catch):
+        axes.set(xlabel=t("fit.length"), ylabel=t("fit.proportion"))
+        axes.legend()
+    return figure
