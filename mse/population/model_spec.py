@@ -157,7 +157,7 @@ class ModelSpec(Spec):
         self._check_seasons("recruitment.seasonal", self.recruitment.seasonal)
         check_length("start.numbers", self.start.numbers, biology.ages, "age")
         if self.seasonal_catch:
-            m = biology.at_age.natural_mortality or [biology.natural_mortality or 0.0]
+            m: list = biology.at_age.natural_mortality or [biology.natural_mortality]
             if np.any(self.seasonal_catch.gamma < np.exp(-stack(m))):
                 problem = "is below exp(−M), as if the catch came before the step began."
                 raise KeyProblem("seasonal_catch.gamma", problem)
