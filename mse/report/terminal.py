@@ -37,6 +37,8 @@ def print_rows(
 ) -> None:
     """A table whose first `names` columns are words. A row of one cell heads a group."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    headings = list(headings)
+    table.show_header = any(headings)
     for position, heading in enumerate(headings):
         table.add_column(
             Text(heading), justify="left" if position < names else "right", overflow="fold"

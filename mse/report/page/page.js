@@ -170,22 +170,25 @@ function drawTradeOff(rows) {
   add(svg, "polyline", { points: front.map(at).join(" "), fill: "none", stroke: "#d3d8de", "stroke-width": 6 });
   for (const [cx, cy] of front.map(at)) add(svg, "circle", { cx, cy, r: 13, fill: "#d3d8de" });
   for (const row of [...rows].reverse()) marker(svg, row, ...at(row), 7);
-  drawLabels(svg, rows.slice(0, MOST_DRAWN), at, (left + right) / 2);
+  drawLabels(svg, rows, at, left, right + 20);
 }
 
-// A label that would lie on an earlier one is left out: the ranking's shapes still identify it.
-function drawLabels(svg, rows, at, middle) {
-  const boxes = [];
-  for (const row of rows) {
+// A label goes where it covers no marker or earlier label, or is left out: the ranking's shapes
+// still identify its rule.
+function drawLabels(svg, rows, at, left, right) {
+  const taken = rows.map(at).map(([x, y]) => ({ from: x - 11, to: x + 11, level: y + 5 }));
+  const free = ({ from, to, level }) => from >= left && to <= right
+    && !taken.some((box) => from < box.to && to > box.from && Math.abs(level - box.level) < 16);
+  for (const row of rows.slice(0, MOST_DRAWN)) {
     const [x, y] = at(row);
-    const side = x > middle ? -1 : 1;
     const name = row.name.length > 24 ? `${row.name.slice(0, 23)}…` : row.name;
-    const [from, to] = [x + 15 * side, x + (15 + 7.5 * name.length) * side].sort((a, b) => a - b);
-    const free = (level) => !boxes.some((box) => from < box.to && to > box.from && Math.abs(level - box.level) < 14);
-    const level = [y - 6, y + 16].find(free);
-    if (level === undefined) continue;
-    boxes.push({ from, to, level });
-    add(svg, "text", { x: x + 15 * side, y: level, "text-anchor": side > 0 ? "start" : "end" }, name);
+    const width = 7.5 * name.length;
+    const [after, before, centred] = [x + 16, x - 16 - width, x - width / 2];
+    const place = [[after, y + 5], [before, y + 5], [centred, y - 16], [centred, y + 26]]
+      .map(([from, level]) => ({ from, to: from + width, level })).find(free);
+    if (!place) continue;
+    taken.push(place);
+    add(svg, "text", { x: place.from + width / 2, y: place.level, "text-anchor": "middle" }, name);
   }
 }
 
