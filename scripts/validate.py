@@ -37,7 +37,7 @@ def depletion() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for error in (0.01, 0.03, 0.1):
             found = []
-            for seed in range(1, 41):
+            for seed in range(1, 161):
                 table, pulses, biomass = simulate.six_fleets(seed, error)
                 table.to_csv(path := Path(folder) / "catches.csv", index=False)
                 fit = mse.fit("depletion", path, pulses=pulses, structure="separate", groups=groups)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,17 @@ def test_six_fleets_recover_simulated_biomass_within_their_errors(tmp_path):
         inside.append((np.abs(series["biomass"] - biomass) < 1.96 * series["biomass_se"]).mean())
         assert fit.converged and fit.summary["parameters"] == 111
     assert np.median(inside) > 0.95 and np.mean(inside) > 0.75
+
+
+def test_a_whole_stock_too_small_for_its_catch_is_said(tmp_path):
+    table, pulses, _ = simulate.six_fleets(53, error=0.1)
+    table.to_csv(tmp_path / "six.csv", index=False)
+    fit = mse.fit(
+        "depletion", tmp_path / "six.csv", pulses=pulses, structure="separate", groups=GROUPS
+    )
+    caught = (table["catch"] / table["mean_weight"])[table["step"] == 9].sum()
+    assert fit.tables["series"].set_index("step")["abundance"][9] < caught
+    assert not fit.converged and re.search("give the catch in step .*9", " ".join(fit.warnings))
 
 
 def test_proposed_pulses_are_the_simulated_ones(tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.depletion.inputs import Fishing, read_fishing
-from mse.assessment.depletion.model import Design, build
+from mse.assessment.depletion.model import MOST_TAKEN, Design, build
 from mse.assessment.fit import Fit, check_names, estimates_table, with_errors
 from mse.assessment.fitting.optimiser import Minimum, examine, in_phases, listed, refit
 from mse.assessment.fitting.problem import Problem
@@ -75,7 +75,7 @@ def fit_depletion(
     summary: dict[str, Any] = with_errors(tables["estimates"])
     if draws and (drawn := solution.drawn("biomass")):
         summary |= moments({"biomass_last": drawn["biomass"][:, -1]})
-    warnings, summary["converged"] = _identification(solution, names)
+    warnings, summary["converged"] = _identification(fishing, solution, names)
     places = [f"--pulse {fishing.fleets[fleet]}:{fishing.steps[step]}" for fleet, step in proposed]
     notes = (
         [f"Pulses proposed from the catch rates: {' '.join(places) or 'none'}"] if propose else []
@@ -178,7 +178,7 @@ def _tables(fishing: Fishing, solution: Solution, names: Names) -> dict[str, pd.
     }
 
 
-def _identification(solution: Solution, names: Names) -> tuple[list[str], bool]:
+def _identification(fishing: Fishing, solution: Solution, names: Names) -> tuple[list[str], bool]:
     """What the data leave open, and whether the stock's size and M have an interior optimum."""
     optimum, problem = solution.optimum, solution.problem
     kinds = np.array([kind for kind, _ in names.values()])
@@ -194,11 +194,16 @@ def _identification(solution: Solution, names: Names) -> tuple[list[str], bool]:
         )
     elif np.median(solution.errors["abundance"] / solution.values["abundance"]) > 0.5:
         warnings.append("The stock's size is poorly determined: its cv is above 50%.")
-    if solution.values["shortage"] > 0:
+    # Separate abundances can each give their catch while the whole, with N0 counted once, cannot.
+    overdrawn = fishing.numbers.sum(axis=1) >= MOST_TAKEN * solution.values["abundance"]
+    short = overdrawn.any() or solution.values["shortage"] > 0
+    if short:
+        steps = listed(fishing.steps[overdrawn].astype(str).tolist())
+        where = f" in step {steps}, where its abundance and F are no estimates" if steps else ""
         warnings.append(
-            "The estimated stock cannot give the catch. Add a pulse, or check the units."
+            f"The estimated stock cannot give the catch{where}. Add a pulse, or check the units."
         )
-    return warnings, not (runaway.any() or solution.values["shortage"] > 0)
+    return warnings, not (runaway.any() or short)
 
 
 def _compare(fishing: Fishing, design: Design) -> pd.DataFrame:

@@ -10,10 +10,13 @@ from mse.assessment.depletion.inputs import Fishing, Pulse
 from mse.assessment.fitting.backend import jax, jnp
 from mse.assessment.fitting.problem import Parameter, Problem, Tree
 
+#: Past this share of the stock in one step, F is no longer solved for, and the fit is in doubt.
+MOST_TAKEN = 0.9
+
 
 def _baranov_f(catch: Any, numbers: Any, m: Any) -> Any:
     """The F at which Baranov's equation gives the catch. Newton's steps climb to it from zero."""
-    share = jnp.minimum(catch / numbers, 0.9)
+    share = jnp.minimum(catch / numbers, MOST_TAKEN)
 
     def improve(f: Any, _: None) -> Any:
         taken, slope = jax.jvp(
