@@ -35,6 +35,15 @@ def test_an_index_and_a_climate_series_in_files_of_their_own(tmp_path):
         assert abs(found[name] - true) < 3 * found[f"{name}_se"] < true
 
 
+def test_a_stock_too_small_for_its_catch_is_said(tmp_path):
+    table = simulate.production_series()
+    table = table.assign(index=table["biomass"])[["step", "catch", "index", "climate"]]
+    table.loc[len(table) - 1, "catch"] = 1e9
+    table.to_csv(tmp_path / "series.csv", index=False)
+    fit = mse.fit("production", tmp_path / "series.csv", fix={"q": 1})
+    assert not fit.converged and f"the catch in step {len(table)}." in " ".join(fit.warnings)
+
+
 def test_a_fit_becomes_an_operating_model_that_runs(cli, tmp_path):
     found = cli(
         "fit", "production", "mahi-simulated-biomass", "--out", tmp_path / "fit", "--json"

@@ -75,8 +75,10 @@ def _held(problem: Problem, x: np.ndarray, direction: np.ndarray) -> np.ndarray:
 
 def spectrum(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Eigenvalues at a unit diagonal, and vectors such that the inverse is V·diag(1/λ)·Vᵀ."""
+    # Where the model overflows, the curvature is unknown, and counts as none.
+    hessian = np.nan_to_num(hessian, posinf=0, neginf=0)
     scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-12))
-    values, vectors = np.linalg.eigh(np.nan_to_num(hessian) * scale * scale[:, None])
+    values, vectors = np.linalg.eigh(hessian * scale * scale[:, None])
     return values, vectors * scale[:, None]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.fit import FILE_NAME, Fit, check_names, estimates_table, load_fit, with_errors
-from mse.assessment.fitting.optimiser import in_phases
+from mse.assessment.fitting.optimiser import in_phases, listed
 from mse.assessment.fitting.solution import Solution, moments, solve
 from mse.assessment.production.inputs import Series, read_series
 from mse.assessment.production.model import build
@@ -60,6 +60,10 @@ def fit_production(
     if doubts := _doubts_about(path):
         summary["converged"] = False
         warnings.append(f"The biomass comes from a fit that did not converge. {' '.join(doubts)}")
+    if (overdrawn := series.catch >= solution.values["biomass"]).any():
+        summary["converged"] = False
+        steps = listed(series.steps[overdrawn].astype(str).tolist())
+        warnings.append(f"The estimated stock cannot give the catch in step {steps}.")
     if msy[1] > msy[0]:
         warnings.append("The series hardly determines MSY: its standard error exceeds it.")
     state = {
