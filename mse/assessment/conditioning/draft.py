@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from mse.assessment.fit import Fit
 from mse.assessment.integrated.inputs import Inputs
 from mse.formats.toml import Document
 
@@ -55,3 +56,8 @@ def varying(columns: Document) -> pd.DataFrame:
     """The columns that differ between draws."""
     table = pd.DataFrame(columns)
     return table.loc[:, table.nunique() > 1]
+
+
+def posterior_origin(fit: Fit) -> tuple[str, str]:
+    sampler = "NUTS" if "r_hat_max" in fit.summary else "Laplace"
+    return "posterior", f"{len(fit.draws)} {sampler} draws"

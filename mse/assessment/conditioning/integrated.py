@@ -12,6 +12,7 @@ from mse.assessment.conditioning.draft import (
     Draft,
     four_rules,
     note,
+    posterior_origin,
     productivity_scenarios,
     varying,
 )
@@ -35,10 +36,9 @@ from mse.population.model_spec import ModelSpec
 def from_integrated_fit(fit: Fit, calendar: Document) -> Draft:
     inputs = from_stored(fit.state["inputs"]).changed(calendar, "option")
     draft = from_parameters(inputs, fit.state["best"], fit.draws, fit.source)
-    kind = "NUTS" if "r_hat_max" in fit.summary else "Laplace"
     taken = [
         ("R0, growth, M, steepness, gear", f"the best fit to {fit.source}"),
-        ("posterior", f"{len(fit.draws)} {kind} draws"),
+        posterior_origin(fit),
     ]
     return replace(draft, provenance=taken + draft.provenance)
 

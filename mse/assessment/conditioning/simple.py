@@ -9,6 +9,7 @@ from mse.assessment.conditioning.draft import (
     Draft,
     four_rules,
     note,
+    posterior_origin,
     productivity_scenarios,
     varying,
 )
@@ -97,7 +98,7 @@ def from_catch_at_age(fit: Fit, calendar: Document) -> Draft:
     model = model | {"sources": sources, "scenarios": productivity_scenarios(low, high)}
     provenance = [
         ("numbers at age, selectivity, F", f"the fit to {fit.source}"),
-        _sampled(fit),
+        posterior_origin(fit),
         ("recruitment's mean and sigma", "each draw's latest years"),
         ("weights, γ", "the means of the data"),
         (
@@ -150,7 +151,7 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
     ]
     provenance = [
         ("r, K, p, process error, biomass", f"the fit to {fit.source}"),
-        _sampled(fit),
+        posterior_origin(fit),
         ("regimes' transitions", "how often each followed each"),
         ("fleets' shares and seasons", "their catches"),
         (
@@ -165,11 +166,6 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
     history = series[["step", "biomass", "f", "catch"]].rename(columns={"biomass": "ssb"})
     posterior = _production_draws(fit.draws, start, names, vary)
     return Draft(model, posterior, four_rules(ASSUMED_SHORTCUT), provenance, warnings, history)
-
-
-def _sampled(fit: Fit) -> tuple[str, str]:
-    sampler = "NUTS" if "r_hat_max" in fit.summary else "Laplace"
-    return "posterior", f"{len(fit.draws)} {sampler} draws"
 
 
 def _production_draws(

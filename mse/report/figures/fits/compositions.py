@@ -10,6 +10,7 @@ from mse.report.figures.style import BLUE, GREEN, ORANGE
 from mse.report.language import Language
 
 _MOST_SAMPLES = 24
+_OBSERVED = "#b8c2cc"
 
 
 def _groups(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
@@ -36,7 +37,7 @@ def compositions(fit: Fit, t: Language, gear: str = "fleet") -> Figure | None:
         len(samples), columns, 2.0 if columns > 1 else 4.5, title, sharex=True, sharey=True
     )
     for axes, (name, rows) in zip(panels, samples, strict=True):
-        axes.fill_between(rows[x], rows["observed"], step="mid", color="#b8c2cc", linewidth=0)
+        axes.fill_between(rows[x], rows["observed"], step="mid", color=_OBSERVED, linewidth=0)
         axes.plot(rows[x], rows["predicted"], color=BLUE)
         axes.set_title(style.wrapped(name, 20, 1))
     panels[0].set_ylim(bottom=0)
@@ -85,7 +86,7 @@ def selectivity(fit: Fit, t: Language) -> Figure:
         table["length"],
         table["observed"],
         step="mid",
-        color="#b8c2cc",
+        color=_OBSERVED,
         linewidth=0,
         label=t("fit.observed"),
     )
