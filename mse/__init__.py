@@ -13,9 +13,10 @@ from mse.version import __version__
 
 if TYPE_CHECKING:
     from mse import plot
+    from mse.api.advising import advise
     from mse.api.assessing import condition, cpue, fit
     from mse.api.extending import Estimate, Estimator, Observations, Rule, estimator, rule
-    from mse.api.managing import advise, calibrate, tune
+    from mse.api.managing import calibrate, tune
     from mse.api.running import check, indicators, rank, run, scores, write_report
     from mse.simulation.result import open_result
     from mse.study.catalogue import list_studies, new_study
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.assessing": ("condition", "cpue", "fit"),
     "api.extending": ("Estimate", "Estimator", "Observations", "Rule", "estimator", "rule"),
-    "api.managing": ("advise", "calibrate", "tune"),
+    "api.advising": ("advise",),
+    "api.managing": ("calibrate", "tune"),
     "api.running": ("check", "indicators", "rank", "run", "scores", "write_report"),
     "simulation.result": ("open_result",),
     "study.catalogue": ("list_studies", "new_study"),

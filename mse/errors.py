@@ -12,6 +12,10 @@ class ProcedureError(InputError):
     """A rule or estimator raised an error, or returned something that is not advice."""
 
 
+class StudyWarning(UserWarning):
+    """Something in a study is legal, but is probably not what its author meant."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The cure for a misspelt name: the nearest known one, or else all of them."""
     choices = list(known)

@@ -13,14 +13,14 @@ import pandas as pd
 from scipy.optimize import brentq
 
 import mse
-from mse.assessment.conditioning.draft import Draft
-from mse.assessment.conditioning.patterns import recruitment_pattern
 from mse.assessment.fit import Fit
+from mse.conditioning import study as conditioning
+from mse.conditioning.draft import Draft
+from mse.conditioning.patterns import recruitment_pattern
 from mse.formats.tables import write_csv
 from mse.formats.toml import merge, read_toml
 from mse.population.age_structured import age_stock
 from mse.population.model_spec import ModelSpec
-from mse.study import conditioning
 from scripts import simulate
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -69,6 +69,8 @@ def anchovy() -> None:
     draft = conditioned(
         fit, {"sources": {"note": note, "published": published, "derived": derived}}
     )
+    # Assumed: the fleet takes each limit exactly.
+    draft.model["fleets"]["fishery"]["implementation_sigma"] = 0.0
     scenarios = draft.model["scenarios"]
     del scenarios["high"]
     scenarios["base"]["title"] = {

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from mse.assessment.fit import FILE_NAME, Fit, check_names, load_fit, save_fit
+from mse.conditioning import study as conditioning
 from mse.errors import InputError
 from mse.formats.tables import write_csv
 from mse.formats.text import refuse_overwrite
 from mse.report.language import Language, language
-from mse.study import conditioning
 from mse.study.catalogue import bundled, locate
 
 MODELS = ("lbpa", "integrated", "catch-at-age", "depletion", "production")
@@ -119,10 +119,7 @@ def condition(
 
     `out` is a folder, which also gets procedures and an experiment, or the model's .toml file.
     """
-    if steps_per_year is not None and not 1 <= steps_per_year <= 366:
-        raise InputError(f"--steps-per-year: should be from 1 to 366, not {steps_per_year}.")
-    stated = {"steps_per_year": steps_per_year, "first_year": first_year}
-    calendar = {key: value for key, value in stated.items() if value is not None}
+    calendar = conditioning.calendar(steps_per_year, first_year)
     return conditioning.condition(
         source if isinstance(source, Fit) else Path(source), Path(out), calendar, force
     )

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
-import mse.management.estimators  # noqa: F401  (so that no user's kind takes a built-in one's name)
 from mse.errors import InputError
+from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator
-from mse.management.observation import Observations
 from mse.management.rules import RULES, Rule
 
 __all__ = ["Estimate", "Estimator", "Observations", "Rule", "estimator", "rule"]

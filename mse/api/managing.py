@@ -1,4 +1,4 @@
-"""Tuning a procedure, calibrating a shortcut, and giving advice."""
+"""Tuning a procedure, and calibrating a shortcut."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -8,24 +8,21 @@ from typing import Any
 
 import xarray as xr
 
-from mse.assessment.fit import Fit, load_fit
-from mse.errors import InputError, suggest
-from mse.formats.schema import validate, with_draws
+from mse.errors import InputError
+from mse.formats.schema import validate
 from mse.formats.tables import write_csv
 from mse.formats.text import refuse_overwrite
-from mse.formats.toml import write_toml
+from mse.formats.toml import Document, write_toml
 from mse.management.procedure import Procedure
-from mse.performance import advice, calibration
+from mse.performance import calibration
 from mse.performance.evaluation import Evaluation
 from mse.performance.tuning import Tuning, tune_procedure
-from mse.population.model import assess
+from mse.population.model_spec import ModelSpec
 from mse.report.language import language
 from mse.simulation.driver import run_experiment
-from mse.study import conditioning
 from mse.study.catalogue import locate
-from mse.study.experiment import Experiment, load_experiment, load_plugins, select
-from mse.study.models import ModelFile
-from mse.study.procedures import ProcedureFile, Variant
+from mse.study.experiment import Experiment, load_experiment
+from mse.study.procedures import Variant
 
 Plugins = Iterable[str | Path]
 
@@ -94,7 +91,7 @@ def calibrate(
         plugins=plugins,
         scenarios=full.scenarios,
     )
-    if json.loads(json.dumps(study.resolved()))["scenarios"] != full.experiment["scenarios"]:
+    if _stated(json.loads(json.dumps(study.resolved()))) != _stated(full.experiment):
         raise InputError(
             f"{study.path}: its models have changed since {folder} was run. Run it again."
         )
@@ -120,6 +117,14 @@ def calibrate(
     return found
 
 
+def _stated(experiment: Document) -> list[Document]:
+    """Its scenarios, with the defaults of any keys that a later release added."""
+    return [
+        {**scenario, "model": ModelSpec.model_validate(scenario["model"]).model_dump()}
+        for scenario in experiment["scenarios"].values()
+    ]
+
+
 def _calibration_files(out: str | Path | None) -> list[Path]:
     if out is None:
         return []
@@ -128,77 +133,3 @@ def _calibration_files(out: str | Path | None) -> list[Path]:
         path,
         *(path.with_name(f"{path.stem}-calibration.{kind}") for kind in ("csv", "png", "svg")),
     ]
-
-
-def advise(
-    procedures: str | Path,
-    procedure: str | None = None,
-    *,
-    fit: Fit | str | Path | None = None,
-    model: str | Path | None = None,
-    draws: int = 10_000,
-    seed: int = 1,
-    plugins: Plugins = (),
-    out: str | Path | None = None,
-    lang: str = "en",
-    force: bool = False,
-    **figures: float | None,
-) -> advice.AdviceSheet:
-    """Apply one variant of a procedure file to this year's figures, showing each step.
-
-    `figures` are `status` or `ssb`, `b_target`, `b_limit`, `f`, `f_target`, `catch_ratio`, `days`
-    and `last_catch`. Those left out come from a `fit` or an operating `model`.
-    """
-    t = language(lang)
-    load_plugins(plugins)
-    variants = ProcedureFile(locate(procedures, "procedures")).all_variants()
-    if procedure is None and len(variants) > 1:
-        raise InputError(
-            "Say which rule was adopted with --procedure. "
-            f"{suggest('', (v.name for v in variants))}"
-        )
-    if fit is not None and model is not None:
-        raise InputError("Give --fit or --model, not both.")
-    if out:
-        refuse_overwrite(Path(out), force)
-    variant = select(variants, [procedure] if procedure else [], "procedure")[0]
-    stated, stock, warnings = advice.Figures(**figures), None, []
-    if model is not None:
-        built = (
-            ModelFile(locate(model, "operating_models", where="--model: "))
-            .scenario("base", {})
-            .model
-        )
-        stock = advice.AssessedStock(built.assessed_spec, built.assessed, built.draws)
-    elif fit is not None:
-        fit = fit if isinstance(fit, Fit) else load_fit(Path(fit))
-        (stated, stock), warnings = _from_fit(fit, variant, stated, force), fit.warnings
-    sheet = advice.advise(variant.name, variant.procedure, stated, stock, draws, seed)
-    sheet.warnings.extend(warnings)
-    if out:
-        write_csv(Path(out) / "advice.csv", sheet.table())
-    if out and len(sheet.risk_curve):
-        from mse.report.figures import procedures as drawings
-        from mse.report.figures import style
-
-        write_csv(Path(out) / "risk_curve.csv", sheet.risk_curve)
-        style.save(drawings.risk_figure(sheet, t), Path(out), "risk_curve")
-    return sheet
-
-
-def _from_fit(
-    fit: Fit, variant: Variant, stated: advice.Figures, force: bool
-) -> tuple[advice.Figures, advice.AssessedStock]:
-    spec, draft = conditioning.checked(conditioning.draft_from(fit, {}, force), fit.source)
-    if spec.relative and (variant.procedure.control == "catch" or stated.ssb is not None):
-        raise InputError(
-            f"{fit.source}: lengths give no biomass, so this fit cannot give or take tonnes."
-        )
-    columns = {str(key): values.to_numpy() for key, values in draft.posterior.items()}
-    stock = advice.AssessedStock(
-        spec, assess(with_draws(spec, columns)), max(1, len(draft.posterior))
-    )
-    if len(draft.history):
-        last_year = draft.history["ssb"].iloc[-spec.steps_per_year :]
-        return stated.over(advice.Figures(ssb=float(last_year.mean()))), stock
-    return stated.over(advice.Figures(status=fit.summary["b_ratio"])), stock

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from mse.errors import InputError
+from mse.errors import InputError, StudyWarning
 from mse.performance.evaluation import Evaluation
 from mse.performance.leaders import lead
 from mse.report import findings, outputs, terminal
@@ -17,7 +17,8 @@ from mse.report.language import Language, language
 from mse.simulation.driver import run_experiment
 from mse.simulation.stores import Output, locked
 from mse.study.checking import check_file
-from mse.study.experiment import load_experiment, load_plugins
+from mse.study.doubts import study_doubts
+from mse.study.experiment import load_experiment
 
 Result = xr.Dataset | str | Path
 
@@ -53,6 +54,11 @@ def run(
         scenarios=scenarios,
         procedures=procedures,
     )
+    for doubt in study_doubts(study.scenarios, study.variants):
+        if verbose:
+            terminal.warn([doubt], lang)
+        else:
+            warnings.warn(doubt, StudyWarning, stacklevel=2)
     folder = None if out is None else Path(out)
     with locked(folder) if folder else nullcontext():
         output = Output(folder, force, outputs.derived_files(folder)) if folder else None
@@ -123,6 +129,11 @@ def write_report(
 
 
 def check(file: str | Path, *, plugins: Iterable[str | Path] = ()) -> pd.DataFrame:
-    """Check a study file. Returns each scenario's reference points, or each variant's parts."""
-    load_plugins(plugins)
-    return check_file(file)
+    """Check a study file. Returns each scenario's reference points, or each variant's parts.
+
+    What is legal but doubtful is warned of, and listed in the table's `attrs["warnings"]`.
+    """
+    table = check_file(file, plugins)
+    for doubt in table.attrs["warnings"]:
+        warnings.warn(doubt, StudyWarning, stacklevel=2)
+    return table

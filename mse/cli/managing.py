@@ -113,13 +113,14 @@ def advise(
     f_target: Annotated[float | None, o.option("The target F.")] = None,
     days: Annotated[float | None, o.option("The last year's fishing days.")] = None,
     last_catch: Annotated[
-        float | None, o.option("The last catch limit, if its change is limited.")
+        float | None, o.option("The catch limit in force, for a limit on change or a lag.")
     ] = None,
     fit: Annotated[Path | None, o.option("Take the figures from a fit's folder.")] = None,
     model: Annotated[
         str | None, o.option("Take the figures from an operating model's start.")
     ] = None,
-    draws: Annotated[int, typer.Option(help="Draws of the coming year.")] = 10_000,
+    steps_per_year: o.StepsPerYear = None,
+    draws: Annotated[int, typer.Option(help="Futures drawn from a posterior.")] = 10_000,
     seed: int = 1,
     out: Annotated[Path | None, o.option("A folder for the working and the risk curve.")] = None,
     plugins: o.Plugins = None,
@@ -141,6 +142,7 @@ def advise(
         procedure,
         fit=fit,
         model=model,
+        steps_per_year=steps_per_year,
         draws=draws,
         seed=seed,
         plugins=plugins or (),
@@ -150,7 +152,8 @@ def advise(
         **stock | fishery,
     )
     if as_json:
-        o.print_json({"procedure": sheet.procedure, **sheet.summary})
+        doubts = {"uncertainty": sheet.uncertainty, "warnings": " ".join(sheet.warnings)}
+        o.print_json({"procedure": sheet.procedure, **sheet.summary, **doubts})
     else:
         terminal.print_advice(sheet, language(lang))
     terminal.warn(sheet.warnings, lang, stderr=as_json)

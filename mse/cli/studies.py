@@ -1,5 +1,6 @@
 """Commands that make, check, run and report a study."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 import mse
 from mse.cli import options as o
+from mse.errors import StudyWarning
 from mse.report import terminal
 from mse.report.language import language
 
@@ -96,12 +98,13 @@ def check(
     as_json: o.Json = False,
 ) -> None:
     """Check a study file, and print its reference points."""
-    table = mse.check(file, plugins=plugins or ())
-    table = table.set_index(table.columns[0])
+    with warnings.catch_warnings(action="ignore", category=StudyWarning):
+        table = mse.check(file, plugins=plugins or ())
+    doubts, table = table.attrs["warnings"], table.set_index(table.columns[0])
     if as_json:
-        o.print_json(
-            {f"{name}.{key}": value for name, row in table.iterrows() for key, value in row.items()}
-        )
+        flat = {f"{name}.{key}": v for name, row in table.iterrows() for key, v in row.items()}
+        o.print_json(flat | {"warnings": " ".join(doubts)})
+        terminal.warn(doubts, stderr=True)
         return
     if table.index.name == "procedure":
         terminal.print_frame(table.reset_index())
@@ -112,4 +115,7 @@ def check(
             terminal.print_frame(points, f"Scenarios: {', '.join(rows.index)}")
         if table["f_msy"].isna().any():
             terminal.say("Where catch rises with F for ever, there is no MSY to show.")
-    terminal.say(f"{file}: no fault found.")
+    terminal.warn(doubts)
+    terminal.say(
+        f"{file}: it can run, but see the warnings." if doubts else f"{file}: no fault found."
+    )

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mse.management.observation import Observations
+from mse.management.data import Observations
 from mse.management.registry import Part, Registry
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Reference
@@ -23,7 +23,7 @@ class Estimate:
     catch_ratio: np.ndarray | None = None
     #: (step, replicate) estimates of the latest steps' SSB.
     ssb: np.ndarray | None = None
-    #: The estimated stock, and the standard deviation of its log error, for forecasts.
+    #: The stock where the data end, and the standard deviation of its log error, for forecasts.
     state: State | None = None
     sigma: np.ndarray | float = 0.0
     #: Filled in before the rule is called.
@@ -39,19 +39,9 @@ class Estimate:
         return self.reference.b_limit / self.reference.b_target
 
 
-class Outlook(Protocol):
-    """What the coming year would bring at an advised F."""
-
-    def catch(self, f: np.ndarray) -> np.ndarray:
-        """The year's catch by the fleets that follow the advice."""
-
-    def risk(self, f: np.ndarray) -> np.ndarray:
-        """The chance that the year's SSB is below the limit."""
-
-
 @dataclass(frozen=True)
 class Setting:
-    """What an estimator may know before any data: the assessed stock, never a scenario's truth."""
+    """What an estimator may know before any data: the belief, never the truth."""
 
     spec: ModelSpec
     start_f: float
@@ -67,10 +57,16 @@ class Estimator(Part):
     block_size: ClassVar[int] = 10_000
     #: Whether its estimates carry `ssb`, which the result then keeps.
     estimates_ssb: ClassVar[bool] = False
+    #: Whether they carry `state`, or only say how large the stock is.
+    estimates_state: ClassVar[bool] = False
 
     def series(self, spec: ModelSpec) -> tuple[str, ...]:
         """The series to sample from this operating model."""
         return tuple(self.reads)
+
+    def log_error(self, spec: ModelSpec) -> float:
+        """The `sigma` of its estimates from a whole series, for real advice. Zero if unknown."""
+        return 0.0
 
     def prepare(self, setting: Setting) -> Any:
         """Work done once, before the run. It comes back as `data.setup`."""

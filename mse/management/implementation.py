@@ -1,45 +1,105 @@
-"""From advice to the fishing mortality that each fleet really exerts."""
+"""From advice to the fishing mortality that each fleet exerts, in the loop and in a forecast."""
+
+from functools import cached_property
 
 import numpy as np
 
+from mse.management.advice import Advice, proportions
 from mse.management.plan import Plan
-from mse.management.procedure import Advice
-from mse.population.arrays import Noise
+from mse.population.arrays import stack, total
+from mse.population.model import Fleets
+from mse.population.noise import Noise
 from mse.population.stock import Population
 
 
 class Implementation:
-    """Realised F, or the catch aimed at, is advice·share·seasonal·exp(ω), with ω new each step."""
+    """Realised F is advice·share·seasonal·exp(ω), and the catch aimed at is the limit·exp(ω).
 
-    def __init__(self, plan: Plan, start_f: np.ndarray, noise: Noise) -> None:
-        fleets, procedure = plan.fleets, plan.procedure
-        self._plan, self._start_f = plan, start_f
-        self._seasons = fleets.seasonal.shape[1]
-        self._follows = np.array(fleets.follows_advice)
-        self._first_limit = noise.steps
-        if procedure.control == "catch":
-            self._first_limit = procedure.assessment_steps(noise.steps, self._seasons).start
-        step = np.arange(noise.steps)
-        # Until the first limit is set, every fleet goes on at its starting F.
-        limited = self._follows[:, None, None] & (step >= self._first_limit)[:, None]
-        shares = np.where(limited, plan.allocation[:, None] / self._seasons, fleets.shares[:, None])
-        scale = shares * fleets.seasonal[:, step % self._seasons]
-        self._factors = [
-            noise.lognormal(f"implementation:{name}", fleets.sigma[i], scale=scale[i])
-            for i, name in enumerate(fleets.names)
-        ]
-        self._f = np.empty((len(fleets.names), noise.replicates))
+    Until they are given advice to follow, all fleets go on at their starting F.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        fleets: Fleets,
+        start_f: np.ndarray,
+        steps: range,
+        replicates: int,
+        noise: Noise | None,
+    ) -> None:
+        self._plan, self._fleets, self._start_f, self._noise = plan, fleets, start_f, noise
+        self._season = np.arange(steps.start, steps.stop) % fleets.seasonal.shape[1]
+        self._effort = self._with_error(fleets.shares[:, None] * fleets.seasonal[:, self._season])
+        self._levels = [start_f] * len(fleets.names)
+        self._limits: np.ndarray | None = None
+        self._f = np.empty((len(fleets.names), replicates))
         #: The (fleet, replicate) catch aimed at in this step, if it is under a limit.
         self.limit: np.ndarray | None = None
 
-    def fish(self, advice: Advice, step: int, population: Population) -> np.ndarray:
-        """The (fleet, replicate) F of a step. The array is used again in the next."""
-        under_limit, f = step >= self._first_limit, self._f
-        advised = advice.amount if under_limit else advice.f
-        for fleet, factor in enumerate(self._factors):
-            np.multiply(advised if self._follows[fleet] else self._start_f, factor[step], f[fleet])
-        if under_limit:
-            self.limit = f * self._follows[:, None]
-            f[self._follows] = 0.0
-            population.solve_f(f, self.limit, self._follows, self._plan.procedure.max_f, step)
+    def _with_error(self, planned: np.ndarray) -> list[np.ndarray]:
+        """Each fleet's (step, replicate) values."""
+        if self._noise is None:
+            return list(planned)
+        return [
+            self._noise.lognormal(f"implementation:{name}", sigma, scale=own)
+            for name, sigma, own in zip(
+                self._fleets.names, self._fleets.sigma, planned, strict=True
+            )
+        ]
+
+    @cached_property
+    def _errors(self) -> list[np.ndarray]:
+        return self._with_error(np.ones((len(self._f), len(self._season), 1)))
+
+    @cached_property
+    def _limited(self) -> np.ndarray:
+        """A fleet that follows the advice, but that the limit does not cover, follows its F."""
+        covered = [self._plan.covers(name) for name in self._fleets.names]
+        return np.array(covered) & self._fleets.follows_advice
+
+    def follow(self, advice: Advice, f_scale: np.ndarray) -> None:
+        # Under a limit, this is where the search for each F begins.
+        f = (np.nan_to_num(advice.f) if advice.is_limit else advice.f) * f_scale
+        self._levels = [f if yes else self._start_f for yes in self._fleets.follows_advice]
+        self._limits = None
+        if advice.is_limit and self._limited.any():
+            fleets = range(len(self._f))
+            self._limits = advice.amount * stack(self._share(advice, fleet) for fleet in fleets)
+
+    def _share(self, advice: Advice, fleet: int) -> np.ndarray:
+        """One fleet's (season, replicate) share of a limit."""
+        name, pattern = self._fleets.names[fleet], self._fleets.seasonal[fleet]
+        believed = self._plan.believed.fleets
+        if not self._limited[fleet]:
+            return np.zeros_like(pattern)
+        if name not in believed.names:
+            assert self._plan.allocation
+            return self._plan.allocation[name] * proportions(pattern, np.ones_like(pattern))
+        assert advice.shares is not None
+        position = believed.names.index(name)
+        return _in_true_seasons(advice.shares[:, position], believed.seasonal[position], pattern)
+
+    def fish(self, step: int, population: Population) -> np.ndarray:
+        """The (fleet, replicate) F of the population's `step`. The next uses the array again."""
+        f = self._f
+        for fleet, (level, effort) in enumerate(zip(self._levels, self._effort, strict=True)):
+            np.multiply(level, effort[step], f[fleet])
+        self.limit = None
+        if self._limits is not None:
+            season, self.limit = self._season[step], np.empty_like(f)
+            for fleet, errors in enumerate(self._errors):
+                np.multiply(self._limits[fleet, season], errors[step], self.limit[fleet])
+            in_open_days = self.limit * (self._fleets.seasonal[:, season] > 0)
+            population.solve_f(f, in_open_days, self._limited, self._plan.procedure.max_f, step)
         return f
+
+
+def _in_true_seasons(shares: np.ndarray, believed: np.ndarray, true: np.ndarray) -> np.ndarray:
+    """A fleet that does not keep the seasons it is believed to takes its share in its own."""
+    as_believed = (true == believed).all(axis=0)
+    if as_believed.all():
+        return shares
+    usual_rate = total(shares) / np.maximum(total(believed), 1e-300)
+    rate = np.where(believed > 0, shares / np.maximum(believed, 1e-300), usual_rate)
+    moved = total(shares) * proportions(rate * true, true, np.ones_like(true))
+    return np.where(as_believed, shares, moved)

@@ -1,18 +1,30 @@
-"""Who sets the advice in a simulation: the stock's own procedure, or another stock's."""
+"""The one way from belief, data and the last advice to the next advice: simulated or real."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Protocol
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
+from mse.management.advice import Advice, effort_advice
+from mse.management.buffers import capped_f
+from mse.management.data import Observations, read_only
 from mse.management.estimate import Estimate
-from mse.management.observation import Observations, read_only
-from mse.management.outlook import Forecast
+from mse.management.forecast import Forecast, forecast_from
 from mse.management.plan import Plan
-from mse.management.procedure import Advice, call, per_replicate
+from mse.management.procedure import checked_estimate, checked_rule
+from mse.management.risk import Posterior, futures_of_posterior
 from mse.population.arrays import spread
-from mse.population.model import Assessed
 from mse.population.reference import Reference
+from mse.population.stock import State
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Real data that were assessed elsewhere: the finding takes the place of the estimator's."""
+
+    #: Where the data end.
+    steps: int
+    estimate: Estimate
+    posterior: Posterior | None = None
 
 
 @dataclass(frozen=True)
@@ -23,76 +35,144 @@ class Decision:
     status: np.ndarray | float = np.nan
     failed: np.ndarray | bool = False
     ssb: np.ndarray | None = None
+    #: The value after each stage of the procedure that applied, and the forecast behind them.
+    working: dict[str, np.ndarray] = field(default_factory=dict)
+    forecast: Forecast | None = None
 
 
-class Manager(Protocol):
-    def decide(self, step: int, last: Advice) -> Decision: ...
+def decide(plan: Plan, data: Observations | Assessment, last: Advice) -> Decision:
+    """The advice for the year that starts `lag_steps` after the data end."""
+    procedure, replicates = plan.procedure, len(last.amount)
+    if isinstance(data, Assessment):
+        found, posterior = data.estimate, data.posterior
+    else:
+        found, posterior = checked_estimate(procedure.estimator, data, replicates), None
+    failed = ~((found.status >= 0) & (found.status < np.inf))
+    if found.catch_ratio is not None:
+        failed |= np.isnan(found.catch_ratio)
+    estimate = _usable(found, failed, by_replicate(plan.reference, replicates))
+    step, last = data.steps + procedure.lag_steps, last.since(data.steps)
+    forecast = _forecast(plan, estimate, data.steps, last) if plan.forecasts else None
+
+    working: dict[str, np.ndarray] = {}
+    value = _ruled(plan, estimate, last, working)
+    if procedure.rule.max_risk is not None:
+        assert forecast
+        value = working["risk"] = _within_risk(forecast, value, estimate, posterior)
+    if procedure.control == "effort":
+        advice = effort_advice(step, procedure.bounded(value, last.amount, working))
+    else:
+        advice = _catch_limit(plan, forecast, step, value, last, working)
+
+    advice = replace(_kept_where(failed, last, advice), earlier=last)
+    status = np.where(failed, np.nan, found.status)
+    return Decision(advice, status, failed, found.ssb, working, forecast)
 
 
-def starting_advice(plan: Plan, assessed: Assessed, replicates: int) -> Advice:
-    f = spread(assessed.start_f, replicates)
+def _usable(estimate: Estimate, failed: np.ndarray, reference: Reference) -> Estimate:
+    """The rule never meets a failed estimate, and what it says of the stand-in is not used."""
+    if failed.any():
+        ratio, state = estimate.catch_ratio, estimate.state
+        if state is not None:
+            state = State(
+                np.nan_to_num(state.abundance), np.nan_to_num(state.previous_ssb), state.recruited
+            )
+        estimate = replace(
+            estimate,
+            status=np.where(failed, 1.0, estimate.status),
+            catch_ratio=None if ratio is None else np.where(failed, 1.0, ratio),
+            state=state,
+            sigma=np.nan_to_num(estimate.sigma),
+        )
+    return replace(estimate, status=read_only(estimate.status), reference=reference)
+
+
+def _forecast(plan: Plan, estimate: Estimate, step: int, last: Advice) -> Forecast:
+    ssb, replicates = estimate.status * plan.reference.b_target, len(estimate.status)
+    state = estimate.state or plan.believed.typical(ssb, step)
+    advice_step = step + plan.procedure.lag_steps
+    unknown = last.shares is None or (estimate.state is None and plan.is_shared)
+    if advice_step > step and last.is_limit and unknown:
+        # Who knows only a status and the last tonnage shares it out as a new one would be.
+        shared = forecast_from(plan, state, replicates, step, step, None).limit_of(
+            last.amount, last.f
+        )
+        last = replace(last, f=shared.f, shares=shared.shares)
+    return forecast_from(plan, state, replicates, step, advice_step, last)
+
+
+def _ruled(
+    plan: Plan, estimate: Estimate, last: Advice, working: dict[str, np.ndarray]
+) -> np.ndarray:
+    """The F, or the catch, that the rule asks for."""
+    rule = plan.procedure.rule
+    previous = read_only(last.f if rule.gives == "f" else last.amount)
+    value = working["rule"] = checked_rule(rule, estimate, previous)
+    if rule.multiplier != 1:
+        value = working["multiplier"] = value * rule.multiplier
+    return value
+
+
+def _within_risk(
+    forecast: Forecast, f: np.ndarray, estimate: Estimate, posterior: Posterior | None
+) -> np.ndarray:
+    if posterior is None:
+        return capped_f(forecast, f, estimate.sigma)
+    risk = forecast.plan.procedure.rule.max_risk
+    assert risk
+    return futures_of_posterior(forecast, posterior).safe_f(f, risk)
+
+
+def _catch_limit(
+    plan: Plan,
+    forecast: Forecast | None,
+    step: int,
+    value: np.ndarray,
+    last: Advice,
+    working: dict[str, np.ndarray],
+) -> Advice:
+    """The limit that the rule's `value` comes to, with the F behind the final tonnage."""
+    procedure = plan.procedure
+    if procedure.rule.gives == "catch":
+        amount = procedure.bounded(value, last.amount, working)
+        if forecast is None:
+            return Advice(step, amount, np.full_like(amount, np.nan), True, last.shares)
+        return forecast.limit_of(amount, last.f)
+    assert forecast
+    advice = forecast.advice_at(value)
+    working["catch"] = advice.amount
+    amount = procedure.bounded(advice.amount, last.amount, working)
+    rows = np.flatnonzero(amount != advice.amount)
+    if rows.size:
+        guess = value[rows] * amount[rows] / np.maximum(advice.amount[rows], 1e-100)
+        changed = forecast.of(rows).limit_of(amount[rows], guess)
+        assert advice.shares is not None
+        f, shares = advice.f.copy(), advice.shares.copy()
+        f[rows], shares[..., rows] = changed.f, changed.shares
+        advice = replace(advice, amount=amount, f=f, shares=shares)
+    return advice
+
+
+def _kept_where(failed: np.ndarray, last: Advice, advice: Advice) -> Advice:
+    """A failed estimate keeps the last advice."""
+    if not failed.any():
+        return advice
+    names = [name for name in ("amount", "f", "shares") if getattr(advice, name) is not None]
+    kept = {name: np.where(failed, getattr(last, name), getattr(advice, name)) for name in names}
+    return replace(advice, **kept)
+
+
+def starting_advice(plan: Plan, replicates: int) -> Advice:
+    """The believed starting F and, under catch control, the catch that is expected of it."""
+    belief = plan.believed
+    advice = effort_advice(0, spread(belief.start_f, replicates))
     if plan.procedure.control == "effort":
-        return Advice(f, f)
-    return Advice(Forecast(assessed, plan.assessed_fleets, assessed.start).catch(f), f)
+        return advice
+    expected = forecast_from(plan, belief.start, replicates, 0, 0, None).advice_at(advice.f)
+    return replace(expected, is_limit=False)
 
 
 def by_replicate(reference: Reference, replicates: int) -> Reference:
     """Read-only reference points with a value for every replicate, as users' code expects."""
-    values = (getattr(reference, field.name) for field in fields(reference))
+    values = (getattr(reference, point.name) for point in fields(reference))
     return Reference(*(np.broadcast_to(value, replicates) for value in values))
-
-
-@dataclass(frozen=True)
-class Assessor:
-    """Estimates the stock's status from its own data, and applies the rule."""
-
-    plan: Plan
-    assessed: Assessed
-    observed: Observations
-
-    def decide(self, step: int, last: Advice) -> Decision:
-        procedure = self.plan.procedure
-        estimate = self._estimate(self.observed.until(step - procedure.lag_steps), len(last.f))
-        failed = ~((estimate.status >= 0) & (estimate.status < np.inf))
-        if estimate.catch_ratio is not None:
-            failed |= np.isnan(estimate.catch_ratio)
-        any_failed = failed.any()
-        # The rule never meets a failed estimate, and what it says of the stand-in is not used.
-        status = np.where(failed, 1.0, estimate.status) if any_failed else estimate.status
-        usable = replace(estimate, status=read_only(status), reference=self.observed.reference)
-        advice = procedure.advise(usable, last, self._outlook(usable))
-        if any_failed:
-            advice = Advice(*np.where(failed, [last.amount, last.f], [advice.amount, advice.f]))
-            status = np.where(failed, np.nan, status)
-        return Decision(advice, status, failed, estimate.ssb)
-
-    def _estimate(self, data: Observations, replicates: int) -> Estimate:
-        estimator = self.plan.procedure.estimator
-        found = call(estimator, "estimator", data)
-        estimate = found if isinstance(found, Estimate) else Estimate(found)
-        status = per_replicate(estimator, "estimator", estimate.status, replicates)
-        ratio = estimate.catch_ratio
-        if ratio is not None:
-            ratio = per_replicate(estimator, "estimator", ratio, replicates)
-        return replace(estimate, status=status, catch_ratio=ratio)
-
-    def _outlook(self, estimate: Estimate) -> Forecast | None:
-        if not self.plan.procedure.forecasts:
-            return None
-        # An estimator that gives only a status is taken to mean the target's age structure.
-        state = estimate.state or self.assessed.target.scaled(estimate.status)
-        return Forecast(self.assessed, self.plan.assessed_fleets, state, estimate.sigma)
-
-
-@dataclass(frozen=True)
-class Follower:
-    """Moves this stock's F as the steering stock's advice moves the fleet's effort."""
-
-    start_f: np.ndarray
-    #: The steering stock's (step, replicate) advice, and its failed estimates.
-    advice: np.ndarray
-    failed: np.ndarray
-
-    def decide(self, step: int, last: Advice) -> Decision:
-        f = self.start_f * (self.advice[step] / self.advice[0])
-        return Decision(Advice(f, f), failed=self.failed[step])

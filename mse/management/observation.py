@@ -1,103 +1,55 @@
-"""What is sampled from the true stock, and the view of it that an estimator is given."""
+"""What is sampled from the true stock."""
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from mse.population.age_structured import AgePopulation
-from mse.population.arrays import Noise, total
-from mse.population.model import OperatingModel
+from mse.population.arrays import total
+from mse.population.model import Truth
 from mse.population.model_spec import LengthSamples
-from mse.population.reference import Reference
+from mse.population.noise import Noise
 from mse.population.stock import Outcome, Population, State
 from mse.population.vectormath import kernel
 
-#: What an estimator may read. Those that begin with "true" are for emulators of an assessment.
-SERIES = ("catch", "cpue", "lengths", "survey", "survey_lengths", "true_ssb")
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
-@dataclass(frozen=True)
-class Observations:
-    """The data of a block of replicates, up to now.
-
-    `data["cpue"]` is (step, replicate), and `data["lengths"]` is (step, bin, replicate).
-    """
-
-    steps: int
-    steps_per_year: int
-    reference: Reference
-    #: The midpoints of the length classes.
-    midpoints: tuple[float, ...]
-    #: Whatever the estimator's `prepare` returned.
-    setup: Any
-    #: For the estimator's own use from one assessment to the next.
-    memory: dict[str, Any] = field(default_factory=dict)
-    _series: Mapping[str, np.ndarray] = field(default_factory=dict)
-    _states: Mapping[int, State] = field(default_factory=dict)
-    _noise: Noise | None = None
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._series
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._series:
-            raise LookupError(f"'{name}' was not sampled. Add it to the estimator's `reads`.")
-        return read_only(self._series[name][: self.steps])
-
-    def last(self, name: str, years: int = 1) -> np.ndarray:
-        """The latest years of a series, or as much of them as there is."""
-        return self[name][-years * self.steps_per_year :]
-
-    def errors(self, sigma: float, autocorrelation: float = 0.0, scale: float = 1.0) -> np.ndarray:
-        """(step, replicate) lognormal errors for an emulator, the same for every procedure."""
-        assert self._noise
-        return self._noise.lognormal("estimate", sigma, autocorrelation, scale)[: self.steps]
-
-    def true_state(self) -> State | None:
-        """The true stock, for an emulator whose procedure needs a forecast."""
-        return self._states.get(self.steps)
-
-    def until(self, step: int) -> "Observations":
-        return replace(self, steps=step)
-
 
 class Sampler:
-    """Samples each step's outcome. CPUE is always recorded; the rest only if it is read."""
+    """Samples each step's outcome. CPUE is always recorded; the rest only if it is read.
+
+    With `monitoring`, a closed fishery is sampled as if it took a negligible catch.
+    """
 
     def __init__(
         self,
-        model: OperatingModel,
+        truth: Truth,
         noise: Noise,
         reads: Collection[str],
         recorded: Mapping[str, np.ndarray],
+        monitoring: bool,
         state_steps: Collection[int] = (),
     ) -> None:
-        self._model, self._noise, self._cpue = model, noise, recorded["cpue"]
+        self._truth, self._noise, self._cpue = truth, noise, recorded["cpue"]
+        self._monitoring = monitoring
         self._state_steps = state_steps if "true_ssb" in reads else ()
         self._key = None
         if {"lengths", "survey_lengths"} & set(reads):
-            self._key = model.stock.biology.key()  # type: ignore[attr-defined]
+            self._key = truth.stock.biology.key()  # type: ignore[attr-defined]
         self.states: dict[int, State] = {}
         self.series = {name: self._storage(name, recorded) for name in reads}
-        self._errors = {"cpue": self._index_errors("cpue", model.cpue)}
+        self._errors = {"cpue": self._index_errors("cpue", truth.cpue)}
         if "survey" in reads:
-            self._errors["survey"] = self._index_errors("survey", model.survey)
+            self._errors["survey"] = self._index_errors("survey", truth.survey)
         if "catch" in reads:
-            self._errors["catch"] = noise.lognormal(self._stream("catch"), model.catch_sigma)
-        self._proportional = bool(np.all(model.cpue.exponent == 1))
+            self._errors["catch"] = noise.lognormal(self._stream("catch"), truth.catch_sigma)
+        self._proportional = bool(np.all(truth.cpue.exponent == 1))
+        names = truth.fleets.names
+        self._cpue_fleet = names.index(truth.spec.observation.cpue.fleet or names[0])
 
     def _stream(self, purpose: str) -> str:
-        return f"{purpose}:{self._model.spec.stock}"
+        return f"{purpose}:{self._truth.spec.stock}"
 
     def _index_errors(self, name: str, index: Any) -> np.ndarray:
         return self._noise.lognormal(self._stream(name), index.sigma, scale=index.catchability)
@@ -108,26 +60,25 @@ class Sampler:
         bins = (len(self._key),) if self._key is not None and name.endswith("lengths") else ()
         return np.empty((self._noise.steps, *bins, self._noise.replicates))
 
-    def sample(self, step: int, outcome: Outcome, population: Population) -> None:
+    def sample(self, step: int, f: np.ndarray, outcome: Outcome, population: Population) -> None:
         vulnerable = outcome.vulnerable
         if not self._proportional:
-            vulnerable = power(vulnerable, self._model.cpue.exponent)
+            vulnerable = power(vulnerable, self._truth.cpue.exponent)
         np.multiply(vulnerable, self._errors["cpue"][step], out=self._cpue[step])
+        if not self._monitoring:
+            self._cpue[step, f[self._cpue_fleet] == 0] = np.nan
         if "catch" in self.series:
             self.series["catch"][step] = total(outcome.catch) * self._errors["catch"][step]
         if step + 1 in self._state_steps:
             self.states[step + 1] = population.state()
         if isinstance(population, AgePopulation):
-            self._sample_ages(step, population)
+            self._sample_ages(step, f, population)
 
-    def _sample_ages(self, step: int, population: AgePopulation) -> None:
-        observation, survey = self._model.spec.observation, self._model.survey
+    def _sample_ages(self, step: int, f: np.ndarray, population: AgePopulation) -> None:
+        observation, survey = self._truth.spec.observation, self._truth.survey
         if "lengths" in self.series:
-            fleets = slice(None)
-            if observation.lengths.fleet:
-                first = self._model.fleets.names.index(observation.lengths.fleet)
-                fleets = slice(first, first + 1)
-            self._measure("lengths", step, population.catch_at_age(fleets), observation.lengths)
+            caught = population.catch_at_age(self._measured_effort(step, f))
+            self._measure("lengths", step, caught, observation.lengths)
         if survey and observation.survey and {"survey", "survey_lengths"} & self.series.keys():
             met = population.surveyed_at_age(survey.timing)
             if "survey" in self.series:
@@ -135,6 +86,18 @@ class Sampler:
                 self.series["survey"][step] = biomass * self._errors["survey"][step]
             if "survey_lengths" in self.series:
                 self._measure("survey_lengths", step, met, observation.survey.lengths)
+
+    def _measured_effort(self, step: int, f: np.ndarray) -> np.ndarray:
+        """The (fleet, replicate) F whose catch is measured. Monitoring keeps the open seasons."""
+        fleets, chosen = self._truth.fleets, self._truth.spec.observation.lengths.fleet
+        measured = np.array([chosen in (None, name) for name in fleets.names])[:, None]
+        effort = f * measured
+        idle = ~effort.any(axis=0)
+        if not (self._monitoring and idle.any()):
+            return effort
+        usual = (fleets.shares * measured)[:, None] * fleets.seasonal
+        usual = np.where(usual.any(axis=(0, 1)), usual[:, step % usual.shape[1]], measured)
+        return np.where(idle, usual, effort)
 
     def _measure(self, name: str, step: int, at_age: np.ndarray, design: LengthSamples) -> None:
         assert self._key is not None

@@ -1,6 +1,6 @@
-"""A procedure fitted to one operating model: everything that is worked out before the run."""
+"""A procedure fitted to what managers believe: everything that is worked out before the run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +8,12 @@ import numpy as np
 
 from mse.errors import suggest
 from mse.formats.schema import KeyProblem
+from mse.management.belief import Belief, believe
+from mse.management.data import SERIES
 from mse.management.estimate import Setting
-from mse.management.observation import SERIES
 from mse.management.procedure import Procedure
-from mse.population.arrays import draws, stack, total
-from mse.population.model import Assessed, Fleets, OperatingModel, close
+from mse.population.arrays import draws, total
+from mse.population.model import Assessed, Truth
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Reference
 from mse.population.spec import check_length
@@ -20,45 +21,97 @@ from mse.population.spec import check_length
 
 @dataclass(frozen=True)
 class Plan:
+    """It holds nothing of the truth, so neither estimator nor rule can reach it from here."""
+
     procedure: Procedure
-    reads: tuple[str, ...]
     #: The reference points as the rule sees them.
     reference: Reference
-    #: The true fleets, and the assessed ones, under the procedure's closure.
-    fleets: Fleets
-    assessed_fleets: Fleets
-    #: (fleet, draw) shares of a catch limit.
-    allocation: np.ndarray
+    #: None where real advice is given from figures alone.
+    belief: Belief | None = None
+    #: Whether advice needs a forecast.
+    forecasts: bool = False
+    #: The stated shares of the fleets that a limit covers.
+    allocation: dict[str, float] | None = None
+    reads: tuple[str, ...] = ()
     #: What the estimator prepared, in a tuple because it does not vary by draw.
-    setup: tuple[Any]
+    setup: tuple[Any] = (None,)
+    #: Under `knows = "draw"`, the same plan on the file's own values.
+    without_draws: "Plan | None" = None
+    #: The risk cap's buffers, kept as they are worked out.
+    buffers: dict[Any, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def believed(self) -> Belief:
+        assert self.belief
+        return self.belief
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether there is a catch limit to be shared among fleets or seasons."""
+        parts = self.believed.seasons * len(self.believed.fleets.names)
+        return self.procedure.control == "catch" and parts > 1
+
+    @property
+    def highest_f(self) -> np.ndarray:
+        """The advised F at which the busiest season reaches the procedure's `max_f`."""
+        busiest = total(self.believed.fleets.advised_effort.swapaxes(0, 1)).max(axis=0)
+        return self.procedure.max_f / np.where(busiest > 0, busiest, np.inf)
+
+    def covers(self, fleet: str) -> bool:
+        """Whether a fleet has a share in the catch limit."""
+        fleets = self.believed.fleets
+        if fleet in fleets.names:
+            return fleets.follows_advice[fleets.names.index(fleet)]
+        return fleet in (self.allocation or ())
 
 
-def make_plan(procedure: Procedure, model: OperatingModel, steps: int, folder: Path) -> Plan:
-    spec, assessed = model.assessed_spec, model.assessed
+def make_plan(procedure: Procedure, spec: ModelSpec, assessed: Assessed) -> Plan:
     if procedure.closure:
         check_length(
             "closure.closed", procedure.closure.closed, spec.steps_per_year, "step of the year"
         )
-    reads = procedure.estimator.series(spec)
-    for believed_or_true in (spec, model.spec):
-        _check_reads(reads, believed_or_true)
-    if "lengths" in reads and _bins(spec) != _bins(model.spec):
-        raise KeyProblem("estimator", "reads lengths, so a scenario cannot change length_bins.")
+    belief = believe(spec, assessed, procedure.closure)
+    plan = Plan(
+        procedure=procedure,
+        reference=_rule_reference(procedure, belief),
+        belief=belief,
+        allocation=_allocation(procedure, belief),
+    )
+    return replace(plan, forecasts=procedure.forecasts or plan.is_shared)
+
+
+def prepared(plan: Plan, steps: int, folder: Path) -> Plan:
+    """The plan with its estimator made ready for a projection of `steps`."""
+    estimator, belief = plan.procedure.estimator, plan.believed
+    reads = estimator.series(belief.spec)
+    _check_reads(reads, belief.spec)
+    setting = Setting(belief.spec, float(np.median(belief.start_f)), steps, folder)
     try:
-        setup = procedure.estimator.prepare(
-            Setting(spec, float(np.median(assessed.start_f)), steps, folder)
-        )
+        return replace(plan, reads=reads, setup=(estimator.prepare(setting),))
     except KeyProblem as problem:
         raise KeyProblem(f"estimator.{problem.key}", str(problem)) from None
-    return Plan(
-        procedure=procedure,
-        reads=reads,
-        reference=rule_reference(procedure, assessed, spec),
-        fleets=under_closure(model.fleets, procedure),
-        assessed_fleets=under_closure(assessed.fleets, procedure),
-        allocation=_allocation(procedure, model.fleets),
-        setup=(setup,),
-    )
+
+
+def for_scenario(plan: Plan, truth: Truth) -> Plan:
+    """Refuses a plan that cannot be carried out on a scenario. No advice depends on this."""
+    _check_reads(plan.reads, truth.spec)
+    if "lengths" in plan.reads and _bins(plan.believed.spec) != _bins(truth.spec):
+        raise KeyProblem("estimator", "reads lengths, so a scenario cannot change length_bins.")
+    check_allocation(plan, truth.spec)
+    following = (name for name, fleet in truth.spec.fleets.items() if fleet.follows_advice)
+    if plan.procedure.control == "catch" and not all(map(plan.covers, following)):
+        return replace(plan, forecasts=True)  # for the F that those outside the limit follow
+    return plan
+
+
+def check_allocation(plan: Plan, spec: ModelSpec) -> None:
+    stated = plan.procedure.allocation
+    for name in stated or ():
+        if name not in spec.fleets:
+            raise KeyProblem(f"allocation.{name}", f"no such fleet. {suggest(name, spec.fleets)}")
+    for name, fleet in spec.fleets.items():
+        if stated and name not in stated and fleet.follows_advice and plan.covers(name):
+            raise KeyProblem(f"allocation.{name}", "this fleet is missing. Give its share.")
 
 
 def _bins(spec: ModelSpec) -> object:
@@ -75,35 +128,22 @@ def _check_reads(reads: tuple[str, ...], spec: ModelSpec) -> None:
             raise KeyProblem("estimator", "reads a survey: the model needs observation.survey.")
 
 
-def rule_reference(procedure: Procedure, assessed: Assessed, spec: ModelSpec) -> Reference:
+def _rule_reference(procedure: Procedure, belief: Belief) -> Reference:
     if procedure.rule.spr is None:
-        return assessed.reference
-    f = assessed.fishery.f_at("spr", draws(procedure.rule.spr))
-    if spec.production or not np.isfinite(f).all():
+        return belief.reference
+    f = belief.fishery.f_at("spr", draws(procedure.rule.spr))
+    if belief.spec.production or not np.isfinite(f).all():
         raise KeyProblem("rule.spr", "no F gives this SPR in the operating model.")
-    return replace(assessed.reference, f_target=f)
+    return replace(belief.reference, f_target=f)
 
 
-def under_closure(fleets: Fleets, procedure: Procedure) -> Fleets:
-    patterns = [
-        close(seasonal, procedure.closure) if follows else seasonal
-        for seasonal, follows in zip(fleets.seasonal, fleets.follows_advice, strict=True)
-    ]
-    return replace(fleets, seasonal=stack(patterns))
-
-
-def _allocation(procedure: Procedure, fleets: Fleets) -> np.ndarray:
-    follows = np.array(fleets.follows_advice)
-    shares = fleets.shares * follows[:, None]
-    if procedure.allocation is not None:
-        regulated = [name for name, yes in zip(fleets.names, follows, strict=True) if yes]
-        for name in procedure.allocation:
-            if name not in fleets.names:
-                raise KeyProblem(f"allocation.{name}", f"no such fleet. {suggest(name, regulated)}")
-        for name in regulated:
-            if name not in procedure.allocation:
-                raise KeyProblem(f"allocation.{name}", "this fleet is missing. Give its share.")
-        # A fleet that ignores the advice leaves its share untaken: the others do not inherit it.
-        stated = stack(procedure.allocation.get(name, 0.0) for name in fleets.names)
-        return stated / total(stated) * follows[:, None]
-    return shares / np.maximum(total(shares), 1e-300)
+def _allocation(procedure: Procedure, belief: Belief) -> dict[str, float] | None:
+    """The limit leaves out fleets that are known to ignore it, so their shares do not count."""
+    if procedure.allocation is None:
+        return None
+    ignoring = [name for name, fleet in belief.spec.fleets.items() if not fleet.follows_advice]
+    shares = {name: share for name, share in procedure.allocation.items() if name not in ignoring}
+    whole = sum(shares.values())
+    if not whole:
+        raise KeyProblem("allocation", "no fleet that follows the advice has a share. Give one.")
+    return {name: share / whole for name, share in shares.items()}

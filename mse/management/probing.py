@@ -8,14 +8,13 @@ from mse.management.estimate import Estimate
 from mse.management.manager import by_replicate
 from mse.management.plan import Plan
 from mse.management.procedure import checked_rule
-from mse.population.arrays import take
 
 STATUS = np.linspace(0, 2, 201)
 
 
 def _tried(plan: Plan, status: np.ndarray, last: float = 1.0) -> np.ndarray:
     """The rule's answers after advice of `last` times the target F; NaN if it cannot give any."""
-    reference = by_replicate(take(plan.reference, np.zeros(1, dtype=int)), len(status))
+    reference = by_replicate((plan.without_draws or plan).reference, len(status))
     estimate = Estimate(status.copy(), reference=reference)
     try:
         with np.errstate(all="ignore"):

@@ -1,6 +1,6 @@
-"""A management procedure: its file, and the steps from an estimate to advice."""
+"""A management procedure: its file, and the checks on what its estimator and rule return."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,24 +9,11 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 import mse.management.estimators  # noqa: F401  (registers the built-in kinds)
 from mse.errors import ProcedureError
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Spec, Text
-from mse.management.estimate import ESTIMATORS, Estimate, Estimator, Outlook
-from mse.management.observation import read_only
+from mse.management.data import Observations
+from mse.management.estimate import ESTIMATORS, Estimate, Estimator
 from mse.management.registry import BUILT_IN, Part, describe
 from mse.management.rules import RULES, Rule
 from mse.population.model_spec import Closure
-
-#: Halvings in the search for the safe F: enough to place it to a part in a billion.
-_HALVINGS = 30
-
-
-@dataclass(frozen=True)
-class Advice:
-    """The advice in force, for each replicate."""
-
-    #: An F for each step under effort control, or a year's catch under catch control.
-    amount: np.ndarray
-    #: The F behind it, where there is one.
-    f: np.ndarray
 
 
 class Procedure(Spec):
@@ -42,6 +29,8 @@ class Procedure(Spec):
     closure: Closure | None = None
     allocation: dict[str, Fraction] | None = None
     max_f: Annotated[Positive, Field(le=100)] = 3.0
+    knows: Literal["assessment", "draw"] = "assessment"
+    monitoring: bool = True
 
     def check(self) -> None:
         if self.rule.gives == "catch" and self.control != "catch":
@@ -56,41 +45,28 @@ class Procedure(Spec):
 
     @property
     def forecasts(self) -> bool:
-        """Whether advice needs an outlook for the coming year."""
+        """Whether the amount of the advice depends on a forecast."""
         converts = self.control == "catch" and self.rule.gives == "f"
         return converts or self.rule.max_risk is not None
+
+    @property
+    def limits_change(self) -> bool:
+        return self.max_increase is not None or self.max_decrease is not None
 
     def assessment_steps(self, steps: int, steps_per_year: int) -> range:
         """When advice is renewed: from the first new year by which there are any data."""
         first_year = self.lag_steps // steps_per_year + 1
         return range(first_year * steps_per_year, steps, self.interval_years * steps_per_year)
 
-    def advise(
-        self,
-        estimate: Estimate,
-        last: Advice,
-        outlook: Outlook | None = None,
-        working: dict[str, np.ndarray] | None = None,
-    ) -> Advice:
-        """The next advice. Each stage that applies leaves its value in `working`."""
-        stages = {} if working is None else working
-        rule, gives_f = self.rule, self.rule.gives == "f"
-        previous = read_only(last.f if gives_f else last.amount)
-        value = stages["rule"] = checked_rule(rule, estimate, previous)
-        if rule.multiplier != 1:
-            value = stages["multiplier"] = value * rule.multiplier
-        if rule.max_risk is not None:
-            assert outlook
-            value = stages["risk"] = safe_f(value, outlook, rule.max_risk)
-        f = value if gives_f else last.f
-        if self.control == "catch" and gives_f:
-            assert outlook
-            value = stages["catch"] = outlook.catch(f)
-        if self.max_increase is not None or self.max_decrease is not None:
-            value = stages["change"] = self._within_change_limits(value, last.amount)
+    def bounded(
+        self, value: np.ndarray, last: np.ndarray, working: dict[str, np.ndarray]
+    ) -> np.ndarray:
+        """Within the limits on change, and then the cap. Each leaves its value in `working`."""
+        if self.limits_change:
+            value = working["change"] = self._within_change_limits(value, last)
         if self.cap is not None:
-            value = stages["cap"] = np.minimum(value, self.cap)
-        return Advice(value, value if self.control == "effort" else f)
+            value = working["cap"] = np.minimum(value, self.cap)
+        return value
 
     def _within_change_limits(self, wanted: np.ndarray, last: np.ndarray) -> np.ndarray:
         if self.max_increase is not None:
@@ -99,19 +75,6 @@ class Procedure(Spec):
         if self.max_decrease is not None:
             wanted = np.maximum(wanted, last * (1 - self.max_decrease))
         return wanted
-
-
-def safe_f(wanted: np.ndarray, outlook: Outlook, max_risk: float) -> np.ndarray:
-    """The highest F, up to `wanted`, whose risk is acceptable; zero if none is."""
-    acceptable = outlook.risk(wanted) <= max_risk
-    if acceptable.all():
-        return wanted
-    low, high = np.zeros_like(wanted), wanted
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        safe = outlook.risk(middle) <= max_risk
-        low, high = np.where(safe, middle, low), np.where(safe, high, middle)
-    return np.where(acceptable, wanted, low)
 
 
 def call(part: Any, noun: str, *inputs: Any) -> Any:
@@ -133,6 +96,16 @@ def per_replicate(part: Part, noun: str, returned: Any, replicates: int) -> np.n
         f"the {noun} '{part.kind}' returned {found}. It should return an array with one number "
         f"for each replicate: shape ({replicates},). For a constant, use np.full."
     )
+
+
+def checked_estimate(estimator: Estimator, data: Observations, replicates: int) -> Estimate:
+    found = call(estimator, "estimator", data)
+    estimate = found if isinstance(found, Estimate) else Estimate(found)
+    status = per_replicate(estimator, "estimator", estimate.status, replicates)
+    ratio = estimate.catch_ratio
+    if ratio is not None:
+        ratio = per_replicate(estimator, "estimator", ratio, replicates)
+    return replace(estimate, status=status, catch_ratio=ratio)
 
 
 def checked_rule(rule: Rule, estimate: Estimate, previous: np.ndarray) -> np.ndarray:

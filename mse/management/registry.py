@@ -5,6 +5,7 @@ import inspect
 import sys
 import traceback
 import types
+from collections import ChainMap
 from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
@@ -36,7 +37,19 @@ P = TypeVar("P", bound=Part)
 class Registry(Generic[P]):
     def __init__(self, base: type[P], noun: str, inputs: int) -> None:
         self._base, self._noun, self._inputs = base, noun, inputs
-        self.kinds: dict[str, type[P]] = {}
+        self._built_in: dict[str, type[P]] = {}
+        self._users: dict[str, type[P]] = {}
+        #: A user's own comes first, so that it keeps its name when a release adds one like it.
+        self.kinds = ChainMap(self._users, self._built_in)
+
+    def restore_built_in(self) -> None:
+        """A plugin file stands in for a built-in kind only in the call that names the file."""
+        for kind in self._users.keys() & self._built_in.keys():
+            if self._users[kind].origin is not None:
+                del self._users[kind]
+
+    def replaces_built_in(self, part: P) -> bool:
+        return part.origin != BUILT_IN and part.kind in self._built_in
 
     def register(self, kind: str, **traits: Any) -> Callable[[Any], Any]:
         """A decorator for a subclass of the base, or for a function with keyword parameters."""
@@ -44,8 +57,6 @@ class Registry(Generic[P]):
             raise InputError(f'Give the {self._noun} a name: @mse.{self._noun}("my-kind").')
 
         def decorate(target: Any) -> Any:
-            if kind in self.kinds and self.kinds[kind].origin == BUILT_IN:
-                raise InputError(f"'{kind}' is a built-in {self._noun}. Choose another name.")
             is_class = inspect.isclass(target)
             if is_class and not issubclass(target, self._base):
                 raise InputError(f"{target.__name__} should subclass mse.{self._base.__name__}.")
@@ -53,7 +64,7 @@ class Registry(Generic[P]):
             for trait, value in traits.items():
                 setattr(part, trait, value)
             part.origin = BUILT_IN if target.__module__.startswith("mse.") else _plugin.get()
-            self.kinds[kind] = part
+            (self._built_in if part.origin == BUILT_IN else self._users)[kind] = part
             return target
 
         return decorate

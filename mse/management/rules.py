@@ -101,14 +101,14 @@ class HockeyStick(Rule):
 
 @RULES.register("excess-over-limit")
 class ExcessOverLimit(Rule):
-    """The target F times (SSB/limit − 1) between limit and target, where it jumps to all of it."""
+    """The target F times (SSB/limit − 1), up to all of it, which it is from the target on."""
 
     @property
     def needs_limit(self) -> bool:
         return True
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
-        excess = np.maximum(estimate.status / estimate.limit - 1, 0)
+        excess = np.clip(estimate.status / estimate.limit - 1, 0, 1)
         return estimate.f_target * np.where(estimate.status >= 1, 1, excess)
 
 

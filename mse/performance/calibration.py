@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.optimize import minimize_scalar
 
 from mse.errors import InputError
 from mse.formats.toml import Document, flatten, merge, nest
@@ -12,6 +13,7 @@ from mse.management.procedure import Procedure
 from mse.simulation.result import experiment_of
 
 _MOST_REPLICATES = 2000
+_STRONGEST = 0.99
 
 
 @dataclass(frozen=True)
@@ -46,28 +48,71 @@ def regress(result: xr.Dataset, where: object) -> Calibration:
     x, y = (np.log(np.where(usable, values, np.nan)) for values in (true, estimated))
     if usable.sum() < 10 or np.ptp(x[usable]) == 0:
         raise InputError(f"{where}: there are too few estimates to regress. Run more replicates.")
-    slope, intercept = np.polyfit(x[usable], y[usable], 1)
+    series = _Series.of(x, y)
+    autocorrelation = _likeliest_autocorrelation(series)
+    intercept, slope, sigma, _ = series.fitted(autocorrelation)
     if slope <= 0:
         raise InputError(f"{where}: the estimates do not rise with true SSB. Run more replicates.")
-    errors = y - intercept - slope * x
-    variance, products = np.nanmean(errors**2), errors[..., 1:] * errors[..., :-1]
-    lag_one = np.nanmean(products) / variance if variance and np.isfinite(products).any() else 0.0
     return Calibration(
-        intercept=float(intercept),
-        slope=float(slope),
-        sigma=float(np.sqrt(variance * usable.sum() / (usable.sum() - 2))),
-        autocorrelation=float(np.clip(lag_one, -0.99, 0.99)),
-        r_squared=float(1 - variance / np.nanvar(y)),
+        intercept=intercept,
+        slope=slope,
+        sigma=sigma,
+        autocorrelation=autocorrelation,
+        r_squared=float(np.corrcoef(series.x, series.y)[0, 1] ** 2),
         pairs=pd.DataFrame({"true": true[usable], "estimated": estimated[usable]}),
     )
+
+
+@dataclass(frozen=True)
+class _Series:
+    """Each estimate in turn, with the steps since that replicate's last; 0 for its first."""
+
+    x: np.ndarray
+    y: np.ndarray
+    gap: np.ndarray
+
+    @staticmethod
+    def of(x: np.ndarray, y: np.ndarray) -> "_Series":
+        x, y = x.reshape(-1, x.shape[-1]), y.reshape(-1, y.shape[-1])
+        run, step = np.nonzero(np.isfinite(y))
+        gap = np.where(np.diff(run, prepend=-1) == 0, np.diff(step, prepend=0), 0)
+        return _Series(x[run, step], y[run, step], gap)
+
+    def fitted(self, autocorrelation: float) -> tuple[float, float, float, float]:
+        """The intercept, slope and sigma, and the negative log likelihood.
+
+        A lasting error moves the advice and so true SSB, which biases plain least squares. What
+        is new in each error has not yet moved anything, so that part alone is regressed.
+        """
+        carried = np.where(self.gap > 0, autocorrelation**self.gap, 0.0)
+        spread = np.sqrt(1 - carried**2)
+        columns = np.stack([np.ones_like(self.x), self.x, self.y])
+        new = (columns - carried * np.roll(columns, 1, axis=1)) / spread
+        intercept, slope = np.linalg.lstsq(new[:2].T, new[2])[0]
+        variance = np.mean((new[2] - intercept * new[0] - slope * new[1]) ** 2)
+        misfit = len(spread) / 2 * np.log(variance + 1e-20) + np.log(spread).sum()
+        return float(intercept), float(slope), float(np.sqrt(variance)), float(misfit)
+
+
+def _likeliest_autocorrelation(series: _Series) -> float:
+    """Where all gaps are even, its sign cannot be told, and is taken to be positive."""
+    if not series.gap.any() or series.fitted(0.0)[2] < 1e-9:
+        return 0.0
+    grid = np.linspace(-_STRONGEST if (series.gap % 2).any() else 0, _STRONGEST, 12)
+    best = int(np.argmin([series.fitted(value)[3] for value in grid]))
+    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    return float(minimize_scalar(lambda value: series.fitted(value)[3], bounds=bounds).x)
 
 
 def shortcut_procedures(result: xr.Dataset, calibration: Calibration) -> Document:
     """The run's procedures that estimate SSB, as a procedure file on the calibrated shortcut."""
     estimates = result["ssb_estimate"].isel(replicate=slice(100)).notnull()
     defaults = {name: field.default for name, field in Procedure.model_fields.items()}
-    variants = {}
-    for name, stored in experiment_of(result)["procedures"].items():
+    variants, experiment = {}, experiment_of(result)
+    # In release 0.1.0, which had no such key, each replicate knew its own draw.
+    drawn = any(scenario["posterior_draws"] for scenario in experiment["scenarios"].values())
+    for name, procedure in experiment["procedures"].items():
+        stored = ({"knows": "draw"} if drawn else {}) | procedure
         if name in result["procedure"] and estimates.sel(procedure=name).any():
             variant: Document = {}
             for key, value in flatten({k: v for k, v in stored.items() if k != "estimator"}):

@@ -128,7 +128,6 @@ class Window:
             "f_ratio": f / read("f_target"),
             "catch_ratio": catch / read("catch_target"),
             "catch": catch,
-            "cpue": cpue,
             "p_high_cpue": cpue > threshold * (1 + ON_REFERENCE),
             "risk_ever": collapsed.any(axis=1, keepdims=True),
         }
@@ -140,6 +139,7 @@ class Window:
         one = np.ones(len(ssb))
         assessments = self.result["assessment"].isel(procedure=read.procedure).to_numpy().sum()
         return {name: (values.mean(axis=1), one) for name, values in means.items()} | {
+            "cpue": (np.nan_to_num(cpue).mean(axis=1), (~np.isnan(cpue)).mean(axis=1)),
             "mean_length": (np.nansum(length, axis=1), (~np.isnan(length)).sum(axis=1) * one),
             "catch_variation": self._variation(all_catch),
             "effort_variation": self._variation(all_f),

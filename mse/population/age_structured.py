@@ -9,9 +9,10 @@ from scipy.special import exprel
 
 from mse.formats.schema import KeyProblem
 from mse.population import catch_limits, kernels
-from mse.population.arrays import Noise, aligned, draws, spread, stack, total
+from mse.population.arrays import aligned, draws, spread, stack, total
 from mse.population.biology import Schedules, schedules, selectivity_at_age
 from mse.population.model_spec import ModelSpec
+from mse.population.noise import Noise
 from mse.population.recruitment import Curve, Variation, variation
 from mse.population.spec import SeasonalCatch
 from mse.population.stock import Equilibrium, Outcome, State, empty_outcome
@@ -95,13 +96,21 @@ class AgeStock:
         )
 
     def population(
-        self, state: State, replicates: int, steps: int, noise: Noise | None = None
+        self, state: State, replicates: int, steps: range, noise: Noise | None = None
     ) -> "AgePopulation":
+        calm = np.zeros((len(steps), 1))
         if noise is None:
-            factors = spread(self.variation.expected(steps), replicates)
-            return AgePopulation(self, state, factors, np.zeros((steps, 1)))
-        deviates = noise.normal("seasonal catch") if self.season else np.zeros((steps, 1))
-        return AgePopulation(self, state, self.variation.draw(noise), deviates)
+            return AgePopulation(self, state, spread(self.conditions(steps), replicates), calm)
+        deviates = noise.normal("seasonal catch") if self.season else calm
+        return AgePopulation(self, state, self.variation.draw(steps, noise), deviates)
+
+    def conditions(self, steps: range) -> np.ndarray:
+        return self.variation.expected(steps)
+
+    @property
+    def fished_before_spawning(self) -> bool:
+        share = self.season.before_spawning if self.season else self.biology.spawning_time
+        return bool(share.any())
 
     @cached_property
     def packed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -211,11 +220,11 @@ class AgePopulation:
             numbers[0] = 0.0
         return State(numbers, np.array(self._ssb), self._recruited)
 
-    def catch_at_age(self, fleets: slice) -> np.ndarray:
-        """The numbers that some fleets caught in the last step, up to a common factor."""
+    def catch_at_age(self, effort: np.ndarray) -> np.ndarray:
+        """The numbers that a (fleet, replicate) effort met in the last step, up to a factor."""
         m, fishing = self.stock.biology.natural_mortality, self.stock.fishing(self._f)
         taken = np.exp(-m) * exprel(-fishing) if self.stock.season else exprel(-m - fishing)
-        return self._fished * taken * total(self._f[fleets, None] * self.stock.selectivity[fleets])
+        return self._fished * taken * self.stock.fishing(effort)
 
     def surveyed_at_age(self, timing: np.ndarray) -> np.ndarray:
         """The numbers that the survey's gear met during the last step."""

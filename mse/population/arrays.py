@@ -4,29 +4,11 @@ import dataclasses
 import math
 from collections.abc import Iterable
 from functools import reduce
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 T = TypeVar("T")
-
-
-class Noise(Protocol):
-    """Random numbers for a block of replicates, each stream named by its purpose."""
-
-    steps: int
-    replicates: int
-
-    def uniform(self, purpose: str, step: int, width: int = 1) -> np.ndarray:
-        """(width, replicate) draws from the open unit interval."""
-
-    def normal(self, purpose: str, autocorrelation: Any = 0.0) -> np.ndarray:
-        """(step, replicate) draws of variance 1, as a stationary AR(1) series."""
-
-    def lognormal(
-        self, purpose: str, sigma: Any, autocorrelation: Any = 0.0, scale: Any = 1.0
-    ) -> np.ndarray:
-        """(step, replicate) draws of scale·exp(sigma·normal), with no bias correction."""
 
 
 def draws(value: Any) -> np.ndarray:
@@ -52,10 +34,11 @@ def take(value: T, rows: np.ndarray) -> T:
     if isinstance(value, np.ndarray):
         return value if value.shape[-1] == 1 else cast(T, value.take(rows, axis=-1))
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = dataclasses.fields(value)
-        return dataclasses.replace(
-            value, **{f.name: take(getattr(value, f.name), rows) for f in fields}
-        )
+        whole = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        taken = {name: take(part, rows) for name, part in whole.items()}
+        # One without draws stays itself, and so keeps what it has cached.
+        if any(taken[name] is not part for name, part in whole.items()):
+            return dataclasses.replace(value, **taken)
     return value
 
 

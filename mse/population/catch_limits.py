@@ -208,7 +208,7 @@ def solve_f(
     parameters: tuple[np.ndarray, ...],
     season: np.ndarray,
 ) -> None:
-    """Set the F of the `limited` fleets, which comes in as zero. Shapes are those of `advance`."""
+    """Set the F of the `limited` fleets, which comes in as a guess. Shapes are as in `advance`."""
     (selectivity, at_age, _, new_rates), fleets = parameters, len(f)
     shapes = ((4,), (fleets,), (fleets, fleets), (fleets,), (fleets,))
     space = tuple(np.empty((*shape, TILE)) for shape in shapes)

@@ -1,6 +1,6 @@
-"""An operating model ready to run: the true stock beside the assessed one."""
+"""An operating model ready to run: the assessed stock, and the truth of a scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,22 @@ class Fleets:
     #: (fleet, season, draw): the seasonal pattern, with mean 1 before closures.
     seasonal: np.ndarray
 
+    @property
+    def advised_effort(self) -> np.ndarray:
+        """The (season, fleet, draw) F that a unit of advised F brings about."""
+        shares = self.shares * np.array(self.follows_advice)[:, None]
+        return self.seasonal.swapaxes(0, 1) * shares
+
+    def under(self, closure: Closure | None) -> "Fleets":
+        """With a closure of every fleet that follows the advice."""
+        if closure is None:
+            return self
+        patterns = [
+            close(seasonal, closure) if follows else seasonal
+            for seasonal, follows in zip(self.seasonal, self.follows_advice, strict=True)
+        ]
+        return replace(self, seasonal=stack(patterns))
+
 
 @dataclass(frozen=True)
 class IndexModel:
@@ -34,13 +50,12 @@ class IndexModel:
 
 @dataclass(frozen=True)
 class Assessed:
-    """The stock as managers believe it to be. Scenarios leave it alone."""
+    """The stock of a file with no scenario: in its own values, or in each posterior draw."""
 
     fishery: Fishery
     fleets: Fleets
     reference: Reference
-    #: The stock at its target, and as the projection starts.
-    target: State
+    #: The stock as the projection starts.
     start: State
     start_f: np.ndarray
     start_ssb: np.ndarray
@@ -48,14 +63,19 @@ class Assessed:
 
 
 @dataclass(frozen=True)
-class OperatingModel:
-    """Every array's last axis is the posterior draw, or has length 1."""
+class Truth:
+    """One scenario of the stock. Only the population, the sampler and the indicators read it.
 
-    #: The file's own values, with the scenario and without it. Neither holds draws.
+    Every array's last axis is the posterior draw, or has length 1.
+    """
+
+    #: The file's values under the scenario, without draws.
     spec: ModelSpec
-    assessed_spec: ModelSpec
     draws: int
+    #: Each draw before the scenario acts: its start, and the points that it is judged by.
     assessed: Assessed
+    #: The F that each draw suffers for a unit of advised F.
+    f_scale: np.ndarray
     stock: Stock
     fleets: Fleets
     cpue: IndexModel
@@ -73,9 +93,9 @@ def assess(spec: ModelSpec) -> Assessed:
     f = relative_f * reference.f_target if start.f is None else draws(start.f)
     state = _starting_state(spec, fishery, reference, f)
     count = draw_count(f, state, fishery)
-    first = fishery.stock.population(state, count, 1).advance(spread(fleets.shares * f, count), 0)
-    target = fishery.at(reference.f_target).structure.scaled(reference.b_target)
-    return Assessed(fishery, fleets, reference, target, state, f, first.ssb, total(first.catch))
+    population = fishery.stock.population(state, count, range(1))
+    first = population.advance(spread(fleets.shares * f, count), 0)
+    return Assessed(fishery, fleets, reference, state, f, first.ssb, total(first.catch))
 
 
 def _starting_state(
@@ -99,6 +119,11 @@ def _starting_state(
     if start.previous_ssb is not None:
         return State(state.abundance, stack(start.previous_ssb), recruited=False)
     return state
+
+
+def relative_f(drawn: np.ndarray, believed: np.ndarray) -> np.ndarray:
+    """Each draw's starting F over the believed one: what the same days at sea do to that draw."""
+    return np.where(believed > 0, drawn / np.where(believed > 0, believed, 1), 1.0)
 
 
 def true_stock(truth: ModelSpec, assessed: Assessed, keeps_r0: bool) -> Stock:

@@ -155,6 +155,7 @@ class ModelSpec(Spec):
         if self.recruitment is None:
             raise KeyProblem("recruitment", "this table is missing. Add it.")
         self._check_seasons("recruitment.seasonal", self.recruitment.seasonal)
+        self._check_seasons("recruitment.shares", self.recruitment.shares)
         check_length("start.numbers", self.start.numbers, biology.ages, "age")
         if self.seasonal_catch:
             m: list = biology.at_age.natural_mortality or [biology.natural_mortality]

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from mse.population.arrays import Noise, draws, spread, stack, total
+from mse.population.arrays import draws, spread, stack, total
 from mse.population.model_spec import ModelSpec
+from mse.population.noise import Noise
 from mse.population.stock import Equilibrium, Outcome, State, empty_outcome
 
 _ROUNDS = 100
@@ -21,6 +22,8 @@ class ProductionStock:
     r: np.ndarray
     k: np.ndarray
     p: np.ndarray
+    #: Multiplies r as the stock lives, but not in its reference points.
+    productivity: np.ndarray
     #: (regime now, next regime, draw), cumulative.
     transitions: np.ndarray
     reference_regime: int
@@ -28,6 +31,9 @@ class ProductionStock:
     sigma: np.ndarray
     autocorrelation: np.ndarray
     stream: str
+
+    #: A step's SSB is the biomass at its start.
+    fished_before_spawning = False
 
     def equilibrium(self, f: np.ndarray) -> Equilibrium:
         r, k, p = (values[self.reference_regime] for values in (self.r, self.k, self.p))
@@ -37,22 +43,37 @@ class ProductionStock:
         return Equilibrium(biomass, harvest * biomass, biomass, depletion, State(one, one, True))
 
     def population(
-        self, state: State, replicates: int, steps: int, noise: Noise | None = None
+        self, state: State, replicates: int, steps: range, noise: Noise | None = None
     ) -> "ProductionPopulation":
         if noise is None:
-            regimes = np.full((steps, replicates), self.reference_regime)
-            return ProductionPopulation(self, state, regimes, np.ones((steps, 1)))
+            likeliest = self._chances(steps).argmax(axis=1)
+            regimes = np.broadcast_to(likeliest, (len(steps), replicates))
+            return ProductionPopulation(self, state, regimes, np.ones((len(steps), 1)))
         unbiased = np.exp(-(self.sigma**2) / 2)
         errors = noise.lognormal(self.stream, self.sigma, self.autocorrelation, unbiased)
-        return ProductionPopulation(self, state, self._regimes(noise), errors)
+        return ProductionPopulation(self, state, self._regimes(steps, noise), errors)
 
-    def _regimes(self, noise: Noise) -> np.ndarray:
-        regimes = np.full((noise.steps, noise.replicates), self.first_regime)
+    def conditions(self, steps: range) -> np.ndarray:
+        # Rounded, since the chain only ever nears its long-run chances.
+        return self._chances(steps).round(2)
+
+    def _chances(self, steps: range) -> np.ndarray:
+        """The (step, regime, draw) chance of each regime, as seen from the projection's start."""
+        moves = np.diff(self.transitions, axis=1, prepend=0)
+        chances = np.zeros((steps.stop, *moves.shape[1:]))
+        chances[0, self.first_regime] = 1
+        for step in range(1, steps.stop if len(moves) > 1 else 0):
+            chances[step] = total(chances[step - 1][:, None] * moves)
+        return chances[steps.start :]
+
+    def _regimes(self, steps: range, noise: Noise) -> np.ndarray:
+        regimes = np.zeros((len(steps), noise.replicates), dtype=int)
         count, columns = len(self.transitions), np.arange(noise.replicates)
         chances = np.broadcast_to(self.transitions, (count, count, noise.replicates))
-        for step in range(1, noise.steps if count > 1 else 0):
-            cumulative = chances[regimes[step - 1], :-1, columns]
+        cumulative = np.cumsum(self._chances(steps[:1])[0], axis=0)[:-1].T
+        for step in range(len(steps) if count > 1 else 0):
             regimes[step] = (cumulative < noise.uniform("climate", step).T).sum(axis=1)
+            cumulative = chances[regimes[step], :-1, columns]
         return regimes
 
 
@@ -69,9 +90,10 @@ def production_stock(spec: ModelSpec) -> ProductionStock:
     cumulative = np.cumsum(stack(rows), axis=1) if rows else np.ones((1, 1, 1))
     reference = names.index(spec.reference.regime) if spec.reference.regime else 0
     return ProductionStock(
-        r=by_regime("r") * production.productivity,
+        r=by_regime("r"),
         k=by_regime("k"),
         p=by_regime("p"),
+        productivity=draws(production.productivity),
         transitions=cumulative / cumulative[:, -1:],
         reference_regime=reference,
         first_regime=names.index(spec.start.regime) if spec.start.regime else reference,
@@ -92,7 +114,7 @@ class ProductionPopulation:
         self._errors = errors
         self._r, self._k, self._p = (
             np.take_along_axis(spread(values, replicates), regimes, axis=0)
-            for values in (stock.r, stock.k, stock.p)
+            for values in (stock.r * stock.productivity, stock.k, stock.p)
         )
 
     def advance(self, f: np.ndarray, step: int, out: Outcome | None = None) -> Outcome:
@@ -110,7 +132,7 @@ class ProductionPopulation:
         self, f: np.ndarray, limit: np.ndarray, limited: np.ndarray, max_f: float, step: int
     ) -> None:
         """The limited fleets' joint F solves F·(1 − e^−Z)/Z = limit/B, with Z = F + the others'."""
-        others, wanted = total(f), total(limit[limited])
+        others, wanted = total(f * ~limited[:, None]), total(limit[limited])
         share = np.minimum(wanted / (self._biomass + 1e-290), 1 - 1e-16)
         joint = np.minimum(-np.log1p(-share), max_f)
         # The other fleets thin the stock, so the closed form is too low: close in by halving.

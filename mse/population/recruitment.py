@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.population.arrays import Noise, draws, stack
+from mse.population.arrays import draws, stack, total
+from mse.population.noise import Noise
 from mse.population.spec import Recruitment
 
 
@@ -45,7 +46,7 @@ class Curve:
 class Variation:
     """What moves recruitment off its curve."""
 
-    #: (season, draw), added to log recruitment.
+    #: (season, draw) multipliers.
     seasonal: np.ndarray
     #: (regime, draw), and the step at which each regime starts.
     productivity: np.ndarray
@@ -54,14 +55,14 @@ class Variation:
     autocorrelation: np.ndarray
     stream: str
 
-    def expected(self, steps: int, first_step: int = 0) -> np.ndarray:
+    def expected(self, steps: range) -> np.ndarray:
         """The (step, draw) mean multiplier of the curve."""
-        step = first_step + np.arange(steps)
+        step = np.arange(steps.start, steps.stop)
         regime = np.searchsorted(self.regime_starts, step, side="right") - 1
-        return self.productivity[regime] * np.exp(self.seasonal[step % len(self.seasonal)])
+        return self.productivity[regime] * self.seasonal[step % len(self.seasonal)]
 
-    def draw(self, noise: Noise) -> np.ndarray:
-        scale = self.expected(noise.steps) * np.exp(-(self.sigma**2) / 2)
+    def draw(self, steps: range, noise: Noise) -> np.ndarray:
+        scale = self.expected(steps) * np.exp(-(self.sigma**2) / 2)
         return noise.lognormal(self.stream, self.sigma, self.autocorrelation, scale)
 
 
@@ -69,10 +70,17 @@ def variation(spec: Recruitment, first_year: int, steps_per_year: int, stock: st
     shifts = sorted(spec.shifts, key=lambda shift: shift.year)
     starts = [max(0, (shift.year - first_year) * steps_per_year) for shift in shifts]
     return Variation(
-        seasonal=stack(spec.seasonal or [0.0] * steps_per_year),
+        seasonal=_by_season(spec, steps_per_year),
         productivity=stack([spec.productivity, *(shift.productivity for shift in shifts)]),
         regime_starts=(0, *starts),
         sigma=draws(spec.sigma),
         autocorrelation=draws(spec.autocorrelation),
         stream=f"recruitment:{stock}",
     )
+
+
+def _by_season(spec: Recruitment, steps_per_year: int) -> np.ndarray:
+    if spec.shares is None:
+        return np.exp(stack(spec.seasonal or [0.0] * steps_per_year))
+    shares = stack(spec.shares)
+    return steps_per_year * shares / total(shares)

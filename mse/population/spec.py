@@ -126,12 +126,17 @@ class Recruitment(Spec):
     sigma: Sigma = 0.0
     autocorrelation: Correlation = 0.0
     seasonal: list[LogFactor] | None = None
+    shares: list[Fraction] | None = None
     productivity: Annotated[float, Field(ge=0, le=1000)] = 1.0
     shifts: list[Shift] = Field(default_factory=list)
     lag: Annotated[int, Field(ge=0, le=limits.AGES)] = 0
 
     def check(self) -> None:
         self.one_of("unfished_ssb", "unfished_recruits")
+        if self.shares is not None:
+            self.one_of("shares", "seasonal")
+            if np.any(np.abs(sum(self.shares) - 1) > 0.011):
+                raise KeyProblem("shares", "should add up to 1.")
         if self.curve != "ricker" and np.any(self.steepness > 1):
             raise KeyProblem("steepness", "should be at most 1, except on a Ricker curve.")
         if self.curve == "constant" and np.any(self.steepness != 1):

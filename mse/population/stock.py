@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mse.population.arrays import Noise
+from mse.population.noise import Noise
 
 
 class Outcome(NamedTuple):
@@ -56,7 +56,7 @@ class Population(Protocol):
     def solve_f(
         self, f: np.ndarray, limit: np.ndarray, limited: np.ndarray, max_f: float, step: int
     ) -> None:
-        """Set, in `f`, the F at which each `limited` fleet takes its `limit`."""
+        """Set, in `f`, the F at which each `limited` fleet takes its `limit`, from a guess."""
 
     def state(self) -> State:
         """The stock as the last step left it."""
@@ -69,9 +69,19 @@ class Stock(Protocol):
         """The equilibrium under a (fleet, draw) F."""
 
     def population(
-        self, state: State, replicates: int, steps: int, noise: Noise | None = None
+        self, state: State, replicates: int, steps: range, noise: Noise | None = None
     ) -> Population:
-        """The stock set going from `state`. Without noise it follows its expected path."""
+        """The stock set going from `state`. Without noise it follows its expected path.
+
+        `steps` are those of the projection that it will live. It counts them from 0 itself.
+        """
+
+    def conditions(self, steps: range) -> np.ndarray:
+        """What is expected of productivity, with the step first. Equal rows mean like steps."""
+
+    @property
+    def fished_before_spawning(self) -> bool:
+        """Whether a step's fishing lowers that same step's SSB."""
 
 
 def empty_outcome(fleets: int, replicates: int) -> Outcome:

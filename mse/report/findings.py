@@ -1,6 +1,9 @@
 """A result in plain words: which rule does best at what, at what cost, and how surely."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from mse.performance.evaluation import Evaluation
 from mse.performance.leaders import Lead, lead
@@ -8,6 +11,8 @@ from mse.report.language import Language
 
 #: A risk of falling below the limit that is worth a sentence if no rule avoids it.
 _HIGH_RISK = 0.1
+#: Standard errors that put a figure clear of simulation noise.
+_CLEAR = 2
 
 
 @dataclass(frozen=True)
@@ -77,9 +82,34 @@ def cautions(evaluation: Evaluation, t: Language) -> list[str]:
         scenario, procedure = table["p_shortfall"].idxmax()
         share = t.percent(table["p_shortfall"].max())
         found.append(t("caution.shortfall", procedure=procedure, scenario=scenario, share=share))
+    found += _procedure_cautions(evaluation, t)
     if any(model["sources"]["simulated"] for model in evaluation.models.values()):
         found.append(t("caution.simulated"))
     return found
+
+
+def _procedure_cautions(evaluation: Evaluation, t: Language) -> Iterator[str]:
+    for name in evaluation.procedures:
+        procedure = evaluation.experiment["procedures"][name]
+        if not procedure.get("monitoring", True) and (share := _stuck_closed(evaluation, name)):
+            yield t("caution.cannot_reopen", procedure=name, share=t.percent(share))
+        cap = procedure["rule"].get("max_risk")
+        own = evaluation.indicators.xs(name, level="procedure")
+        excess = own["p_collapse"] - _CLEAR * own["p_collapse_se"].fillna(0)
+        if cap is not None and excess.max() > cap:
+            scenario = excess.idxmax()
+            shares = {"cap": t.percent(cap), "share": t.percent(own["p_collapse"][scenario])}
+            yield t("caution.cap_passed", procedure=name, scenario=scenario, **shares)
+
+
+def _stuck_closed(evaluation: Evaluation, procedure: str) -> float:
+    """The share of futures whose last assessment found a closed fishery, and no data."""
+    result = evaluation.result.sel(procedure=procedure)
+    steps = np.flatnonzero(result["assessment"])
+    if not steps.size:
+        return 0.0
+    last = result[["failed", "advice"]].isel(step=steps[-1])
+    return float((last["failed"] & (last["advice"] == 0)).mean())
 
 
 def step_name(evaluation: Evaluation, t: Language) -> str:

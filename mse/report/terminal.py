@@ -13,7 +13,7 @@ from rich.text import Text
 from mse.report.language import Language, language
 
 if TYPE_CHECKING:
-    from mse.performance.advice import AdviceSheet
+    from mse.management.sheet import AdviceSheet
     from mse.performance.evaluation import Evaluation
 
 _MOST_PROCEDURES = 20
@@ -119,12 +119,17 @@ def print_advice(sheet: "AdviceSheet", t: Language) -> None:
         rows.append([t(f"stage.{key}"), working, shown])
     print_rows(["", "", ""], rows, names=2, title=t("advice.title", name=sheet.procedure))
     if len(sheet.risk_curve):
-        curve = sheet.risk_curve[::4]
-        cells = zip(curve["f"], curve["catch"], curve["risk"], strict=True)
-        shown_curve = ([t.number(f), t.number(catch), t.percent(risk)] for f, catch, risk in cells)
-        print_rows(
-            ["F", t("advice.catch_axis"), t("indicator.p_collapse")],
-            shown_curve,
-            0,
-            t("advice.figure"),
-        )
+        _print_risks(sheet, t)
+
+
+def _print_risks(sheet: "AdviceSheet", t: Language) -> None:
+    curve, rows = sheet.risk_curve, []
+    for place, (f, catch, risk) in enumerate(curve[["f", "catch", "risk"]].to_numpy()):
+        advised = f == sheet.summary.get("f_advice")
+        if advised or place % 4 == 0 or place == len(curve) - 1:
+            mark = t("advice.advised") if advised else ""
+            rows.append([mark, t.number(f), t.number(catch), t.percent(risk)])
+    headings = ["", "F", t(sheet.catch_label), t("indicator.p_collapse")]
+    print_rows(headings, rows, title=t("advice.figure"))
+    if sheet.uncertainty != "none":
+        say(t(f"advice.uncertainty.{sheet.uncertainty}"))

@@ -54,7 +54,8 @@ class Fingerprints:
                 # Code typed into a session may read anything, so its work is never taken up again.
                 parts = [*value, value.origin or uuid.uuid4().hex]
         elif dataclasses.is_dataclass(value):
-            parts = [getattr(value, field.name) for field in dataclasses.fields(value)]
+            compared = (field for field in dataclasses.fields(value) if field.compare)
+            parts = [getattr(value, field.name) for field in compared]
         elif isinstance(value, dict | list | tuple):
             parts = value.items() if isinstance(value, dict) else value
         else:

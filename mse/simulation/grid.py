@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mse.errors import ProcedureError
 from mse.management.plan import Plan
 from mse.population.arrays import take
-from mse.population.model import OperatingModel
+from mse.population.model import Truth
 from mse.simulation.loop import simulate
 from mse.simulation.record import Arrays, Layout, Record
 from mse.simulation.streams import Streams, posterior_rows
@@ -40,7 +40,7 @@ class Block(NamedTuple):
 class Cell:
     scenario: str
     procedure: str
-    model: OperatingModel
+    truth: Truth
     plan: Plan
     steering: "Cell | None"
 
@@ -80,14 +80,14 @@ class Grid:
         leader = self.experiment.steered_by.get(scenario.name)
         plan = self.experiment.plans[scenario.name, procedure]
         steering = self._cell(leader, procedure) if leader else None
-        return Cell(scenario.name, procedure, scenario.model, plan, steering)
+        return Cell(scenario.name, procedure, scenario.truth, plan, steering)
 
     @property
     def result_bytes(self) -> int:
         return len(self.cells) * self.experiment.spec.replicates * self.layout.replicate_bytes
 
     def block_size(self, cell: Cell) -> int:
-        biology, estimator = cell.model.spec.biology, cell.plan.procedure.estimator
+        biology, estimator = cell.truth.spec.biology, cell.plan.procedure.estimator
         ages = biology.ages if biology else 1
         values = ages * (8 + len(self.layout.fleets))
         if biology and biology.length_bins and any(n.endswith("lengths") for n in cell.plan.reads):
@@ -153,14 +153,14 @@ class Task:
             if cell.steering:
                 steering = led.get((cell.steering.scenario, cell.procedure)) or play(cell.steering)
             arrays = arrays or self.layout.allocate(noise.replicates)
-            model = cell.model
+            truth, plan = cell.truth, cell.plan
             rows = posterior_rows(
-                self.seed, noise.first, noise.replicates, model.draws, model.spec.stock
+                self.seed, noise.first, noise.replicates, truth.draws, truth.spec.stock
             )
-            plan = take(cell.plan, rows) if model.draws > 1 else cell.plan
-            model = take(model, rows) if model.draws > 1 else model
-            record = Record(arrays, self.layout.fleets, model.fleets.names)
-            simulate(model, plan, noise, record, steering)
+            record = Record(arrays, self.layout.fleets, truth.fleets.names)
+            if truth.draws > 1:
+                truth, plan = take(truth, rows), take(plan, rows)
+            simulate(truth, plan, noise, record, steering)
             if cell.scenario in leaders:
                 led[cell.scenario, cell.procedure] = arrays
             return arrays

@@ -1,61 +1,74 @@
 """The closed loop, for every population model, estimator, rule and number of fleets."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
 from mse.errors import ProcedureError
+from mse.management.advice import Advice, effort_advice
+from mse.management.data import Observations
 from mse.management.implementation import Implementation
-from mse.management.manager import (
-    Assessor,
-    Decision,
-    Follower,
-    Manager,
-    by_replicate,
-    starting_advice,
-)
-from mse.management.observation import Observations, Sampler
+from mse.management.manager import Decision, by_replicate, decide, starting_advice
+from mse.management.observation import Sampler
 from mse.management.plan import Plan
-from mse.population.arrays import Noise
-from mse.population.model import OperatingModel
+from mse.population.model import Truth, relative_f
+from mse.population.noise import Noise
 from mse.simulation.record import Arrays, Record
+
+#: The decision at a step, given the last advice.
+Manager = Callable[[int, Advice], Decision]
 
 
 def simulate(
-    model: OperatingModel, plan: Plan, noise: Noise, record: Record, steering: Arrays | None = None
+    truth: Truth, plan: Plan, noise: Noise, record: Record, steering: Arrays | None = None
 ) -> None:
     """Fill `record` for one block of replicates. `steering` is the record of a stock to follow."""
-    procedure, assessed, seasons = plan.procedure, model.assessed, model.spec.steps_per_year
+    procedure, start, steps = plan.procedure, truth.assessed, range(noise.steps)
+    truth = replace(truth, fleets=truth.fleets.under(procedure.closure))
+    seasons = truth.spec.steps_per_year
     assessments = procedure.assessment_steps(noise.steps, seasons)
-    population = model.stock.population(assessed.start, noise.replicates, noise.steps, noise)
-    fleets = Implementation(plan, assessed.start_f, noise)
-    sampler, manager = _management(model, plan, noise, record.arrays, steering)
-    decision = Decision(starting_advice(plan, assessed, noise.replicates))
+    population = truth.stock.population(start.start, noise.replicates, steps, noise)
+    fleets = Implementation(plan, truth.fleets, start.start_f, steps, noise.replicates, noise)
+    sampler, manager = _management(truth, plan, noise, record.arrays, steering)
+    f_scale = _f_scale(truth, plan, steered=steering is not None)
+    decision = Decision(starting_advice(plan, noise.replicates))
     record.add_decision(slice(0, assessments.start), decision, 0)
 
-    for step in range(noise.steps):
+    for step in steps:
         if step in assessments:
             try:
-                decision = manager.decide(step, decision.advice)
+                decision = manager(step, decision.advice)
             except ProcedureError as error:
-                when = f"year {model.spec.first_year + step // seasons}"
+                when = f"year {truth.spec.first_year + step // seasons}"
                 raise ProcedureError(f"at step {step} ({when}), {error}") from error.__cause__
+            fleets.follow(decision.advice, f_scale)
             cycle = slice(step, step + assessments.step)
             record.add_decision(cycle, decision, step - procedure.lag_steps)
-        f = fleets.fish(decision.advice, step, population)
+        f = fleets.fish(step, population)
         outcome = population.advance(f, step, record.slot(step))
-        sampler.sample(step, outcome, population)
+        sampler.sample(step, f, outcome, population)
         record.add_fishing(step, f, outcome.catch, fleets.limit)
 
 
+def _f_scale(truth: Truth, plan: Plan, steered: bool) -> np.ndarray:
+    """The true F for a unit of advised F."""
+    if steered:
+        return relative_f(truth.assessed.start_f, plan.believed.start_f)
+    return np.ones(1) if plan.procedure.knows == "draw" else truth.f_scale
+
+
 def _management(
-    model: OperatingModel, plan: Plan, noise: Noise, recorded: Arrays, steering: Arrays | None
+    truth: Truth, plan: Plan, noise: Noise, recorded: Arrays, steering: Arrays | None
 ) -> tuple[Sampler, Manager]:
+    procedure, spec = plan.procedure, plan.believed.spec
     if steering is not None:
-        follower = Follower(model.assessed.start_f, steering["advice"], steering["failed"])
-        return Sampler(model, noise, (), recorded), follower
-    procedure, spec = plan.procedure, model.assessed_spec
+        return Sampler(truth, noise, (), recorded, procedure.monitoring), _follower(plan, steering)
     assessments = procedure.assessment_steps(noise.steps, spec.steps_per_year)
-    forecast_from = {step - procedure.lag_steps for step in assessments if procedure.forecasts}
-    sampler = Sampler(model, noise, plan.reads, recorded, forecast_from)
+    forecast_from = {step - procedure.lag_steps for step in assessments if plan.forecasts}
+    sampler = Sampler(truth, noise, plan.reads, recorded, procedure.monitoring, forecast_from)
     bins = spec.biology and spec.biology.length_bins
-    observed = Observations(
+    data = Observations(
         steps=0,
         steps_per_year=spec.steps_per_year,
         reference=by_replicate(plan.reference, noise.replicates),
@@ -65,4 +78,14 @@ def _management(
         _states=sampler.states,
         _noise=noise,
     )
-    return sampler, Assessor(plan, model.assessed, observed)
+    return sampler, lambda step, last: decide(plan, data.until(step - procedure.lag_steps), last)
+
+
+def _follower(plan: Plan, steering: Arrays) -> Manager:
+    """Moves this stock's F as the steering stock's advice moves the fleet's effort."""
+
+    def follow(step: int, last: Advice) -> Decision:
+        f = plan.believed.start_f * (steering["advice"][step] / steering["advice"][0])
+        return Decision(effort_advice(step, f), failed=steering["failed"][step])
+
+    return follow

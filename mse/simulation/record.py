@@ -77,6 +77,7 @@ class Record:
         # With one fleet in all, a step's catch is one contiguous row that a kernel can fill.
         self._catch = np.empty((len(fleets), replicates)) if len(all_fleets) > 1 else None
         self._vulnerable = np.empty(replicates)
+        self._estimated_until = 0
 
     def slot(self, step: int) -> Outcome:
         """Where the population writes a step's outcome, so that it need not be copied."""
@@ -103,5 +104,8 @@ class Record:
         self.arrays["estimate"][steps] = decision.status
         self.arrays["failed"][steps.start] = decision.failed
         if decision.ssb is not None and "ssb_estimate" in self.arrays:
-            covered = slice(observed_until - len(decision.ssb), observed_until)
-            self.arrays["ssb_estimate"][covered] = np.where(decision.failed, np.nan, decision.ssb)
+            # An estimator may return its whole series, of which only the new steps are kept.
+            count = min(len(decision.ssb), observed_until - self._estimated_until)
+            latest = np.where(decision.failed, np.nan, decision.ssb)[len(decision.ssb) - count :]
+            self.arrays["ssb_estimate"][observed_until - count : observed_until] = latest
+            self._estimated_until = observed_until

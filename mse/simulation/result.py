@@ -44,7 +44,7 @@ def dimensions(name: str) -> tuple[str, ...]:
 
 def attributes(name: str, experiment: Experiment) -> dict[str, str]:
     long_name, units = (VARIABLES | REFERENCES)[name]
-    stated = [dict(scenario.model.spec.units) for scenario in experiment.scenarios]
+    stated = [dict(scenario.truth.spec.units) for scenario in experiment.scenarios]
     joined = {key: " or ".join(dict.fromkeys(each[key] for each in stated)) for key in stated[0]}
     return {"long_name": long_name, "units": units.format(**joined)}
 
@@ -55,7 +55,7 @@ def labels(experiment: Experiment) -> xr.Dataset:
     scenarios, variants = experiment.scenarios, experiment.variants
     assessment = [np.isin(step, v.procedure.assessment_steps(len(step), seasons)) for v in variants]
     drawn = experiment.steered_by.get(scenarios[0].name, scenarios[0])
-    f_target = drawn.model.assessed.reference.f_target[0]
+    f_target = drawn.believed.reference.f_target[0]
     curves = [rule_curve(experiment.plans[drawn.name, v.name]) / f_target for v in variants]
     dataset = xr.Dataset(
         {
@@ -106,7 +106,7 @@ def reference_values(experiment: Experiment) -> Iterator[tuple[str, int, slice, 
     """Each reference variable in pieces: its name, scenario, replicates and values."""
     spec = experiment.spec
     for om, scenario in enumerate(experiment.scenarios):
-        model = scenario.model
+        model = scenario.truth
         values = vars(model.assessed.reference) | {"catch_start": model.assessed.start_catch}
         for first in range(0, spec.replicates, _CHUNK):
             count = min(_CHUNK, spec.replicates - first)

@@ -1,5 +1,6 @@
 """Any study file, checked without running it."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -10,33 +11,45 @@ from mse.formats.toml import read_toml
 from mse.management.procedure import Procedure
 from mse.population.arrays import take
 from mse.study.catalogue import KINDS, bundled, locate
-from mse.study.experiment import ExperimentSpec, load_experiment
+from mse.study.doubts import study_doubts
+from mse.study.experiment import ExperimentSpec, load_experiment, load_plugins
 from mse.study.models import ModelFile, Scenario
-from mse.study.procedures import ProcedureFile
+from mse.study.procedures import ProcedureFile, Variant
 
 _MOST_DRAWS = 500
+_BELIEVED = ("b_target", "b_limit", "f_target")
 
 
-def check_file(source: str | Path) -> pd.DataFrame:
+def check_file(source: str | Path, plugins: Iterable[str | Path]) -> pd.DataFrame:
+    """Its table, with the doubts about it in `attrs["warnings"]`."""
     kind = next((kind for kind in KINDS if source in bundled(kind)), KINDS[0])
     path = locate(source, kind)
     keys = read_toml(path).keys() - {"title"}
     if "data" in keys:
         raise InputError(f"{path}: this is an assessment's file. Check it with `mse fit`.")
     if keys & ExperimentSpec.model_fields.keys():
-        scenarios = load_experiment(path).scenarios
+        experiment = load_experiment(path, plugins=plugins)
+        scenarios, variants = experiment.scenarios, experiment.variants
     elif keys & {"variants", *Procedure.model_fields} and not keys & {"biology", "fleets"}:
-        found = ((v.name, v.procedure) for v in ProcedureFile(path).all_variants())
-        rows = [(name, p.control, p.estimator.kind, p.rule.kind) for name, p in found]
-        return pd.DataFrame(rows, columns=["procedure", "control", "estimator", "rule"])
+        load_plugins(plugins)
+        scenarios, variants = [], ProcedureFile(path).all_variants()
     else:
-        scenarios = ModelFile(path).all_scenarios()
-    return pd.DataFrame(map(_reference_points, scenarios))
+        load_plugins(plugins)
+        scenarios, variants = ModelFile(path).all_scenarios(), []
+    table = pd.DataFrame(map(_reference_points, scenarios) if scenarios else map(_parts, variants))
+    table.attrs["warnings"] = study_doubts(scenarios, variants)
+    return table
+
+
+def _parts(variant: Variant) -> dict[str, object]:
+    procedure = variant.procedure
+    kinds = {"estimator": procedure.estimator.kind, "rule": procedure.rule.kind}
+    return {"procedure": variant.name, "control": procedure.control, **kinds}
 
 
 def _reference_points(scenario: Scenario) -> dict[str, object]:
-    """Medians over the posterior, of the assessed stock."""
-    model = scenario.model
+    """Medians over the posterior and, beside them, the points that rules go by."""
+    model = scenario.truth
     assessed = take(model.assessed, np.arange(min(model.draws, _MOST_DRAWS)))
     reference, f_msy = assessed.reference, assessed.fishery.f_msy()
     at_msy = assessed.fishery.at(f_msy)
@@ -49,4 +62,6 @@ def _reference_points(scenario: Scenario) -> dict[str, object]:
         "start_f_ratio": assessed.start_f / reference.f_target,
     }
     medians = {name: float(np.median(value)) for name, value in values.items()}
-    return {"om": scenario.name, **medians, "draws": model.draws}
+    believed = {n: getattr(scenario.believed.reference, n)[0] for n in _BELIEVED}
+    own = {f"believed_{name}": value for name, value in believed.items() if model.draws > 1}
+    return {"om": scenario.name, **medians, "draws": model.draws, **own}

@@ -13,9 +13,12 @@ from mse import limits
 from mse.errors import InputError, suggest
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Spec, Text, placing, validate
 from mse.formats.toml import Document, merge, read_toml
-from mse.management.plan import Plan, make_plan
+from mse.management.estimate import ESTIMATORS
+from mse.management.plan import Plan, for_scenario, make_plan, prepared
 from mse.management.probing import check_independence
+from mse.management.procedure import Procedure
 from mse.management.registry import BUILT_IN, load_plugin
+from mse.management.rules import RULES
 from mse.study.catalogue import locate
 from mse.study.models import ModelFile, Scenario
 from mse.study.procedures import ProcedureFile, Variant
@@ -69,11 +72,11 @@ class Experiment:
 
     @property
     def steps_per_year(self) -> int:
-        return self.scenarios[0].model.spec.steps_per_year
+        return self.scenarios[0].truth.spec.steps_per_year
 
     @property
     def first_year(self) -> int:
-        return self.scenarios[0].model.spec.first_year
+        return self.scenarios[0].truth.spec.first_year
 
     @property
     def steps(self) -> int:
@@ -81,20 +84,29 @@ class Experiment:
 
     @cached_property
     def fleets(self) -> list[str]:
-        return list(dict.fromkeys(n for s in self.scenarios for n in s.model.fleets.names))
+        return list(dict.fromkeys(n for s in self.scenarios for n in s.truth.fleets.names))
 
     @cached_property
     def plans(self) -> dict[tuple[str, str], Plan]:
         """The plan of each scenario and procedure, by their names."""
         plans = {}
+        # Scenarios of one belief share a plan, and all that is worked out in it.
+        shared: dict[tuple[int, str], Plan] = {}
         for scenario in {s.name: s for s in (*self.scenarios, *self.steered_by.values())}.values():
             for variant in self.variants:
-                where = f"{variant.path}, '{variant.name}' on {scenario.path.name}"
-                with placing(where):
-                    plans[scenario.name, variant.name] = make_plan(
-                        variant.procedure, scenario.model, self.steps, scenario.path.parent
-                    )
+                with placing(f"{variant.path}, '{variant.name}' on {scenario.path.name}"):
+                    key = id(scenario.believed), variant.name
+                    if key not in shared:
+                        shared[key] = self._plan(scenario, variant.procedure)
+                    plans[scenario.name, variant.name] = for_scenario(shared[key], scenario.truth)
         return plans
+
+    def _plan(self, scenario: Scenario, procedure: Procedure) -> Plan:
+        plan = make_plan(procedure, scenario.believed_spec, scenario.believed)
+        if procedure.knows == "draw" and scenario.truth.draws > 1:
+            by_draw = make_plan(procedure, scenario.believed_spec, scenario.truth.assessed)
+            plan = replace(by_draw, without_draws=plan)
+        return prepared(plan, self.steps, scenario.path.parent)
 
     def resolved(self) -> Document:
         """The experiment with every default filled in, and no path."""
@@ -115,9 +127,9 @@ def _resolved(scenario: Scenario, steering: Scenario | None) -> Document:
         "file": scenario.path.stem,
         "overrides": scenario.overrides,
         "steered_by": steering and steering.name,
-        "posterior_draws": scenario.model.draws if scenario.model.spec.posterior else 0,
-        "model": scenario.model.spec.model_dump(),
-        "assessed": scenario.model.assessed_spec.model_dump(exclude_unset=True),
+        "posterior_draws": scenario.truth.draws if scenario.truth.spec.posterior else 0,
+        "model": scenario.truth.spec.model_dump(),
+        "assessed": scenario.believed_spec.model_dump(exclude_unset=True),
     }
 
 
@@ -160,6 +172,8 @@ def _plain(value: Any) -> Any:
 
 
 def load_plugins(plugins: Iterable[str | Path]) -> None:
+    for registry in (RULES, ESTIMATORS):
+        registry.restore_built_in()
     for plugin in [plugins] if isinstance(plugins, str | Path) else plugins:
         load_plugin(Path(plugin))
 
@@ -195,7 +209,7 @@ def _scenarios(
                 scenario = file.scenario(swept_name, swept)
                 scenario = replace(scenario, weight=scenario.weight / len(sweep))
                 found.append((own_name + swept_name.removeprefix(name), scenario))
-                by_stock[scenario.model.spec.stock, found[-1][0]] = scenario
+                by_stock[scenario.truth.spec.stock, found[-1][0]] = scenario
     steered_by = {}
     for own_name, scenario in found if spec.steering_stock is not None else ():
         if (spec.steering_stock, own_name) not in by_stock:
@@ -204,7 +218,7 @@ def _scenarios(
                 f"and a scenario '{own_name or 'base'}' for {scenario.path.name} to follow. "
                 "Give every stock the same scenarios."
             )
-        if scenario.model.spec.stock != spec.steering_stock:
+        if scenario.truth.spec.stock != spec.steering_stock:
             steered_by[scenario.name] = by_stock[str(spec.steering_stock), own_name]
     return [scenario for _, scenario in found], steered_by
 
@@ -250,7 +264,7 @@ def _check_grid(experiment: Experiment) -> None:
             if count > 1:
                 raise InputError(f"{path}: {key}: '{name}' is there twice. Rename one.")
     for key in ("first_year", "steps_per_year"):
-        if len({getattr(s.model.spec, key) for s in scenarios}) > 1:
+        if len({getattr(s.truth.spec, key) for s in scenarios}) > 1:
             raise InputError(f"{path}: operating_models: all must have the same {key}.")
     if experiment.steps > limits.STEPS:
         raise InputError(
@@ -260,7 +274,7 @@ def _check_grid(experiment: Experiment) -> None:
         raise InputError(f"{path}: every scenario has weight 0. Give one a positive weight.")
     for steering in experiment.steered_by.values():
         efforts = all(v.procedure.control == "effort" for v in experiment.variants)
-        if not efforts or not (steering.model.assessed.start_f > 0).all():
+        if not efforts or not (steering.believed.start_f > 0).all():
             raise InputError(
                 f"{path}: steering_stock: other stocks follow its change in effort, so every "
                 'procedure needs control = "effort", and its starting F must be above zero.'

@@ -17,13 +17,15 @@ from mse.population.arrays import draws
 from mse.population.model import (
     Assessed,
     IndexModel,
-    OperatingModel,
+    Truth,
     assess,
     build_fleets,
     index_model,
+    relative_f,
     true_stock,
 )
 from mse.population.model_spec import ModelSpec, TableFile
+from mse.study.overrides import refuse_idle_keys
 from mse.study.posterior import Posterior, read_posterior
 
 #: These describe the assessment and not the truth, so a scenario that sets one means it.
@@ -31,6 +33,7 @@ _ASSESSED = ("reference", "start", "posterior", "history", "first_year", "steps_
 #: Ways to say one thing. A scenario that uses one replaces the others.
 _ALTERNATIVES = (
     ("recruitment", {"unfished_ssb", "unfished_recruits"}),
+    ("recruitment", {"seasonal", "shares"}),
     ("start", {"b_over_target", "numbers", "biomass"}),
     ("start", {"f_over_target", "f"}),
 )
@@ -51,9 +54,24 @@ class Scenario:
     path: Path
     #: The keys that it changes.
     overrides: Document
-    model: OperatingModel
+    truth: Truth
+    #: What managers believe: the file's own values, and the stock that they make.
+    believed_spec: ModelSpec
+    believed: Assessed
     #: The assessed steps before the projection, oldest first.
     history: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class _Assessment:
+    """What the scenarios of a file share, unless one sets a key of the assessment."""
+
+    document: Document
+    spec: ModelSpec
+    believed: Assessed
+    posterior: Posterior | None
+    drawn: Assessed
+    f_scale: np.ndarray
 
 
 class ModelFile:
@@ -62,7 +80,7 @@ class ModelFile:
         self._document = read_toml(path)
         self.scenarios = named_tables(self._document, "scenarios", path)
         self.stock = str(self._document.get("stock", ""))
-        self._assessed: dict[str, tuple[Document, ModelSpec, Posterior | None, Assessed]] = {}
+        self._assessed: dict[str, _Assessment] = {}
 
     def all_scenarios(self) -> list[Scenario]:
         return [self.scenario(*named) for named in (self.scenarios or {"base": {}}).items()]
@@ -73,33 +91,27 @@ class ModelFile:
         labelled = validate(_Label, label, where)
         changes = {key: value for key, value in overrides.items() if key not in label}
         self._assess({}, self.path)  # so that the file's own faults are not blamed on a scenario
-        document, believed, posterior, assessed = self._assess(_assessed_part(changes), where)
-        spec = validate(ModelSpec, _overridden(document, changes), where)
-        if (spec.biology is None) != (believed.biology is None):
+        assessment = self._assess(_assessed_part(changes), where)
+        spec = validate(ModelSpec, _overridden(assessment.document, changes), where)
+        if (spec.biology is None) != (assessment.spec.biology is None):
             raise InputError(f"{where}: another population model needs a file of its own.")
         changed = {key for key, _ in flatten(changes)}
-        columns = _unchanged(posterior, changed)
         with placing(where):
-            truth = with_draws(spec, columns)
-            keeps_r0 = not any(key.startswith("recruitment.unfished") for key in changed)
-            survey = truth.observation.survey
-            model = OperatingModel(
-                spec=spec,
-                assessed_spec=believed,
-                draws=len(posterior) if posterior else 1,
-                assessed=assessed,
-                stock=true_stock(truth, assessed, keeps_r0),
-                fleets=build_fleets(truth, with_draws(believed, _unchanged(posterior, set()))),
-                cpue=_cpue(truth, assessed, changed),
-                survey=index_model(survey) if survey else None,
-                catch_sigma=draws(truth.observation.catch_sigma),
-            )
-        history = self._history(believed)
-        return Scenario(name, labelled.title, labelled.weight, self.path, changes, model, history)
+            refuse_idle_keys(spec, self._assess({}, self.path).spec, changed)
+            truth = _truth(spec, assessment, changed)
+        return Scenario(
+            name=name,
+            title=labelled.title,
+            weight=labelled.weight,
+            path=self.path,
+            overrides=changes,
+            truth=truth,
+            believed_spec=assessment.spec,
+            believed=assessment.believed,
+            history=self._history(assessment.spec),
+        )
 
-    def _assess(
-        self, changes: Document, where: object
-    ) -> tuple[Document, ModelSpec, Posterior | None, Assessed]:
+    def _assess(self, changes: Document, where: object) -> _Assessment:
         key = json.dumps(changes, sort_keys=True, default=str)
         if key not in self._assessed:
             document, posterior = self._document, None
@@ -111,7 +123,13 @@ class ModelFile:
             spec = validate(ModelSpec, document, where)
             columns = _unchanged(posterior, {name for name, _ in flatten(changes)})
             with placing(where):
-                self._assessed[key] = document, spec, posterior, assess(with_draws(spec, columns))
+                believed = assess(spec)
+                drawn = assess(with_draws(spec, columns)) if columns else believed
+            f_scale = np.ones(1)
+            start = ("f", "f_over_target")
+            if any(f"start.{n}" in columns and getattr(spec.start, n) is not None for n in start):
+                f_scale = relative_f(drawn.start_f, believed.start_f)
+            self._assessed[key] = _Assessment(document, spec, believed, posterior, drawn, f_scale)
         return self._assessed[key]
 
     def _with_posterior(self, posterior: Posterior) -> Document:
@@ -131,6 +149,24 @@ class ModelFile:
         return {
             name: table.amounts(name, np.nan) for name in HISTORY if table.find(name) is not None
         }
+
+
+def _truth(spec: ModelSpec, assessment: _Assessment, changed: set[str]) -> Truth:
+    posterior, assessed = assessment.posterior, assessment.drawn
+    drawn = with_draws(spec, _unchanged(posterior, changed))
+    keeps_r0 = not any(key.startswith("recruitment.unfished") for key in changed)
+    survey = drawn.observation.survey
+    return Truth(
+        spec=spec,
+        draws=len(posterior) if posterior else 1,
+        assessed=assessed,
+        f_scale=assessment.f_scale,
+        stock=true_stock(drawn, assessed, keeps_r0),
+        fleets=build_fleets(drawn, with_draws(assessment.spec, _unchanged(posterior, set()))),
+        cpue=_cpue(drawn, assessed, changed),
+        survey=index_model(survey) if survey else None,
+        catch_sigma=draws(drawn.observation.catch_sigma),
+    )
 
 
 def _assessed_part(changes: Document) -> Document:

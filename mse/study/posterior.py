@@ -29,12 +29,14 @@ class Posterior:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def fill(self, document: Document, row: int = 0, overwrite: bool = False) -> Document:
-        """The document with a row's values: all of them, or those that it lacks."""
+    def fill(self, document: Document, row: int | None = None) -> Document:
+        """The document with all of a row's values, or else the middle of those that it lacks."""
         filled = copy.deepcopy(document)
         for key in sorted(self.columns, key=_in_list_order):
+            values = self.columns[key]
+            value = _middle(key, values) if row is None else values[row]
             try:
-                _put(filled, key.split("."), float(self.columns[key][row]), overwrite)
+                _put(filled, key.split("."), float(value), overwrite=row is not None)
             except (TypeError, IndexError, AttributeError, ValueError):
                 raise InputError(
                     f"{self.path}: column '{key}' is not a number of the operating model. Name "
@@ -48,14 +50,18 @@ class Posterior:
             int(f(values)) for values in self.columns.values() for f in (np.argmin, np.argmax)
         }
         for row in sorted(extremes):
-            spec = validate(
-                ModelSpec, self.fill(document, row, True), f"{self.path}, draw {row + 1}"
-            )
+            spec = validate(ModelSpec, self.fill(document, row), f"{self.path}, draw {row + 1}")
         biology = spec.biology
         bins = len(biology.length_bins.midpoints) if biology and biology.length_bins else 1
         if biology and len(self) * biology.ages * bins > limits.POSTERIOR_VALUES:
             most = limits.POSTERIOR_VALUES // (biology.ages * bins)
             raise InputError(f"{self.path}: too many draws for this model. Thin them to {most:,}.")
+
+
+def _middle(key: str, values: np.ndarray) -> float:
+    """The median; but parts of a whole add up to 1 only in their means."""
+    is_part = key.endswith(".share") or ".shares." in key or ".transitions." in key
+    return float(np.mean(values) if is_part else np.median(values))
 
 
 def _in_list_order(key: str) -> list[str]:

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.assessment.conditioning.replay import replay
 from mse.assessment.integrated.dat import read_inputs
+from mse.conditioning.replay import replay
 from mse.formats.admb import read_report
 from mse.study.models import ModelFile
 from scripts import simulate
@@ -62,7 +62,7 @@ def test_the_posterior_is_that_of_admbs_long_chain(cli, reference):
 
 def test_the_conditioned_model_replays_the_fit(fit, tmp_path):
     made = mse.condition(fit, tmp_path / "study")
-    spec = ModelFile(made.operating_model).scenario("base", {}).model.spec
+    spec = ModelFile(made.operating_model).scenario("base", {}).truth.spec
     inputs = read_inputs(tmp_path / "study/operating_model/assessment.toml")
     past, series = replay(inputs, spec, fit.state["best"]), fit.tables["series"]
     np.testing.assert_allclose(past.ssb[:, 0], series["ssb"], rtol=1e-8)

@@ -90,10 +90,26 @@ def test_an_estimator_sees_only_what_it_reads_and_only_the_past(study):
     ("code", "message"),
     [
         ("def (", "plugin.py: the plugin did not load: SyntaxError"),
-        ('@mse.rule("ramp")\ndef f(a, b): ...', "built-in rule"),
         ('@mse.rule("x")\ndef f(a, b, multiplier=1): ...', "applied twice"),
     ],
 )
 def test_a_faulty_plugin_is_named(study, code, message):
     with pytest.raises(mse.InputError, match=message):
         with_plugin(study, code)
+
+
+def test_a_users_kind_keeps_a_name_that_is_built_in_but_only_where_its_file_is_named(study):
+    code = """
+@mse.rule("ramp")
+def ramp(estimate, previous):
+    return estimate.f_target / 4
+
+@mse.estimator("shortcut")
+def shortcut(data, sigma: float = 0):
+    return np.full(len(data.reference.b0), 7.0)
+"""
+    before = mse.run(study())
+    with pytest.warns(UserWarning, match="Your own (rule 'ramp'|estimator 'shortcut') is used"):
+        own = with_plugin(study, code).isel(step=4)
+    assert (own["advice"] == own["f_target"] / 4).all() and (own["estimate"] == 7).all()
+    assert_same_numbers(mse.run(study()), before)

@@ -143,11 +143,14 @@ def test_a_catch_limit_is_shared_out_and_its_shortfall_recorded(study):
     }
     whole = mse.run(study(model=fleets, procedure=CATCH | rule, replicates=200))
     result = whole.squeeze().isel(step=slice(4, None))
-    np.testing.assert_allclose(result["catch"].sum("fleet") + result["shortfall"], 1000, rtol=1e-8)
-    np.testing.assert_allclose(
-        result["catch"].sel(fleet="b") / result["catch"].sel(fleet="a"), 3, rtol=1e-6
-    )
+    by_year = (result["catch"].sum("fleet") + result["shortfall"]).groupby("year").sum()
+    np.testing.assert_allclose(by_year, 4000, rtol=1e-8)
     short = (result["shortfall"] > 0).to_numpy()
+    met = (
+        result["catch"].groupby("year").sum().where(result["shortfall"].groupby("year").sum() == 0)
+    )
+    ratios = (met.sel(fleet="b") / met.sel(fleet="a")).to_numpy()
+    assert (np.nanmin(ratios), np.nanmax(ratios)) == pytest.approx((3, 3))
     np.testing.assert_allclose(result["f"].to_numpy()[short], 2)
     assert 0 < mse.indicators(whole, last_years=4)["p_shortfall"][0] == pytest.approx(short.mean())
 

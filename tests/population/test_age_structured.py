@@ -71,7 +71,7 @@ def test_a_seasonal_catch_follows_mertz_and_myers():
         spec({"biology": biology, "fleets.industrial.selectivity": gear, "seasonal_catch": season})
     )
     numbers = np.array([100.0, 30.0, 10.0])
-    population = stock.population(State(numbers[:, None], np.ones((1, 1)), True), 1, 1)
+    population = stock.population(State(numbers[:, None], np.ones((1, 1)), True), 1, range(1))
     outcome = population.advance(np.array([[0.7]]), 0)
     catch = numbers * (np.exp(-m) - np.exp(-m - 0.7 * np.array(gear["values"]))) / 0.8
     left = (numbers - catch * 0.8 * np.exp(m)) * np.exp(-m)

@@ -42,7 +42,7 @@ def fishery(rng, fleets, kind):
 
 
 def take_limits(assessed, state, limit, f, limited):
-    population = assessed.fishery.stock.population(state, limit.shape[1], 1)
+    population = assessed.fishery.stock.population(state, limit.shape[1], range(1))
     population.solve_f(f, limit, limited, MAX_F, 0)
     return population.advance(f, 0), population.state()
 
@@ -64,7 +64,7 @@ def test_a_feasible_limit_is_taken_exactly(seed, fleets, kind, unregulated):
     true_f = rng.dirichlet(np.ones(len(limited)), COUNT).T * MAX_F * rng.random(COUNT) ** 2
     true_f[0, :10] = 0
     state = assessed.start.scaled(rng.lognormal(0, 2, COUNT))
-    limit = assessed.fishery.stock.population(state, COUNT, 1).advance(true_f, 0).catch
+    limit = assessed.fishery.stock.population(state, COUNT, range(1)).advance(true_f, 0).catch
     f = np.ascontiguousarray(true_f * ~limited[:, None])
     outcome, _ = take_limits(assessed, state, limit * limited[:, None], f, limited)
     np.testing.assert_allclose(outcome.catch[limited], limit[limited], rtol=1e-8)
@@ -91,8 +91,8 @@ def test_an_impossible_limit_is_taken_up_to_the_maximum_f(seed, fleets, kind):
 
 @pytest.mark.parametrize("tonnes", [1e5, 1e7, 1e12])
 def test_no_limit_breaks_any_draw_of_the_anchovy(tonnes):
-    model = ModelFile(locate("anchovy", "operating_models")).scenario("base", {}).model
-    population = model.stock.population(model.assessed.start, model.draws, 30)
+    model = ModelFile(locate("anchovy", "operating_models")).scenario("base", {}).truth
+    population = model.stock.population(model.assessed.start, model.draws, range(30))
     for step in range(30):
         f, limit = np.zeros((1, model.draws)), spread(np.array([[tonnes]]), model.draws)
         population.solve_f(f, limit, np.array([True]), MAX_F, step)

@@ -70,7 +70,7 @@ def fit_catch_at_age(
         summary,
         tables,
         notes=inputs.notes,
-        state={"model": model},
+        state={"model": model, "cv": inputs.settings.cv.model_dump()},
         draws=sample,
     )
 

@@ -157,6 +157,7 @@ class Integrated:
         return {name: s[name] for name in kept} | {
             "biomass": s["numbers"] @ s["weight"],
             "recruits": recruits,
+            "survivors": s["numbers"] * jnp.exp(-s["z"]),
             "r_over_r0": recruits / s["r0"],
             "depletion": s["ssb"] / s["b0"],
             "b_ratio": s["ssb"] / (data["target"] * s["b0"]),

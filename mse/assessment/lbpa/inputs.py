@@ -179,7 +179,10 @@ def read_plain(
     fish = lengths.counts.sum(axis=1).mean()
     sample_size = min(fish, _LARGEST_SAMPLE) if fish > 10 else 100.0
     priors = _default_priors(lengths, growth, checked.natural_mortality or 1.0)
-    context = {k: document[k] for k in ("first_year", "steps_per_year", "units") if k in document}
+    context: Document = {
+        k: document[k] for k in ("first_year", "steps_per_year", "units") if k in document
+    }
+    context |= {"limit": reference.limit} if "limit" in reference.model_fields_set else {}
     return _inputs(
         biology_path,
         lengths,

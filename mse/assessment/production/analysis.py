@@ -73,6 +73,8 @@ def fit_production(
         "last_regime": series.regimes[series.regime[-1]],
         "biomass": np.exp(solution.values["following"]),
         "fleet_catch": series.fleet_catch,
+        "fixed": list(fix),
+        "last_cv": series.cv[np.isfinite(series.observed)][-1],
     }
     sample = _draws(series, solution, seed)
     return solution.to_fit(
@@ -129,7 +131,7 @@ def _series(series: Series, solution: Solution) -> pd.DataFrame:
 
 
 def _draws(series: Series, solution: Solution, seed: int) -> pd.DataFrame:
-    drawn = solution.drawn("r", "k", "p", "sigma", "following", "following_variance")
+    drawn = solution.drawn("r", "k", "p", "sigma", "q", "following", "following_variance")
     if not drawn:
         return pd.DataFrame()
     normal = np.random.default_rng([seed, 1]).standard_normal(len(drawn["sigma"]))
@@ -137,4 +139,4 @@ def _draws(series: Series, solution: Solution, seed: int) -> pd.DataFrame:
         f"{n}.{regime}": drawn[n][:, i] for n in "rkp" for i, regime in enumerate(series.regimes)
     }
     biomass = np.exp(drawn["following"] + normal * np.sqrt(drawn["following_variance"]))
-    return pd.DataFrame(columns | {"sigma": drawn["sigma"], "biomass": biomass})
+    return pd.DataFrame(columns | {"sigma": drawn["sigma"], "q": drawn["q"], "biomass": biomass})

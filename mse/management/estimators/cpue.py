@@ -1,12 +1,16 @@
 """Status read straight from the catch rate."""
 
+import math
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
-from mse.management.estimate import ESTIMATORS, Estimate, Estimator
-from mse.management.observation import Observations, power
+from mse.management.data import Observations
+from mse.management.estimate import ESTIMATORS, Estimate, Estimator, Setting
+from mse.management.observation import power
 from mse.population.arrays import draws, total
+from mse.population.model_spec import ModelSpec
 
 
 @ESTIMATORS.register("cpue")
@@ -20,10 +24,23 @@ class CatchRate(Estimator):
     years: Annotated[int, Field(ge=1)] = 2
     hyperstability: Annotated[float, Field(gt=0, le=5)] = 1.0
 
+    def prepare(self, setting: Setting) -> float:
+        return setting.spec.observation.cpue.sigma
+
+    def log_error(self, spec: ModelSpec) -> float:
+        return self._sigma_of_mean(spec.observation.cpue.sigma, self.years * spec.steps_per_year)
+
+    def _sigma_of_mean(self, sigma: float, steps: int) -> float:
+        return self.hyperstability * sigma / math.sqrt(steps)
+
     def __call__(self, data: Observations) -> Estimate:
         relative = data.last("cpue", self.years) / data.reference.cpue_target
+        read, seen = power(relative, draws(self.hyperstability)), ~np.isnan(relative)
+        with np.errstate(invalid="ignore"):  # with no catch rate at all, the estimate fails
+            status = total(np.where(seen, read, 0.0)) / seen.sum(axis=0)
         catch = data.last("catch", self.years)
         return Estimate(
-            status=total(power(relative, draws(self.hyperstability))) / len(relative),
+            status=status,
             catch_ratio=total(catch) / len(catch) / data.reference.catch_target,
+            sigma=self._sigma_of_mean(data.setup, len(relative)),
         )

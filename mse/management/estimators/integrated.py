@@ -13,10 +13,11 @@ from mse.assessment.integrated.dat import read_inputs
 from mse.assessment.integrated.inputs import Inputs
 from mse.formats.schema import KeyProblem
 from mse.formats.text import relative
+from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator, Setting
-from mse.management.observation import Observations
 from mse.population.arrays import total
 from mse.population.model_spec import ModelSpec
+from mse.population.stock import State
 
 #: A decrement this small leaves the estimates within a hundredth of a standard error.
 _TOLERANCE = 1e-4
@@ -30,6 +31,8 @@ class History:
     steps: int
     #: The fit to the past alone, from which each replicate's first fit starts.
     x: np.ndarray
+    #: Whether it has the believed stock's ages, so that a forecast can start from its numbers.
+    same_ages: bool = True
 
 
 @ESTIMATORS.register("integrated")
@@ -38,6 +41,7 @@ class IntegratedEstimator(Estimator):
 
     block_size = 1
     estimates_ssb = True
+    estimates_state = True
     #: Overrides of the assessment's settings, such as `parameters.natural_mortality.value`.
     settings: dict[str, Any] = Field(default_factory=dict)
     #: Measure status against the fit's own B0, and not the operating model's known target.
@@ -65,7 +69,8 @@ class IntegratedEstimator(Estimator):
             raise KeyProblem(
                 "kind", f"{path} and the operating model have different steps_per_year."
             )
-        return _history(pickle.dumps(_extended(inputs, spec, setting.steps)), len(inputs.series))
+        past = _history(pickle.dumps(_extended(inputs, spec, setting.steps)), len(inputs.series))
+        return replace(past, same_ages=inputs.settings.ages == spec.biology.ages)
 
     def __call__(self, data: Observations) -> Estimate:
         from mse.assessment.fitting.optimiser import in_phases, refit
@@ -75,6 +80,11 @@ class IntegratedEstimator(Estimator):
         replicates, active = data["catch"].shape[1], history.steps + data.steps
         recent = min(data.steps_per_year, data.steps)
         ssb, target = np.full((recent, replicates), np.nan), data.reference.b_target.copy()
+        settings = history.inputs.settings
+        numbers, spawners = (
+            np.zeros((settings.ages, replicates)),
+            np.zeros((settings.lag + 1, replicates)),
+        )
         for i in range(replicates):
             problem = build(_appended(history, data, i), active)
             last, known = data.memory.get(f"fit {i}", (history.x, history.steps))
@@ -83,9 +93,14 @@ class IntegratedEstimator(Estimator):
             if fit.converged:
                 data.memory[f"fit {i}"], found = (fit.x, active), problem.report(fit.x)
                 ssb[:, i] = found["ssb"][active - recent : active]
+                survivors = found["survivors"][active - 1]
+                numbers[1:, i] = survivors[:-1]
+                numbers[-1, i] += survivors[-1]
+                spawners[:, i] = found["ssb"][np.maximum(np.arange(-len(spawners), 0) + active, 0)]
                 if self.estimates_target:
-                    target[i] = history.inputs.settings.target * found["b0"]
-        return Estimate(total(ssb) / recent / target, ssb=ssb)
+                    target[i] = settings.target * found["b0"]
+        state = State(numbers, spawners) if history.same_ages else None
+        return Estimate(total(ssb) / recent / target, ssb=ssb, state=state)
 
 
 def _extended(inputs: Inputs, spec: ModelSpec, steps: int) -> Inputs:
@@ -128,6 +143,7 @@ def _appended(history: History, data: Observations, replicate: int) -> Inputs:
     for name, values in (columns | lengths).items():
         if values.any() and name in data:
             values[rows] = data[name][..., replicate]
-    # With no fishing there is no catch rate.
-    columns["cpue"][rows] *= columns["catch"][rows] > 0
+    # With no fishing there is no catch rate, unless a monitoring fishery went out.
+    fished = (columns["catch"][rows] > 0) | data["lengths"][..., replicate].any(axis=1)
+    columns["cpue"][rows] = np.nan_to_num(columns["cpue"][rows]) * fished
     return replace(inputs, series=inputs.series.assign(**columns), **lengths)

@@ -10,8 +10,8 @@ from mse.assessment.lbpa.model import VAGUE, Lbpa, Name, Prior, with_priors
 from mse.assessment.lbpa.optimiser import CONVERGED
 from mse.formats.schema import KeyProblem, Positive, explain
 from mse.formats.toml import merge
+from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimator, Setting
-from mse.management.observation import Observations
 from mse.population.arrays import total
 from mse.population.model_spec import ModelSpec
 from mse.population.spec import Biology

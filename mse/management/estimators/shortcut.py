@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from mse.formats.schema import Correlation, Sigma
+from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator
-from mse.management.observation import Observations
 from mse.population.arrays import total
+from mse.population.model_spec import ModelSpec
 from mse.population.spec import LogFactor
 from mse.population.vectormath import mean_power
 
@@ -28,6 +29,7 @@ class Perfect(Estimator):
     """The true mean SSB of the last year."""
 
     reads = ("true_ssb",)
+    estimates_state = True
 
     def __call__(self, data: Observations) -> Estimate:
         true = data.last("true_ssb")
@@ -39,6 +41,7 @@ class Shortcut(Estimator):
     """The last year's mean of exp(intercept + slope·ln SSB + error), with an error each step."""
 
     reads = ("true_ssb",)
+    estimates_state = True
     intercept: LogFactor = 0.0
     slope: Annotated[float, Field(gt=0, le=5)] = 1.0
     sigma: Sigma = 0.0
@@ -49,6 +52,9 @@ class Shortcut(Estimator):
         errors = data.errors(self.sigma, self.autocorrelation, math.exp(self.intercept))
         mean_ssb = mean_power(np.ascontiguousarray(true), self.slope, errors[-len(true) :])
         return _emulated(data, mean_ssb, self._sigma_of_mean(len(true)))
+
+    def log_error(self, spec: ModelSpec) -> float:
+        return self._sigma_of_mean(spec.steps_per_year)
 
     def _sigma_of_mean(self, steps: int) -> float:
         pairs = sum((steps - lag) * self.autocorrelation**lag for lag in range(1, steps))

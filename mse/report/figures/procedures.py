@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse.performance.advice import AdviceSheet
+from mse.management.sheet import AdviceSheet
 from mse.performance.calibration import Calibration
 from mse.report.figures import style
 from mse.report.language import Language
@@ -59,7 +59,7 @@ def risk_figure(sheet: AdviceSheet, t: Language) -> Figure:
                     label=t("advice.ceiling"),
                 )
         axes.set(
-            xlabel=t("advice.catch_axis"),
+            xlabel=t(sheet.catch_label),
             ylabel=t("indicator.p_collapse"),
             xlim=(0, None),
             ylim=(0, None),

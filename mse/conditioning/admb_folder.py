@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.assessment.conditioning.admb_report import NAMES, Report
-from mse.assessment.conditioning.draft import Draft, varying
-from mse.assessment.conditioning.integrated import from_parameters
-from mse.assessment.conditioning.replay import model_keys
 from mse.assessment.integrated.dat import read_dat
 from mse.assessment.integrated.inputs import Inputs
+from mse.conditioning.admb_report import NAMES, Report
+from mse.conditioning.draft import Draft, varying
+from mse.conditioning.integrated import STEEPNESS_TRAP, TRAPPED_STEEPNESS, from_parameters
+from mse.conditioning.replay import model_keys
 from mse.errors import InputError
 from mse.formats import admb
 from mse.formats.tables import read_table
@@ -122,6 +122,19 @@ class _Import:
             f"and was not used: R0 is {r0:.2f}."
         )
 
+    def as_run(self, inputs: Inputs, steepness: float) -> Inputs:
+        """The settings with the steepness that ADMB really held."""
+        stated = inputs.settings.parameters.steepness
+        trapped = abs(steepness - TRAPPED_STEEPNESS) < 1e-4
+        if trapped or stated.value == 1:
+            self.warnings.append(
+                f"{STEEPNESS_TRAP} These results, and so this model, have a steepness of "
+                f"{steepness:.3f}. If you meant 1, run MESTOCK again with 0.999."
+            )
+        if trapped and not stated.free:
+            return inputs.changed({"parameters": {"steepness": {"value": steepness}}}, self.folder)
+        return inputs
+
     def chain(self) -> pd.DataFrame:
         psv, csv = _only(self.folder, "*.psv"), _only(self.folder, "mcmc.csv")
         if psv is None:
@@ -184,7 +197,10 @@ def from_admb(folder: Path, calendar: Document, force: bool) -> Draft:
                 f"There is no .par file, so {used}."
             )
     run.note_r0(np.exp(best["r0"]), origin)
-    draft = from_parameters(inputs, best, draws if joint else pd.DataFrame(), folder.resolve().name)
+    inputs = run.as_run(inputs, float(np.exp(best["steepness"])))
+    draft = from_parameters(
+        inputs, best, draws if joint else pd.DataFrame(), folder.resolve().name, calendar
+    )
     if draws.empty:
         run.warnings.append("There is no chain, so every replicate starts from the same stock.")
     elif not joint:

@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.assessment.conditioning.draft import (
+from mse.assessment.fit import Fit
+from mse.assessment.integrated.inputs import Inputs, from_stored
+from mse.conditioning.draft import (
     ASSUMED_IMPLEMENTATION_SIGMA,
     ASSUMED_SHORTCUT,
+    HELD,
+    NOT_IN_FIT,
     Draft,
     four_rules,
+    named_by_years,
     note,
     posterior_origin,
     productivity_scenarios,
     varying,
 )
-from mse.assessment.conditioning.patterns import by_season, recruitment_pattern
-from mse.assessment.conditioning.replay import (
+from mse.conditioning.patterns import by_season, recruitment_pattern
+from mse.conditioning.replay import (
     FLEET,
     Parameters,
     Replay,
@@ -26,24 +31,46 @@ from mse.assessment.conditioning.replay import (
     model_keys,
     replay,
 )
-from mse.assessment.fit import Fit
-from mse.assessment.integrated.inputs import Inputs, from_stored
 from mse.formats.schema import placing, validate
 from mse.formats.toml import Document, merge, nest
 from mse.population.model_spec import ModelSpec
 
+#: Where ADMB puts a steepness that the .dat file gives as exactly 1.
+TRAPPED_STEEPNESS = 0.4473
+STEEPNESS_TRAP = (
+    "A steepness of exactly 1 lies on MESTOCK's bound, so ADMB starts it, or fixes it, at 0.447, "
+    "whatever the .dat file says."
+)
+#: The operating model's key for each parameter that an assessment may hold fixed.
+_HOLDABLE = {
+    **{name: f"biology.growth.{name}" for name in ("l_inf", "k", "recruit_length", "a0", "cv")},
+    **{name: f"{FLEET}.selectivity.{name}" for name in ("peak", "left", "right")},
+    **{f"survey_{n}": f"observation.survey.selectivity.{n}" for n in ("peak", "left", "right")},
+    "natural_mortality": "biology.natural_mortality",
+    "steepness": "recruitment.steepness",
+    "r0": "recruitment.unfished_recruits",
+    "q": "observation.cpue.catchability",
+    "cpue_exponent": "observation.cpue.exponent",
+    "survey_q": "observation.survey.catchability",
+}
+
 
 def from_integrated_fit(fit: Fit, calendar: Document) -> Draft:
     inputs = from_stored(fit.state["inputs"]).changed(calendar, "option")
-    draft = from_parameters(inputs, fit.state["best"], fit.draws, fit.source)
+    draft = from_parameters(inputs, fit.state["best"], fit.draws, fit.source, calendar)
+    warnings = list(draft.warnings)
+    if fit.source.lower().endswith(".dat") and inputs.settings.parameters.steepness.value == 1:
+        warnings.append(f"{STEEPNESS_TRAP} This fit took the file at its word, and will differ.")
     taken = [
         ("R0, growth, M, steepness, gear", f"the best fit to {fit.source}"),
         posterior_origin(fit),
     ]
-    return replace(draft, provenance=taken + draft.provenance)
+    return replace(draft, provenance=taken + draft.provenance, warnings=warnings)
 
 
-def from_parameters(inputs: Inputs, best: Parameters, draws: pd.DataFrame, source: str) -> Draft:
+def from_parameters(
+    inputs: Inputs, best: Parameters, draws: pd.DataFrame, source: str, calendar: Document
+) -> Draft:
     seasons, steps = inputs.settings.steps_per_year, inputs.series["step"].to_numpy()
     document = model_document(inputs, best)
     spec = validate(ModelSpec, document, source)
@@ -78,7 +105,6 @@ def from_parameters(inputs: Inputs, best: Parameters, draws: pd.DataFrame, sourc
     )
     model["sources"] = {
         "derived": ["biology", "recruitment", FLEET, "observation", "start"],
-        "assumed": [f"{FLEET}.implementation_sigma", "reference"],
         "note": note(source),
     }
     model["scenarios"] = productivity_scenarios(pattern.low, pattern.high)
@@ -96,14 +122,42 @@ def from_parameters(inputs: Inputs, best: Parameters, draws: pd.DataFrame, sourc
             f"{pattern.low:.2f}, {pattern.high:.2f}",
         ),
         ("observation errors", "the last cvs and sample sizes of the data"),
-        ("implementation sigma", f"assumed: {ASSUMED_IMPLEMENTATION_SIGMA}"),
     ]
     history = pd.DataFrame(
         {"step": steps, "ssb": past.ssb[:, 0], "f": f, "catch": past.catch[:, 0]}
     )
     return Draft(
-        model, posterior, four_rules(ASSUMED_SHORTCUT), provenance, warnings, history, inputs
+        model=model,
+        posterior=posterior,
+        procedures=four_rules(ASSUMED_SHORTCUT),
+        provenance=provenance,
+        warnings=warnings,
+        history=history,
+        assessment=inputs,
+        assumed=_assumed(inputs),
+        calendar_doubt=_calendar_doubt(inputs, calendar),
     )
+
+
+def _assumed(inputs: Inputs) -> dict[str, str]:
+    priors = dict(inputs.settings.parameters)
+    held = [key for name, key in _HOLDABLE.items() if priors[name] and not priors[name].free]
+    held += ["biology.weight", "biology.maturity", "biology.spawning_time", "recruitment.lag"]
+    held += ["observation.cpue.timing", "observation.survey.timing", "reference.target"]
+    unknown = [f"{FLEET}.implementation_sigma", "reference.limit"]
+    unknown += [] if inputs.series["cpue"].any() else ["observation.cpue.sigma"]
+    unknown += [] if inputs.lengths.any() else ["observation.lengths.sample_size"]
+    return {
+        key: HELD for key in held if has_survey(inputs) or ".survey." not in key
+    } | dict.fromkeys(unknown, NOT_IN_FIT)
+
+
+def _calendar_doubt(inputs: Inputs, calendar: Document) -> str:
+    settings = inputs.settings
+    dated = named_by_years(inputs.series["step"].iloc[0])
+    if settings.steps_per_year > 1 or "steps_per_year" in calendar or dated:
+        return ""
+    return "Each step is taken as a year. For quarters, add --steps-per-year 4."
 
 
 def _start(past: Replay, seasons: int) -> dict[str, np.ndarray]:
@@ -159,8 +213,6 @@ def _calendar(inputs: Inputs) -> tuple[int, list[str]]:
     first = settings.first_year
     if first is None:
         first = int(steps.iloc[0]) if seasons == 1 else 1
-    if seasons == 1 and first < 1000:
-        warnings.append("Each step is taken as a year. For quarters, add --steps-per-year 4.")
     if len(steps) % seasons:
         warnings.append(
             f"The series is not whole years, so the model's year starts in season "

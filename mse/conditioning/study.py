@@ -1,28 +1,29 @@
 """A conditioned operating model, checked and written as a study that is ready to run."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mse.assessment.conditioning import admb_folder, integrated, simple
-from mse.assessment.conditioning.draft import Draft
 from mse.assessment.fit import FILE_NAME, Fit, load_fit
+from mse.conditioning import admb_folder, catch_at_age, integrated, lbpa, production
+from mse.conditioning.draft import NOT_IN_FIT, Draft
 from mse.errors import InputError
 from mse.formats.schema import KeyProblem, placing, validate, with_draws
 from mse.formats.tables import write_csv
 from mse.formats.text import refuse_overwrite
-from mse.formats.toml import Document, builtin, write_toml
+from mse.formats.toml import Document, builtin, merge, write_toml
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
 from mse.study.posterior import Posterior
 
 _CONDITIONERS = {
-    "lbpa": simple.from_lbpa,
+    "lbpa": lbpa.from_lbpa,
     "integrated": integrated.from_integrated_fit,
-    "catch-at-age": simple.from_catch_at_age,
-    "production": simple.from_production,
+    "catch-at-age": catch_at_age.from_catch_at_age,
+    "production": production.from_production,
 }
 _DIGITS = 8
 
@@ -34,6 +35,14 @@ class Conditioned:
     experiment: Path | None
     provenance: list[tuple[str, str]]
     warnings: list[str]
+
+
+def calendar(steps_per_year: int | None, first_year: int | None) -> Document:
+    """What the user stated of it."""
+    if steps_per_year is not None and not 1 <= steps_per_year <= 366:
+        raise InputError(f"--steps-per-year: should be from 1 to 366, not {steps_per_year}.")
+    stated = {"steps_per_year": steps_per_year, "first_year": first_year}
+    return {key: value for key, value in stated.items() if value is not None}
 
 
 def draft_from(source: Fit | Path, calendar: Document, force: bool) -> Draft:
@@ -66,6 +75,7 @@ def checked(draft: Draft, where: object) -> tuple[ModelSpec, Draft]:
     spec = validate(ModelSpec, model, f"the model conditioned on {where}")
     with placing(f"the model conditioned on {where}"):
         assess(spec)
+    draft = _with_assumptions_named(draft, spec)
     if draft.posterior.empty:
         return spec, draft
     posterior = draft.posterior.map(lambda value: float(f"{value:.{_DIGITS}g}")).dropna()
@@ -78,6 +88,31 @@ def checked(draft: Draft, where: object) -> tuple[ModelSpec, Draft]:
             "cannot last."
         )
     return spec, replace(draft, posterior=usable, warnings=warnings)
+
+
+def _with_assumptions_named(draft: Draft, spec: ModelSpec) -> Draft:
+    """Each assumed value is marked in the file and told to the user, defaults included."""
+    assumed, warnings = dict(draft.assumed), list(draft.warnings)
+    if draft.calendar_doubt:
+        assumed["steps_per_year"] = NOT_IN_FIT
+        warnings.append(draft.calendar_doubt)
+    told = []
+    for key, why in sorted(assumed.items()):
+        value = reduce(lambda table, part: table[part], key.split("."), spec.model_dump())
+        told.append((f"{key} = {_spelt(value)}", f"assumed; {why}"))
+    marked = [*sorted(assumed), *draft.model["sources"].get("assumed", ())]
+    return replace(
+        draft,
+        model=merge(draft.model, {"sources": {"assumed": marked}}),
+        provenance=draft.provenance + told,
+        warnings=warnings,
+    )
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_spelt(item)}" for key, item in value.items())
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _usable(spec: ModelSpec, model: Document, draws: pd.DataFrame) -> pd.DataFrame:

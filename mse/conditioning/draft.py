@@ -10,7 +10,11 @@ from mse.formats.toml import Document
 
 #: Assumed where a fit says nothing of them, and marked so in the file.
 ASSUMED_IMPLEMENTATION_SIGMA = 0.2
+ASSUMED_CPUE_SIGMA = 0.2
+ASSUMED_REGIMES = (0.7, 1.3)
 ASSUMED_SHORTCUT = {"kind": "shortcut", "sigma": 0.2}
+#: Why a value is assumed.
+HELD, NOT_IN_FIT = "held fixed in the fit", "the fit says nothing of it"
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,19 @@ class Draft:
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
     #: The assessment that a full MSE goes on from.
     assessment: Inputs | None = None
+    #: Each key of the model that was not estimated, and why.
+    assumed: dict[str, str] = field(default_factory=dict)
+    #: What to do about it, if nothing says how long a step is.
+    calendar_doubt: str = ""
+
+
+def named_by_years(first_step: int) -> bool:
+    return 1800 <= first_step <= 2200
+
+
+def assumed_regimes() -> tuple[str, str]:
+    low, high = ASSUMED_REGIMES
+    return "low and high regimes", f"assumed: productivity × {low} and {high}"
 
 
 def four_rules(estimator: Document) -> Document:

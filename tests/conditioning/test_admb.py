@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.assessment.conditioning.patterns import recruitment_pattern
+from mse.conditioning.patterns import recruitment_pattern
 from mse.formats.admb import read_report
 from mse.formats.toml import read_toml
 

@@ -1,1 +1,0 @@
-"""A fit becomes an operating model. None of this needs JAX."""

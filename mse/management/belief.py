@@ -1,0 +1,72 @@
+"""The belief: the stock that managers think they have."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse.population.arrays import draw_count, spread, total
+from mse.population.model import Assessed, Fleets
+from mse.population.model_spec import Closure, ModelSpec
+from mse.population.reference import Fishery, Reference
+from mse.population.stock import State
+
+#: Lifetimes that a stock is given to fall into its yearly cycle, and the fewest years.
+_SETTLING_LIVES, _SETTLING_YEARS = 3, 10
+
+
+@dataclass(frozen=True)
+class Belief:
+    """An operating model's own values, with no scenario and no draw.
+
+    Arrays have a last axis of draws only under `knows = "draw"`, and in the futures of real advice.
+    """
+
+    spec: ModelSpec
+    fishery: Fishery
+    #: Under the procedure's closure.
+    fleets: Fleets
+    reference: Reference
+    start: State
+    start_f: np.ndarray
+    #: Steps from the fishing of each season on, to the first SSB that it acts on.
+    first_effect: tuple[int, ...]
+
+    @property
+    def seasons(self) -> int:
+        return self.spec.steps_per_year
+
+    def typical(self, ssb: np.ndarray, step: int) -> State:
+        """A stock whose last year had this mean SSB, and the make-up of one fished at the target.
+
+        It stands in where an estimator says how large the stock is, and nothing of its ages.
+        """
+        return self._cycle[step % self.seasons].scaled(ssb)
+
+    @cached_property
+    def _cycle(self) -> list[State]:
+        """The stock at the start of each season, for each unit of the year's mean SSB."""
+        fishery, f = self.fishery, self.reference.f_target
+        state = fishery.at(f).structure.scaled(self.reference.b_target)
+        count = draw_count(state, fishery, self.fleets)
+        effort = spread(self.fleets.seasonal.swapaxes(0, 1) * fishery.shares * f, count)
+        years = max(_SETTLING_YEARS, _SETTLING_LIVES * len(state.abundance) // self.seasons)
+        for _ in range(years if self.seasons > 1 else 1):
+            population = fishery.stock.population(state, count, range(self.seasons))
+            states, ssb = [], []
+            for season in range(self.seasons):
+                ssb.append(population.advance(effort[season], season).ssb)
+                states.append(state := population.state())
+        mean = np.maximum(total(ssb) / self.seasons, 1e-100)
+        return [state.scaled(1 / mean) for state in (states[-1], *states[:-1])]
+
+
+def believe(spec: ModelSpec, assessed: Assessed, closure: Closure | None) -> Belief:
+    fleets, stock = assessed.fleets.under(closure), assessed.fishery.stock
+    is_open = fleets.advised_effort.any(axis=(1, 2))
+    delay = 0 if stock.fished_before_spawning else 1
+    first_effect = tuple(
+        int(np.argmax(np.roll(is_open, -season))) + delay for season in range(spec.steps_per_year)
+    )
+    start = assessed.start, assessed.start_f
+    return Belief(spec, assessed.fishery, fleets, assessed.reference, *start, first_effect)

@@ -1,0 +1,146 @@
+"""Real advice: this year's figures, put through the same `decide` as every simulated year's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.formats.schema import placing
+from mse.management.advice import Advice, effort_advice
+from mse.management.belief import believe
+from mse.management.estimate import Estimate
+from mse.management.figures import Figures
+from mse.management.manager import Assessment, decide
+from mse.management.plan import Plan, check_allocation, make_plan
+from mse.management.procedure import Procedure
+from mse.management.registry import BUILT_IN
+from mse.management.risk import Posterior
+from mse.management.sheet import AdviceSheet, write_up
+from mse.population.arrays import total
+from mse.population.model import Assessed
+from mse.population.model_spec import ModelSpec
+from mse.population.stock import State
+
+_MOST_DRAWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class AssessedStock:
+    """An operating model as a real assessment, whose data end where its projection starts."""
+
+    spec: ModelSpec
+    believed: Assessed
+    #: The same in each posterior draw, and the F that a unit of advised F is there.
+    drawn: Assessed
+    draws: int
+    f_scale: np.ndarray
+    #: The assessed SSB of the steps before the start; empty without a history.
+    past_ssb: np.ndarray
+
+    @property
+    def last_ssb(self) -> float:
+        """The last year's mean. A start that is stated as a status needs no history for it."""
+        start, seasons = self.spec.start, self.spec.steps_per_year
+        year = self.past_ssb[-seasons:]
+        if (start.numbers or start.biomass) and len(year) and np.isfinite(year).all():
+            return float(year.mean())
+        year = self.believed.start.previous_ssb[-seasons:, 0]
+        return float(total(year) / len(year))
+
+
+def advise(
+    name: str,
+    procedure: Procedure,
+    stated: Figures,
+    stock: AssessedStock | None = None,
+    futures: int = 10_000,
+    seed: int = 1,
+) -> AdviceSheet:
+    if not 1 <= futures <= _MOST_DRAWS:
+        raise InputError(f"--draws: should be from 1 to {_MOST_DRAWS:,}, not {futures}.")
+    if not 0 <= seed < 2**32:
+        raise InputError("--seed: should be from 0 to 4,294,967,295.")
+    if stock:
+        plan, figures = _plan_on(stock, procedure, stated)
+        data = _assessment(plan, stock, stated, _estimate(plan, figures), futures, seed)
+    elif procedure.forecasts or procedure.rule.spr is not None:
+        raise InputError(f"'{name}' needs the stock's dynamics. Add --model NAME or --fit FOLDER.")
+    else:
+        plan, figures = Plan(procedure, stated.reference()), stated
+        data = Assessment(0, _estimate(plan, figures))
+    last = _last_advice(procedure, figures, data.steps)
+    return write_up(name, plan, figures, data, decide(plan, data, last))
+
+
+def _plan_on(stock: AssessedStock, procedure: Procedure, stated: Figures) -> tuple[Plan, Figures]:
+    """The plan that was simulated, but for the stated points; and the figures, filled in."""
+    with placing("the procedure"):
+        plan = make_plan(procedure, stock.spec, stock.believed)
+        check_allocation(plan, stock.spec)
+    if procedure.rule.spr is not None:
+        stated = replace(stated, f_target=None)
+    reference = stated.reference(plan.reference)
+    points = {n: float(getattr(reference, n)[0]) for n in ("b_target", "b_limit", "f_target")}
+    figures = stated.over(Figures(ssb=stock.last_ssb, f=float(stock.believed.start_f[0]), **points))
+    # Lengths give no tonnes to forecast, and a model of them may not even know its calendar.
+    forecasts = plan.forecasts or procedure.control == "catch" or not stock.spec.relative
+    return replace(plan, reference=reference, forecasts=forecasts), figures
+
+
+def _assessment(
+    plan: Plan, stock: AssessedStock, stated: Figures, estimate: Estimate, futures: int, seed: int
+) -> Assessment:
+    """The estimate with the stock behind it: the model's start, moved to any stated size."""
+    procedure, belief = plan.procedure, plan.believed
+    estimate = replace(estimate, sigma=procedure.estimator.log_error(stock.spec))
+    ssb = estimate.status * plan.reference.b_target
+    if stated.status is not None and not procedure.estimator.estimates_state:
+        # All that a simulated manager has of such an estimator, whose data end in this season.
+        steps = -procedure.lag_steps % belief.seasons
+        size = stock.drawn.start_ssb / np.maximum(stock.believed.start_ssb, 1e-100)
+        drawn: State = belief.typical(ssb * size, steps)
+    else:
+        factor = ssb / max(stock.last_ssb, 1e-100)
+        steps, drawn = 0, stock.drawn.start.scaled(factor)
+        estimate = replace(estimate, state=belief.start.scaled(factor))
+    if stock.draws == 1:
+        return Assessment(steps, estimate)
+    by_draw = replace(believe(stock.spec, stock.drawn, procedure.closure), start=drawn)
+    return Assessment(
+        steps, estimate, Posterior(by_draw, stock.f_scale, stock.draws, futures, seed)
+    )
+
+
+def _estimate(plan: Plan, figures: Figures) -> Estimate:
+    rule, status = plan.procedure.rule, figures.status
+    if status is None and rule.gives == "catch" and figures.ssb is None and rule.origin == BUILT_IN:
+        status = 1.0
+    elif status is None:
+        ssb = figures.need("ssb", "(or --status, --cpue-ratio or --fit) to know the stock's status")
+        status = ssb / figures.need("b_target", "with --ssb")
+    if rule.needs_catch_ratio:
+        figures.need("catch_ratio", "by this rule")
+    if rule.gives == "f" and not rule.builds_on_last:
+        figures.need("f_target", "by this rule")
+    if rule.needs_limit:
+        figures.need("b_limit", "by this rule")
+        figures.need("b_target", "by this rule")
+    ratio = None if figures.catch_ratio is None else np.array([float(figures.catch_ratio)])
+    return Estimate(np.array([float(status)]), ratio)
+
+
+def _last_advice(procedure: Procedure, figures: Figures, step: int) -> Advice:
+    """It is taken to have stood since the data ended."""
+    why, builds_on_last = (
+        "since the procedure limits or builds on the last advice",
+        procedure.rule.builds_on_last,
+    )
+    if procedure.control == "catch":
+        f = figures.need("f", why) if builds_on_last else figures.f
+        catch = figures.need("last_catch", why) if procedure.limits_change else figures.last_catch
+        amount = np.array([np.nan if catch is None else float(catch)])
+        return Advice(step, amount, np.array([f or 0.0]), is_limit=catch is not None)
+    if builds_on_last and figures.f is None and procedure.cap is None:
+        return effort_advice(step, np.ones(1))  # such a rule works on effort in any unit
+    f = figures.need("f", why) if procedure.limits_change or builds_on_last else figures.f
+    return effort_advice(step, np.array([np.nan if f is None else float(f)]))

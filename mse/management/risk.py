@@ -1,0 +1,103 @@
+"""The risk of advice: how often, over many futures, the forecast SSB is below the limit."""
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from mse.management.advice import Advice
+from mse.management.belief import Belief
+from mse.management.forecast import Forecast
+from mse.management.search import TOLERANCE, highest
+from mse.population.arrays import spread, take
+from mse.population.noise import Noise
+
+#: The futures of a risk that has no posterior behind it.
+FUTURES = 4000
+
+
+class Stratified(Noise):
+    """Futures in which every error takes each of its quantiles once: a Latin hypercube."""
+
+    #: Every forecast of a search meets the same futures again.
+    cache_bytes = 512 * 2**20
+
+    def __init__(self, futures: int, steps: int, seed: int = 1) -> None:
+        super().__init__(futures, steps)
+        self._seed = seed
+
+    def _shuffled(self, purpose: str, step: int, rows: int) -> np.ndarray:
+        generator = np.random.default_rng([self._seed, zlib.crc32(purpose.encode()), step])
+        quantiles = (np.arange(self.replicates) + 0.5) / self.replicates
+        return generator.permuted(np.tile(quantiles, (rows, 1)), axis=1)
+
+    def uniform(self, purpose: str, step: int, width: int = 1) -> np.ndarray:
+        return self._kept((purpose, step, width), lambda: self._shuffled(purpose, step, width))
+
+    def _independent(self, purpose: str) -> np.ndarray:
+        return ndtri(self._shuffled(purpose, 0, self.steps))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """A real assessment's draws, each starting where the data end."""
+
+    stock: Belief
+    f_scale: np.ndarray
+    draws: int
+    futures: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Futures:
+    """What may come of one replicate's forecast."""
+
+    expected: Forecast
+    possible: Forecast
+
+    @property
+    def _limit(self) -> float:
+        return float(self.expected.plan.reference.b_limit[0])
+
+    def risk(self, advice: Advice) -> float:
+        """As `p_collapse` counts it: the share of futures and steps."""
+        return float(np.mean(self.possible.ssb(advice) < self._limit))
+
+    def safe_f(
+        self, wanted: np.ndarray, risk: float, guess: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The highest F, up to `wanted`, whose advice has no more than this risk."""
+        return highest(lambda f, _: self.margin(f, risk), wanted, guess)
+
+    def margin(self, f: np.ndarray, risk: float) -> np.ndarray:
+        """How far above the limit SSB stays, in all but a share `risk` of futures and steps."""
+        ssb = self.possible.ssb(self.expected.advice_at(f)).ravel()
+        rank = int(risk * len(ssb))
+        return to_spare(np.partition(ssb, rank)[rank : rank + 1], self._limit)
+
+
+def to_spare(ssb: np.ndarray, required: np.ndarray | float) -> np.ndarray:
+    """On a log scale, where F acts nearly in a line; less a hair, so that a search ends safe."""
+    return np.log(np.maximum(ssb, 1e-100) / np.maximum(required, 1e-100)) - 3 * TOLERANCE
+
+
+def noise_for(forecast: Forecast, futures: int = FUTURES, seed: int = 1) -> Stratified:
+    return Stratified(futures, forecast.judged_steps.stop - forecast.step, seed)
+
+
+def futures_of_estimate(forecast: Forecast, sigma: float, noise: Noise | None = None) -> Futures:
+    """The stock is the estimate with a lognormal error of `sigma`."""
+    noise = noise or noise_for(forecast)
+    state = forecast.state.scaled(noise.lognormal("stock", sigma)[0])
+    return Futures(forecast, replace(forecast, state=state, noise=noise))
+
+
+def futures_of_posterior(forecast: Forecast, posterior: Posterior) -> Futures:
+    noise = noise_for(forecast, posterior.futures, posterior.seed)
+    drawn = take(posterior, (noise.uniform("draw", 0)[0] * posterior.draws).astype(int))
+    start = drawn.stock.start
+    state = replace(start, abundance=spread(start.abundance, noise.replicates))
+    possible = replace(forecast, stock=drawn.stock, state=state, f_scale=drawn.f_scale, noise=noise)
+    return Futures(forecast, possible)

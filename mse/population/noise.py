@@ -1,0 +1,69 @@
+"""Tables of random errors, each stream named by its purpose."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from mse.population.arrays import draws, spread
+from mse.population.vectormath import exp_of_product
+
+
+class Noise(ABC):
+    """Random numbers for a block of replicates. A subclass says where they come from."""
+
+    #: Tables are kept for their next use. A sweep of noise settings must not fill the memory.
+    cache_bytes = 64 * 2**20
+
+    def __init__(self, replicates: int, steps: int) -> None:
+        self.replicates, self.steps = replicates, steps
+        self._tables: dict[Hashable, np.ndarray] = {}
+
+    @abstractmethod
+    def uniform(self, purpose: str, step: int, width: int = 1) -> np.ndarray:
+        """(width, replicate) draws from the open unit interval."""
+
+    @abstractmethod
+    def _independent(self, purpose: str) -> np.ndarray:
+        """(step, replicate) standard normal draws."""
+
+    def normal(self, purpose: str, autocorrelation: Any = 0.0) -> np.ndarray:
+        """(step, replicate) draws of variance 1, as a stationary AR(1) series."""
+        rho = draws(autocorrelation)
+        if not rho.any():
+            return self._kept(purpose, lambda: self._independent(purpose))
+        return self._kept((purpose, rho.tobytes()), lambda: _autoregress(self.normal(purpose), rho))
+
+    def lognormal(
+        self, purpose: str, sigma: Any, autocorrelation: Any = 0.0, scale: Any = 1.0
+    ) -> np.ndarray:
+        """(step, replicate) draws of scale·exp(sigma·normal), with no bias correction."""
+        sigma, rho, scale = draws(sigma), draws(autocorrelation), draws(scale)
+        key = (purpose, sigma.tobytes(), rho.tobytes())
+
+        def unscaled() -> np.ndarray:
+            if not sigma.any():
+                return np.ones((self.steps, self.replicates))
+            return exp_of_product(spread(sigma, self.replicates), self.normal(purpose, rho))
+
+        return self._kept(
+            (*key, scale.shape, scale.tobytes()), lambda: self._kept(key, unscaled) * scale
+        )
+
+    def _kept(self, key: Hashable, make: Callable[[], np.ndarray]) -> np.ndarray:
+        table = self._tables.pop(key, None)
+        if table is None:
+            table = make()
+            table.flags.writeable = False
+        self._tables[key] = table
+        while len(self._tables) > max(1, self.cache_bytes // table.nbytes):
+            del self._tables[next(iter(self._tables))]
+        return table
+
+
+def _autoregress(innovations: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    series = innovations.copy()
+    for step in range(1, len(series)):
+        series[step] = rho * series[step - 1] + np.sqrt(1 - rho**2) * innovations[step]
+    return series

@@ -1,0 +1,118 @@
+"""What is legal in a study, but is probably not what its author meant."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mse.formats.toml import flatten
+from mse.management.estimate import ESTIMATORS
+from mse.management.rules import RULES
+from mse.population.age_structured import age_stock
+from mse.population.model_spec import ModelSpec
+from mse.study.models import Scenario
+from mse.study.procedures import Variant
+
+#: How far from B0 an unfished stock may settle.
+_B0_TOLERANCE = 0.1
+_SETTLING_LIVES, _SETTLING_YEARS = 5, 30
+_SEASONS = {"recruitment.seasonal", "recruitment.shares"}
+_TIMING = {"recruitment.lag", "biology.first_age"}
+
+
+def study_doubts(scenarios: Sequence[Scenario], variants: Sequence[Variant]) -> list[str]:
+    found, seen = [], set()
+    reads_cpue = any("cpue" in variant.procedure.estimator.reads for variant in variants)
+    for scenario in scenarios:
+        if scenario.path not in seen:
+            seen.add(scenario.path)
+            found += [f"{scenario.path.name}: {text}" for text in _of_model(scenario.believed_spec)]
+        if reads_cpue and "sigma" not in scenario.truth.spec.observation.cpue.model_fields_set:
+            found.append(
+                f"{scenario.path.name}: an estimator reads CPUE, which has no error here. Set "
+                "observation.cpue.sigma, to 0 if you mean it."
+            )
+        found += [
+            f"{scenario.path.name}, scenario '{scenario.name}': {text}"
+            for text in _of_scenario(scenario)
+        ]
+    found += [text for variant in variants for text in procedure_doubts(variant)]
+    return list(dict.fromkeys(found))
+
+
+def procedure_doubts(variant: Variant) -> Iterator[str]:
+    rule, estimator = variant.procedure.rule, variant.procedure.estimator
+    if RULES.replaces_built_in(rule):
+        yield f"Your own rule '{rule.kind}' is used, not the built-in one."
+    if ESTIMATORS.replaces_built_in(estimator):
+        yield f"Your own estimator '{estimator.kind}' is used, not the built-in one."
+
+
+def _of_model(spec: ModelSpec) -> Iterator[str]:
+    yield from _settles_off_b0(spec)
+    yield from _recruits_out_of_step(spec)
+
+
+def _of_scenario(scenario: Scenario) -> Iterator[str]:
+    """A scenario's productivity is meant to move the stock, but its seasons are not."""
+    changed, spec = {key for key, _ in flatten(scenario.overrides)}, scenario.truth.spec
+    if spec.recruitment and changed & _SEASONS:
+        usual = spec.recruitment.model_copy(update={"productivity": 1.0, "shifts": []})
+        yield from _settles_off_b0(spec.model_copy(update={"recruitment": usual}))
+    if changed & _TIMING:
+        yield from _recruits_out_of_step(spec)
+
+
+def unfished_over_b0(spec: ModelSpec) -> float:
+    """The mean SSB at which an unfished stock settles, under the first year's conditions."""
+    stock, seasons = age_stock(spec), spec.steps_per_year
+    closed = np.zeros((len(spec.fleets), 1))
+    unfished = stock.equilibrium(closed)
+    state = unfished.structure.scaled(unfished.ssb)
+    for _ in range(max(_SETTLING_YEARS, _SETTLING_LIVES * stock.biology.ages // seasons)):
+        population = stock.population(state, 1, range(seasons))
+        ssb = [population.advance(closed, season).ssb[0] for season in range(seasons)]
+        state = population.state()
+    return float(np.mean(ssb) / unfished.ssb[0])
+
+
+def _settles_off_b0(spec: ModelSpec) -> Iterator[str]:
+    recruitment = spec.recruitment
+    if recruitment is None:
+        return
+    seasonal = recruitment.seasonal or recruitment.shares
+    if not (seasonal or recruitment.shifts or recruitment.productivity != 1):
+        return
+    level = unfished_over_b0(spec)
+    if abs(level - 1) > _B0_TOLERANCE:
+        yield (
+            f"never fished, the stock would settle at {level:.2f} of B0, which the reference "
+            f"points rest on. {_why_off_b0(spec)}"
+        )
+
+
+def _why_off_b0(spec: ModelSpec) -> str:
+    assert spec.recruitment
+    if spec.recruitment.seasonal:
+        factors = np.exp(spec.recruitment.seasonal)
+        shares = ", ".join(f"{share:.3g}" for share in (factors / factors.sum()).round(4))
+        if abs(factors.mean() - 1) > _B0_TOLERANCE / 2:
+            return (
+                f"recruitment.seasonal multiplies the year's recruits by {factors.mean():.2f}. "
+                f"For seasons that add up to 1, write recruitment.shares = [{shares}] in its place."
+            )
+    if spec.recruitment.productivity != 1 or spec.recruitment.shifts:
+        return "They take recruitment.productivity as 1. Check that you mean this."
+    return "Its recruits come from a season whose SSB is far from the year's mean."
+
+
+def _recruits_out_of_step(spec: ModelSpec) -> Iterator[str]:
+    biology, recruitment = spec.biology, spec.recruitment
+    if biology is None or recruitment is None or recruitment.curve == "constant":
+        return
+    wanted = max(biology.first_age - 1, 0)
+    if "first_age" in biology.model_fields_set and recruitment.lag != wanted:
+        yield (
+            f"biology.first_age is {biology.first_age}, but with recruitment.lag = "
+            f"{recruitment.lag} recruits come from the SSB of {recruitment.lag + 1} step(s) "
+            f"before. For the SSB that spawned them, set recruitment.lag = {wanted}."
+        )
