@@ -12,6 +12,16 @@ class ProcedureError(InputError):
     """A rule or estimator raised an error, or returned something that is not advice."""
 
 
+class FileInUse(InputError):
+    """A file that another program holds, which is no fault of the file."""
+
+    def __init__(self, path: object) -> None:
+        super().__init__(
+            f"{path}: another program has this file open, or you lack permission to use it. "
+            "Close it there, and give the same command again."
+        )
+
+
 class StudyWarning(UserWarning):
     """Something in a study is legal, but is probably not what its author meant."""
 

@@ -12,3 +12,8 @@ POSTERIOR_VALUES = 200_000_000
 PARAMETERS = 3_000
 TABLE_BYTES = 500 * 2**20
 STUDY_FILE_BYTES = 10 * 2**20
+#: From a sheet's first value to its last, empty cells included.
+SHEET_CELLS = 25_000_000
+#: Tables and lists within each other in a study file, and the letters of one key.
+KEY_DEPTH = 30
+KEY_LENGTH = 500

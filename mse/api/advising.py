@@ -9,19 +9,22 @@ import numpy as np
 from mse.assessment.fit import Fit, load_fit
 from mse.conditioning import study as conditioning
 from mse.errors import InputError, suggest
+from mse.formats.ledger import recording
+from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.tables import write_csv
-from mse.formats.text import refuse_overwrite
 from mse.formats.toml import Document
 from mse.management import real_advice
 from mse.management.figures import Figures
 from mse.management.procedure import Procedure
 from mse.management.sheet import AdviceSheet
+from mse.population.model_spec import ModelSpec
 from mse.report.language import Language, language
 from mse.study.catalogue import locate
-from mse.study.doubts import procedure_doubts
+from mse.study.doubts import model_doubts, procedure_doubts
 from mse.study.experiment import load_plugins, select
-from mse.study.models import ModelFile
+from mse.study.models import ModelFile, Scenario
 from mse.study.procedures import ProcedureFile, Variant
+from mse.study.thresholds import threshold_doubts
 
 
 def advise(
@@ -45,31 +48,36 @@ def advise(
     and `last_catch`. Those left out come from a `fit` or an operating `model`. `steps_per_year`
     is for a fit that does not know how long its steps are.
     """
-    t = language(lang)
-    load_plugins(plugins)
-    variant = _adopted(procedures, procedure)
+    t, stated = language(lang), Figures(**figures)
     if fit is not None and model is not None:
         raise InputError("Give --fit or --model, not both.")
     if out:
         refuse_overwrite(Path(out), force)
-    stated, stock = Figures(**figures), None
-    warnings: list[str] = []
-    if fit is not None:
-        fit = fit if isinstance(fit, Fit) else load_fit(Path(fit))
-        calendar = conditioning.calendar(steps_per_year, None)
-        stock, warnings = _from_fit(fit, calendar, variant.procedure, force)
-        _refuse_tonnes(stock, variant.procedure, stated, fit.source)
-    elif model is not None:
-        stock = _from_model(locate(model, "operating_models", where="--model: "))
-        if steps_per_year not in (None, stock.spec.steps_per_year):
-            raise InputError(f"--steps-per-year: {model} has its own steps. Leave the option out.")
+    with recording() as ledger:
+        load_plugins(plugins)
+        variant = _adopted(procedures, procedure)
+        base, warnings = None, list(procedure_doubts(variant))
+        if fit is not None:
+            fit = fit if isinstance(fit, Fit) else load_fit(Path(fit))
+            calendar = conditioning.calendar(steps_per_year, None)
+            base = _from_fit(fit, calendar, variant.procedure, force, warnings)
+            _refuse_tonnes(base.believed_spec, variant.procedure, stated, fit.source)
+        elif model is not None:
+            base = ModelFile(locate(model, "operating_models", where="--model: ")).scenario(
+                "base", {}
+            )
+            if steps_per_year not in (None, base.believed_spec.steps_per_year):
+                raise InputError(f"--steps-per-year: {model} has its own steps. Leave it out.")
+            warnings += model_doubts(base)
+    stock = _assessed(base) if base else None
     sheet = real_advice.advise(variant.name, variant.procedure, stated, stock, draws, seed)
-    if model is not None and stock and len(sheet.risk_curve):
-        sheet.cautions.extend(_doubts_of(stock))
+    if model is not None and base and len(sheet.risk_curve):
+        sheet.cautions.extend(_doubts_of(base.believed_spec))
     sheet.warnings.extend(t(f"advice.caution.{key}") for key in sheet.cautions)
-    sheet.warnings.extend([*procedure_doubts(variant), *warnings])
+    sheet.warnings.extend([*(threshold_doubts(variant, base) if base else ()), *warnings])
     if out:
-        _write(sheet, Path(out), t)
+        with Destination(Path(out), ledger, force).staging() as folder:
+            _write(sheet, folder, t)
     return sheet
 
 
@@ -83,8 +91,7 @@ def _adopted(procedures: str | Path, name: str | None) -> Variant:
     return select(variants, [name] if name else [], "procedure")[0]
 
 
-def _from_model(path: Path) -> real_advice.AssessedStock:
-    base = ModelFile(path).scenario("base", {})
+def _assessed(base: Scenario) -> real_advice.AssessedStock:
     return real_advice.AssessedStock(
         spec=base.believed_spec,
         believed=base.believed,
@@ -96,8 +103,8 @@ def _from_model(path: Path) -> real_advice.AssessedStock:
 
 
 def _from_fit(
-    fit: Fit, calendar: Document, procedure: Procedure, force: bool
-) -> tuple[real_advice.AssessedStock, list[str]]:
+    fit: Fit, calendar: Document, procedure: Procedure, force: bool, warnings: list[str]
+) -> Scenario:
     """By way of the very files that `mse condition` would write, so that the two agree."""
     _, draft = conditioning.checked(conditioning.draft_from(fit, calendar, force), fit.source)
     # A status from lengths, and days from it, are the same in steps of any length.
@@ -106,24 +113,23 @@ def _from_fit(
             f"{fit.source}: nothing says how long a step of this fit is, and advice is for a year. "
             "Add --steps-per-year: 1 for years, 4 for quarters or 12 for months."
         )
-    with tempfile.TemporaryDirectory() as folder:
+    warnings += [text for text in draft.warnings if text != draft.calendar_doubt]
+    with tempfile.TemporaryDirectory() as folder, recording(apart=True):
         conditioning.write_model(draft, path := Path(folder) / "model.toml")
-        return _from_model(path), [text for text in draft.warnings if text != draft.calendar_doubt]
+        return ModelFile(path).scenario("base", {})
 
 
-def _refuse_tonnes(
-    stock: real_advice.AssessedStock, procedure: Procedure, stated: Figures, source: str
-) -> None:
-    if stock.spec.relative and (procedure.control == "catch" or stated.ssb is not None):
+def _refuse_tonnes(spec: ModelSpec, procedure: Procedure, stated: Figures, source: str) -> None:
+    if spec.relative and (procedure.control == "catch" or stated.ssb is not None):
         raise InputError(
             f"{source}: lengths give no biomass, so this fit cannot give or take tonnes."
         )
 
 
-def _doubts_of(stock: real_advice.AssessedStock) -> list[str]:
+def _doubts_of(spec: ModelSpec) -> list[str]:
     doubts = {
-        "assumed_calendar": "steps_per_year" in stock.spec.sources.assumed,
-        "relative": stock.spec.relative,
+        "assumed_calendar": "steps_per_year" in spec.sources.assumed,
+        "relative": spec.relative,
     }
     return [key for key, applies in doubts.items() if applies]
 

@@ -4,11 +4,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from mse.assessment.fit import FILE_NAME, Fit, check_names, load_fit, save_fit
+from mse.assessment.fit import Fit, check_names, load_fit, save_fit
 from mse.conditioning import study as conditioning
 from mse.errors import InputError
+from mse.formats.ledger import recording
+from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.tables import write_csv
-from mse.formats.text import refuse_overwrite
 from mse.report.language import Language, language
 from mse.study.catalogue import bundled, locate
 
@@ -42,30 +43,41 @@ def fit(
     if options.get("biology"):
         options["biology"] = locate(options["biology"], "operating_models", where="--biology: ")
     path = Path(file) if Path(file).exists() else bundled("datasets").get(str(file), Path(file))
-    found = getattr(import_module(f"mse.assessment.{name}.analysis"), f"fit_{name}")(
-        path, **options
-    )
-    if folder:
-        _clear_old_fit(folder)
-        save_fit(found, folder)
-        _save_figures(found, folder / "figures", t)
+    with recording() as ledger:
+        destination = Destination(folder, ledger, force, remember=True) if folder else None
+        if destination and model != "lbpa":
+            destination.reserve(["series.csv"])  # the likeliest clash, found before a long fit
+        analysis = import_module(f"mse.assessment.{name}.analysis")
+        found = getattr(analysis, f"fit_{name}")(path, **options)
+    found.notes[:0] = ledger.notes
+    if destination:
+        _save(found, destination, t)
     return found
 
 
-def _clear_old_fit(folder: Path) -> None:
+def _save(found: Fit, destination: Destination, t: Language) -> None:
+    stale = _files_of_old_fit(destination.folder)
+    with destination.staging() as folder:
+        save_fit(found, folder)
+        _save_figures(found, folder / "figures", t)
+        stale = [name for name in stale if not (folder / name).exists()]
+    destination.retire(stale)
+    found.notes.extend(destination.notes)
+
+
+def _files_of_old_fit(folder: Path) -> list[str]:
     """An earlier fit's tables and figures must not pass for this one's."""
     from mse.report.figures.fits import DRAWINGS
 
-    if (folder / FILE_NAME).exists():
-        old = load_fit(folder)
-        names = [f"{name}.csv" for name in (*old.tables, "draws") if name.isidentifier()]
-        names += [
-            f"figures/{d.__name__}.{kind}"
-            for d in DRAWINGS.get(old.model, ())
-            for kind in ("png", "svg")
-        ]
-        for name in names:
-            (folder / name).unlink(missing_ok=True)
+    try:
+        with recording(apart=True):
+            old = load_fit(folder)
+    except InputError:
+        return []
+    figures = (draw.__name__ for draw in DRAWINGS.get(old.model, ()))
+    return [f"{name}.csv" for name in (*old.tables, "draws") if name.isidentifier()] + [
+        f"figures/{name}.{kind}" for name in figures for kind in ("png", "svg")
+    ]
 
 
 def _save_figures(found: Fit, folder: Path, t: Language) -> None:
@@ -94,12 +106,16 @@ def cpue(
         raise InputError(f"{path}: this is the logbook itself. Choose another name for --out.")
     for target in (path, diagnostics_folder(path)) if path else ():
         refuse_overwrite(target, force)
-    found = standardise(Path(file), **options)
+    with recording() as ledger:
+        found = standardise(Path(file), **options)
+    found.notes[:0] = ledger.notes
     if path:
-        write_csv(path, found.tables["index"][["period", "index", "cv"]])
-        for name in ("index", "deviance"):
-            write_csv(diagnostics_folder(path) / f"{name}.csv", found.tables[name])
-        _save_figures(found, diagnostics_folder(path), t)
+        with Destination(path.parent, ledger, force).staging() as folder:
+            write_csv(folder / path.name, found.tables["index"][["period", "index", "cv"]])
+            diagnostics = diagnostics_folder(folder / path.name)
+            for name in ("index", "deviance"):
+                write_csv(diagnostics / f"{name}.csv", found.tables[name])
+            _save_figures(found, diagnostics, t)
     return found
 
 

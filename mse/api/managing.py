@@ -9,9 +9,10 @@ from typing import Any
 import xarray as xr
 
 from mse.errors import InputError
+from mse.formats.ledger import recording
+from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.schema import validate
 from mse.formats.tables import write_csv
-from mse.formats.text import refuse_overwrite
 from mse.formats.toml import Document, write_toml
 from mse.management.procedure import Procedure
 from mse.performance import calibration
@@ -20,6 +21,7 @@ from mse.performance.tuning import Tuning, tune_procedure
 from mse.population.model_spec import ModelSpec
 from mse.report.language import language
 from mse.simulation.driver import run_experiment
+from mse.simulation.result import open_result
 from mse.study.catalogue import locate
 from mse.study.experiment import Experiment, load_experiment
 from mse.study.procedures import Variant
@@ -75,12 +77,42 @@ def calibrate(
 
     `out` is a folder, or the shortcut procedure's .toml file with the rest beside it.
     """
-    t, full, files = language(lang), Evaluation(folder), _calibration_files(out)
+    t, files = language(lang), _calibration_files(out)
     for path in files:
         refuse_overwrite(path, force)
-    found = calibration.regress(full.result, folder)
-    document = calibration.shortcut_procedures(full.result, found)
-    home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
+    with recording() as ledger, open_result(folder) as result:
+        full = Evaluation(result)
+        found = calibration.regress(result, folder)
+        document = calibration.shortcut_procedures(result, found)
+        study = _study_of(full, Path(folder), experiment, plugins)
+        variants = [
+            Variant(
+                name,
+                study.path,
+                validate(Procedure, table | {"estimator": found.estimator}, folder),
+            )
+            for name, table in document["variants"].items()
+        ]
+        shortcut = run_experiment(replace(study, variants=variants))
+        emulated = Evaluation(shortcut, full.window.last_years).indicators
+        comparison = calibration.side_by_side(full.indicators, emulated)
+    found = replace(found, comparison=comparison)
+    if files:
+        from mse.report.figures import procedures, style
+
+        with Destination(files[0].parent, ledger, force).staging() as scratch:
+            heading = f"Calibrated by `mse calibrate` on {len(found.pairs):,} estimates."
+            write_toml(scratch / files[0].name, document, heading)
+            write_csv(scratch / files[1].name, comparison)
+            style.save(procedures.calibration_figure(found, t), scratch, files[2].stem)
+    return found
+
+
+def _study_of(
+    full: Evaluation, stored: Path, experiment: str | Path | None, plugins: Plugins
+) -> Experiment:
+    """The experiment behind a stored result, if it is still as it was."""
+    home = stored if stored.is_dir() else stored.parent
     source = experiment or locate(
         full.result.attrs["source"], "experiments", home, "Add --experiment FILE. "
     )
@@ -93,28 +125,9 @@ def calibrate(
     )
     if _stated(json.loads(json.dumps(study.resolved()))) != _stated(full.experiment):
         raise InputError(
-            f"{study.path}: its models have changed since {folder} was run. Run it again."
+            f"{study.path}: its models have changed since {stored} was run. Run it again."
         )
-    variants = [
-        Variant(
-            name, study.path, validate(Procedure, table | {"estimator": found.estimator}, folder)
-        )
-        for name, table in document["variants"].items()
-    ]
-    shortcut = Evaluation(run_experiment(replace(study, variants=variants)), full.window.last_years)
-    found = replace(
-        found, comparison=calibration.side_by_side(full.indicators, shortcut.indicators)
-    )
-    if files:
-        from mse.report.figures import procedures, style
-
-        assert found.comparison is not None
-        write_toml(
-            files[0], document, f"Calibrated by `mse calibrate` on {len(found.pairs):,} estimates."
-        )
-        write_csv(files[1], found.comparison)
-        style.save(procedures.calibration_figure(found, t), files[2].parent, files[2].stem)
-    return found
+    return study
 
 
 def _stated(experiment: Document) -> list[Document]:

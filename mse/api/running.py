@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError, StudyWarning
+from mse.formats.ledger import Ledger, recording
+from mse.formats.output import Destination
 from mse.performance.evaluation import Evaluation
 from mse.performance.leaders import lead
 from mse.report import findings, outputs, terminal
 from mse.report.language import Language, language
 from mse.simulation.driver import run_experiment
+from mse.simulation.result import FILE_NAME, open_result
 from mse.simulation.stores import Output, locked
 from mse.study.checking import check_file
 from mse.study.doubts import study_doubts
@@ -45,44 +48,73 @@ def run(
     indicators, figures and page are written beside the result. `scheduler` is a Dask address or
     Client. `verbose` shows progress and prints the table of indicators.
     """
-    t = language(lang)
-    study = load_experiment(
-        experiment,
-        replicates=replicates,
-        seed=seed,
-        plugins=plugins,
-        scenarios=scenarios,
-        procedures=procedures,
-    )
-    for doubt in study_doubts(study.scenarios, study.variants):
-        if verbose:
-            terminal.warn([doubt], lang)
-        else:
-            warnings.warn(doubt, StudyWarning, stacklevel=2)
-    folder = None if out is None else Path(out)
+    t, folder = language(lang), None if out is None else Path(out)
+    with recording() as ledger:
+        study = load_experiment(
+            experiment,
+            replicates=replicates,
+            seed=seed,
+            plugins=plugins,
+            scenarios=scenarios,
+            procedures=procedures,
+        )
+        doubts = study_doubts(study.scenarios, study.variants)
+    if verbose:
+        terminal.tell(ledger.notes)
+    _warn(doubts, t, verbose)
     with locked(folder) if folder else nullcontext():
-        output = Output(folder, force, outputs.derived_files(folder)) if folder else None
+        destination = None
+        if folder:
+            ledger.protect(folder / FILE_NAME)
+            destination = _results_folder(folder, ledger, force)
+            destination.reserve([outputs.INDICATORS, *(outputs.REPORT if report else ())])
+        output = Output(folder, force) if folder else None
         with terminal.progress_bar(t("summary.simulating"), verbose) as progress:
             result = run_experiment(
                 study, output, workers=workers, scheduler=scheduler, progress=progress
             )
-        if folder or verbose:
-            _present(Evaluation(result), folder, t, report, verbose)
+        # Closed, so that the folder can be used again. It opens itself whenever it is read.
+        with result:
+            if folder or verbose:
+                _present(Evaluation(result), destination, t, report, verbose)
     return result
 
 
+def _warn(doubts: Iterable[str], t: Language, verbose: bool) -> None:
+    for doubt in doubts:
+        if verbose:
+            terminal.warn([doubt], t.code)
+        else:
+            warnings.warn(doubt, StudyWarning, stacklevel=3)
+
+
+def _results_folder(folder: Path, ledger: Ledger, force: bool) -> Destination:
+    destination = Destination(folder, ledger, force, remember=True)
+    with suppress(InputError), recording(apart=True), open_result(folder) as stored:
+        if stored.attrs.get("package_version") == "0.1.0":
+            destination.inherit([outputs.INDICATORS, *outputs.REPORT])
+    return destination
+
+
 def _present(
-    evaluation: Evaluation, folder: Path | None, t: Language, report: bool, verbose: bool
+    evaluation: Evaluation,
+    destination: Destination | None,
+    t: Language,
+    report: bool,
+    verbose: bool,
 ) -> None:
-    if folder:
-        outputs.write_indicators(evaluation, folder)
+    if destination:
+        destination.about = evaluation.result.attrs["fingerprint"]
+        destination.retire([outputs.TALLY, *(() if report else outputs.REPORT)])
+        outputs.write_indicators(evaluation, destination)
     if verbose:
         terminal.print_summary(evaluation, t)
     elif doubt := findings.doubt(lead(evaluation), t):
         warnings.warn(doubt, stacklevel=3)
-    if folder and report:
+    if destination and report:
         with terminal.working(t("summary.drawing"), verbose):
-            outputs.write_report(evaluation, folder, t)
+            outputs.write_report(evaluation, destination, t)
+    _warn(destination.notes if destination else (), t, verbose)
 
 
 def indicators(result: Result, *, last_years: int | None = None) -> pd.DataFrame:
@@ -113,18 +145,28 @@ def write_report(
     lang: str = "en",
     votes: str | Path | None = None,
     decimal: str | None = None,
+    force: bool = False,
 ) -> Path:
-    """Write the indicators, figures, workbook and page: by default beside a stored result."""
-    t, evaluation = language(lang), Evaluation(result)
+    """Write the indicators, figures, workbook and page: by default beside a stored result.
+
+    Votes that were given for this result before stay on its page.
+    """
+    t = language(lang)
     if out is None and isinstance(result, xr.Dataset):
         raise InputError("Give write_report a folder to write to.")
     home = Path(str(out or result))
     folder = home.parent if out is None and home.is_file() else home
-    with locked(folder):
-        page = outputs.write_report(evaluation, folder, t, Path(votes) if votes else None, decimal)
-        outputs.write_indicators(evaluation, folder)
-    if not isinstance(result, xr.Dataset):
-        evaluation.result.close()
+    with recording() as ledger:
+        evaluation = Evaluation(result)
+        with locked(folder), nullcontext() if isinstance(result, xr.Dataset) else evaluation.result:
+            destination = _results_folder(folder, ledger, force)
+            destination.about = evaluation.result.attrs.get("fingerprint", "")
+            destination.reserve([outputs.INDICATORS, *outputs.REPORT])
+            page = outputs.write_report(
+                evaluation, destination, t, Path(votes) if votes else None, decimal
+            )
+            outputs.write_indicators(evaluation, destination)
+    _warn(destination.notes, t, verbose=False)
     return page
 
 
@@ -134,6 +176,5 @@ def check(file: str | Path, *, plugins: Iterable[str | Path] = ()) -> pd.DataFra
     What is legal but doubtful is warned of, and listed in the table's `attrs["warnings"]`.
     """
     table = check_file(file, plugins)
-    for doubt in table.attrs["warnings"]:
-        warnings.warn(doubt, StudyWarning, stacklevel=2)
+    _warn(table.attrs["warnings"], language("en"), verbose=False)
     return table

@@ -1,6 +1,5 @@
 """A standardised index of abundance from a logbook."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,8 @@ from scipy import stats
 from mse.assessment import cpue_models as linear
 from mse.assessment.fit import Fit, check_names
 from mse.errors import InputError
+from mse.formats.ledger import listed
+from mse.formats.periods import calendar_order
 from mse.formats.tables import Table, read_table
 
 MODELS = ("fixed", "interaction", "mixed", "clustered")
@@ -56,7 +57,7 @@ def standardise(
         f"{counts['rows_used']:,} rows were used. Left out: {counts['rows_zero']:,} with zero "
         f"catch or effort, and {counts['rows_missing']:,} with a missing value."
     ]
-    warnings: list[str] = []
+    warnings = _lost_periods(table, period, factors["period"].levels)
     extra: dict[str, Any] = {}
     if counts["rows_zero"] > 0.1 * counts["rows_used"]:
         warnings.append("Many rows are zeros. The index follows only the positive catches.")
@@ -90,6 +91,8 @@ def _records(
         columns
     ):
         raise InputError(f"{table.source}: one column is named for two jobs. Give each its own.")
+    for role, name in ({"catch": catch, "effort": effort} | columns).items():
+        table.use(name, role)
     caught, worked = table.amounts(catch, np.nan), table.amounts(effort, np.nan)
     labels = {role: table.labels(name) for role, name in columns.items()}
     missing = np.isnan(caught + worked) | np.any(
@@ -114,14 +117,28 @@ def _records(
     )
 
 
+def _lost_periods(table: Table, column: str, kept: list[str]) -> list[str]:
+    """A period in which nothing was caught is the strongest signal of all, and has no index."""
+    periods, warnings = [name for name in pd.unique(table.labels(column)) if name], []
+    if lost := [name for name in periods if name not in set(kept)]:
+        warnings.append(
+            f"The index leaves out {listed(lost)}: no row there has both catch and effort. If "
+            "boats fished and caught nothing, the catch rate was zero, which the index hides."
+        )
+    for year in (name.removesuffix(".11") for name in periods if name.endswith(".11")):
+        if f"{year}.1" in periods and f"{year}.10" not in periods:
+            warnings.append(
+                f"Period {year}.1 may hold October as well as January, as a spreadsheet drops the "
+                f"last zero of {year}.10. Write periods as {year}-10."
+            )
+    return warnings
+
+
 def _factor(name: str, labels: np.ndarray) -> Factor:
     """Levels such as 7, 2004 or 2004-Q1 are put in order; any others keep the file's."""
     codes, found = pd.factorize(labels)
     levels = list(found)
-    if all(re.fullmatch(r"\d+([.,]\d+)?", level) for level in levels):
-        levels.sort(key=lambda level: float(level.replace(",", ".")))
-    elif all(re.match(r"\d{4}\D+\d", level) for level in levels):
-        levels.sort(key=lambda level: [int(number) for number in re.findall(r"\d+", level)])
+    levels = [levels[position] for position in calendar_order(levels) or range(len(levels))]
     return Factor(name, pd.Index(levels).get_indexer(found)[codes], levels)
 
 

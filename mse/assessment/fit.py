@@ -18,6 +18,7 @@ FORMAT_VERSION = 1
 FILE_NAME = "fit.json"
 #: Draws kept for conditioning when none are asked for.
 DEFAULT_DRAWS = 1000
+_MOST_PRIOR_SDS = 4
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class Fit:
         return bool(self.summary["converged"])
 
     def flat(self) -> dict[str, Any]:
-        return {"model": self.model, **self.summary, "warnings": " ".join(self.warnings)}
+        words = {"warnings": " ".join(self.warnings), "notes": " ".join(self.notes)}
+        return {"model": self.model, **self.summary, **words}
 
 
 def plain_json(value: Any) -> Any:
@@ -110,3 +112,14 @@ def _frame(columns: dict[str, list[Any]]) -> pd.DataFrame:
     return pd.DataFrame(
         {name: [np.nan if v is None else v for v in values] for name, values in columns.items()}
     )
+
+
+def far_from_prior(name: str, estimate: float, median: float, sd: float) -> list[str]:
+    """A warning, if the data pulled an estimate to where its lognormal prior rules it out."""
+    distance = abs(math.log(estimate / median)) / sd if median > 0 and estimate > 0 and sd else 0
+    if not distance > _MOST_PRIOR_SDS:
+        return []
+    return [
+        f"The estimate of {name} ({estimate:.4g}) is {distance:.1f} standard deviations from its "
+        f"prior ({median:.4g}). The data and the biology disagree: check growth, ages and units."
+    ]

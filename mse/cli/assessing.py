@@ -6,7 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import mse
+from mse.assessment import progress
 from mse.cli import options as o
+from mse.cli.interrupting import interruptible
 from mse.errors import InputError
 from mse.report import terminal
 
@@ -38,8 +40,7 @@ def _show(found: Any, as_json: bool) -> None:
                 terminal.say(
                     f"{key} = {value:.7g}" if isinstance(value, float) else f"{key} = {value}"
                 )
-    for note in found.notes:
-        terminal.say(note, stderr=as_json)
+    terminal.tell(found.notes, stderr=as_json)
     terminal.warn(found.warnings, stderr=as_json)
 
 
@@ -49,8 +50,8 @@ def _fit(model: str, given: dict[str, Any], **parsed: Any) -> None:
     file, as_json = options.pop("file"), options.pop("as_json")
     if "fix" in options:
         options["fix"] = o.assignments(options["fix"], "--fix")
-    with terminal.working("Fitting"):
-        found = mse.fit(model, file, **options)
+    with terminal.fitting() as watcher, progress.watched_by(watcher):
+        found = interruptible(lambda: mse.fit(model, file, **options))
     _show(found, as_json)
     if not as_json:
         out = options.get("out")
@@ -76,6 +77,12 @@ def lbpa(
     layout: Annotated[
         str | None, o.option("frequencies or raw, if the table is misjudged.")
     ] = None,
+    length: Annotated[str | None, o.option("The column of lengths, if several may be.")] = None,
+    count: Annotated[str | None, o.option("The column that counts each row's fish.")] = None,
+    samples: Annotated[
+        list[str] | None, o.option("A column that is a sample. May be repeated.", "--sample")
+    ] = None,
+    fleet: Annotated[str | None, o.option("Only this fleet's rows.")] = None,
     bin_width: Annotated[
         float | None, o.option("The width of the classes for raw lengths.")
     ] = None,
@@ -228,7 +235,7 @@ def production(
 
 
 def cpue(
-    file: Annotated[Path, typer.Argument(help="A logbook, as CSV or xlsx.")],
+    file: Annotated[Path, typer.Argument(help="A logbook, as CSV or a workbook.")],
     catch: Annotated[str, typer.Option(help="The column of catch.")] = "catch",
     effort: Annotated[str, typer.Option(help="The column of effort.")] = "effort",
     period: Annotated[str, typer.Option(help="The column of the year or other period.")] = "period",

@@ -2,13 +2,17 @@
 
 import io
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from mse.cli import assessing, managing, studies
-from mse.errors import InputError
+from mse.errors import InputError, StudyWarning
+from mse.formats.ledger import recording
+from mse.report import terminal
 from mse.version import __version__
 
 app = typer.Typer(
@@ -57,7 +61,12 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="mse")
+        with recording() as ledger, terminal.telling_once(), _warnings_in_words():
+            try:
+                app(arguments, prog_name="mse")
+            except SystemExit:
+                terminal.tell(ledger.notes)
+                raise
     except InputError as error:
         _stop(str(error))
     except OSError as error:
@@ -66,6 +75,14 @@ def main(arguments: list[str] | None = None) -> None:
             f"{place}{error.strerror or error}. Check the path, the free space and your "
             "permissions, and close the file if another program has it open."
         )
+
+
+@contextmanager
+def _warnings_in_words() -> Iterator[None]:
+    """Without the line of our source that Python would show."""
+    with warnings.catch_warnings(action="always", category=StudyWarning):
+        warnings.showwarning = lambda message, *_: terminal.warn([str(message)], stderr=True)
+        yield
 
 
 def _stop(message: str) -> None:

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from mse.errors import InputError
+from mse.formats.ledger import notes_so_far
+from mse.report import terminal
 
 
 def option(help: str, *names: str, **settings: Any) -> Any:
@@ -32,7 +34,7 @@ Scheduler = Annotated[str | None, option("A Dask scheduler, as tcp://HOST:PORT."
 Decimal = Annotated[
     str | None, option("The decimal mark, . or , where a table leaves it in doubt.")
 ]
-Sheet = Annotated[str | None, option("The sheet to read, in a workbook of several.")]
+Sheet = Annotated[str | None, option("The sheet to read, in a workbook or archive of several.")]
 StepsPerYear = Annotated[int | None, option("4 for quarters, 12 for months.")]
 FirstYear = Annotated[
     int | None, option("The year of the data's first step; for LBPA, the projection's.")
@@ -63,4 +65,5 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
 def print_json(values: dict[str, Any]) -> None:
     from mse.assessment.fit import plain_json
 
-    typer.echo(json.dumps(plain_json(values)))
+    typer.echo(json.dumps(plain_json(values | {"read": " ".join(notes_so_far())})))
+    terminal.tell(notes_so_far(), stderr=True)

@@ -2,13 +2,14 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import mse
 from mse.cli import options as o
 from mse.errors import StudyWarning
+from mse.formats.ledger import notes_so_far
 from mse.report import terminal
 from mse.report.language import language
 
@@ -64,11 +65,13 @@ def report(
     lang: o.Lang = "en",
     votes: Annotated[Path | None, o.option("A form's export of votes or weights.")] = None,
     decimal: o.Decimal = None,
+    force: o.Force = False,
 ) -> None:
     """Make the figures, workbook and page again from a stored result."""
     t = language(lang)
     with terminal.working(t("summary.drawing")):
-        page = mse.write_report(folder, lang=lang, votes=votes, decimal=decimal)
+        page = mse.write_report(folder, lang=lang, votes=votes, decimal=decimal, force=force)
+    terminal.tell(notes_so_far())
     terminal.say(t("summary.open", page=page))
 
 
@@ -100,9 +103,13 @@ def check(
     """Check a study file, and print its reference points."""
     with warnings.catch_warnings(action="ignore", category=StudyWarning):
         table = mse.check(file, plugins=plugins or ())
-    doubts, table = table.attrs["warnings"], table.set_index(table.columns[0])
+    doubts, thresholds = table.attrs["warnings"], table.attrs["thresholds"]
+    table = table.set_index(table.columns[0])
     if as_json:
         flat = {f"{name}.{key}": v for name, row in table.iterrows() for key, v in row.items()}
+        for row in thresholds:
+            name = ".".join(filter(None, (row[key] for key in ("procedure", "model", "threshold"))))
+            flat |= {f"{name}.{key}": row[key] for key in ("of_target", "biomass", "of_b0")}
         o.print_json(flat | {"warnings": " ".join(doubts)})
         terminal.warn(doubts, stderr=True)
         return
@@ -115,7 +122,27 @@ def check(
             terminal.print_frame(points, f"Scenarios: {', '.join(rows.index)}")
         if table["f_msy"].isna().any():
             terminal.say("Where catch rises with F for ever, there is no MSY to show.")
+    _print_thresholds(thresholds)
+    terminal.tell(notes_so_far())
     terminal.warn(doubts)
     terminal.say(
         f"{file}: it can run, but see the warnings." if doubts else f"{file}: no fault found."
     )
+
+
+def _print_thresholds(thresholds: list[dict[str, Any]]) -> None:
+    t = language("en")
+    rows = [
+        [
+            row["procedure"],
+            row["model"],
+            row["threshold"],
+            t.number(row["of_target"], 2),
+            t.number(row["biomass"]),
+            t.number(row["of_b0"], 2),
+        ]
+        for row in thresholds
+    ]
+    headings = ["procedure", "model", "threshold", "of the target", "SSB (tonnes)", "of B0"]
+    if rows:
+        terminal.print_rows(headings, rows, names=3, title="Where each rule changes course")

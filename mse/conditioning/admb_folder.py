@@ -162,7 +162,11 @@ class _Import:
 
     def _csv_chain(self, path: Path) -> pd.DataFrame:
         table = read_table(path)
-        values = {name: table.numbers(name)[:, None] for name in table.names if name in NAMES}
+        values = {
+            name: table.numbers(table.use(name, "draws"))[:, None]
+            for name in table.names
+            if name in NAMES
+        }
         draws = pd.DataFrame(_flat(values))
         spread = (draws - draws.median()).abs()
         # The optimiser's rows begin at the starting values, far outside the posterior.

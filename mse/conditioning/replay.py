@@ -67,7 +67,10 @@ def model_document(inputs: Inputs, best: Parameters) -> Document:
     assert s.length_bins
     document: Document = {
         "biology": {"ages": s.ages, "spawning_time": s.spawning_time}
-        | {key: getattr(s, key).model_dump() for key in ("weight", "maturity", "length_bins")},
+        | {
+            key: getattr(s, key).model_dump(exclude_none=True)
+            for key in ("weight", "maturity", "length_bins")
+        },
         "recruitment": {"curve": "beverton-holt", "lag": s.lag},
         "observation": {"cpue": {"timing": s.cpue_time}}
         | ({"survey": gear | {"timing": s.survey_time}} if has_survey(inputs) else {}),

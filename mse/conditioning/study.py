@@ -9,11 +9,12 @@ import pandas as pd
 
 from mse.assessment.fit import FILE_NAME, Fit, load_fit
 from mse.conditioning import admb_folder, catch_at_age, integrated, lbpa, production
-from mse.conditioning.draft import NOT_IN_FIT, Draft
+from mse.conditioning.draft import HELD, NOT_IN_FIT, Draft
 from mse.errors import InputError
+from mse.formats.ledger import recording
+from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.schema import KeyProblem, placing, validate, with_draws
 from mse.formats.tables import write_csv
-from mse.formats.text import refuse_overwrite
 from mse.formats.toml import Document, builtin, merge, write_toml
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
@@ -97,13 +98,16 @@ def _with_assumptions_named(draft: Draft, spec: ModelSpec) -> Draft:
         assumed["steps_per_year"] = NOT_IN_FIT
         warnings.append(draft.calendar_doubt)
     told = []
+    held: dict[str, float] = {}
     for key, why in sorted(assumed.items()):
         value = reduce(lambda table, part: table[part], key.split("."), spec.model_dump())
         told.append((f"{key} = {_spelt(value)}", f"assumed; {why}"))
+        if why.startswith(HELD) and isinstance(value, float) and not key.startswith("reference"):
+            held[key] = value
     marked = [*sorted(assumed), *draft.model["sources"].get("assumed", ())]
     return replace(
         draft,
-        model=merge(draft.model, {"sources": {"assumed": marked}}),
+        model=merge(draft.model, {"sources": {"assumed": marked, "fitted_with": held or None}}),
         provenance=draft.provenance + told,
         warnings=warnings,
     )
@@ -137,28 +141,31 @@ def condition(source: Fit | Path, out: Path, calendar: Document, force: bool) ->
     for target in (out, path.with_suffix("")):
         refuse_overwrite(target, force)
     where = source.source if isinstance(source, Fit) else source
-    spec, draft = checked(draft_from(source, calendar, force), where)
-    write_model(draft, path)
-    if not alone:
-        years = 20 if spec.steps_per_year == 1 else 10
-        experiment = {
-            "title": spec.title,
-            "operating_models": [path.name],
-            "procedures": ["procedures.toml"],
-            "years": years,
-            "replicates": 500,
-            "seed": 1,
-            "indicators": {"last_years": years // 2},
-        }
-        write_toml(
-            out / "procedures.toml",
-            draft.procedures,
-            "Rules to start from. The estimator's settings are assumed.",
-        )
-        write_toml(out / "experiment.toml", experiment)
+    with recording() as ledger:
+        spec, draft = checked(draft_from(source, calendar, force), where)
+    with Destination(path.parent, ledger, force).staging() as folder:
+        write_model(draft, folder / path.name)
+        if not alone:
+            _write_study(spec, draft, folder / path.name)
     return Conditioned(
         path, None if alone else out / "experiment.toml", draft.provenance, draft.warnings
     )
+
+
+def _write_study(spec: ModelSpec, draft: Draft, model: Path) -> None:
+    years = 20 if spec.steps_per_year == 1 else 10
+    experiment = {
+        "title": spec.title,
+        "operating_models": [model.name],
+        "procedures": ["procedures.toml"],
+        "years": years,
+        "replicates": 500,
+        "seed": 1,
+        "indicators": {"last_years": years // 2},
+    }
+    heading = "Rules to start from. The estimator's settings are assumed."
+    write_toml(model.with_name("procedures.toml"), draft.procedures, heading)
+    write_toml(model.with_name("experiment.toml"), experiment)
 
 
 def write_model(draft: Draft, path: Path, heading: str = "Written by `mse condition`.") -> None:

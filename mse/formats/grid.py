@@ -1,21 +1,15 @@
-"""A CSV file or a worksheet as rows of cells, before any meaning is given to them."""
+"""Rows of cells, as from a CSV file, before any meaning is given to them."""
 
 import csv
-import datetime
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice, pairwise
-from pathlib import Path
 from typing import Any
 
-from mse import limits
 from mse.errors import InputError
 from mse.formats.numbers import is_number
-from mse.formats.text import check_file, read_text
 
 #: Text, or a number that a workbook stored as a number. An empty cell is "".
 Cell = str | float
@@ -32,6 +26,8 @@ class Grid:
     rows: list[list[Cell]]
     lines: list[int]
     delimiter: str | None = None
+    #: Why it cannot be used, which matters only if this is the sheet that is wanted.
+    fault: str = ""
 
     @property
     def holds_numbers(self) -> bool:
@@ -39,56 +35,15 @@ class Grid:
         return any(is_number(cell) for row in self.rows[:50] for cell in row)
 
 
-def is_workbook(path: Path) -> bool:
-    check_file(path)
-    with path.open("rb") as file:
-        signature = file.read(4)
-    if signature == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path}: an old or protected Excel file. Save it as .xlsx or as CSV.")
-    return signature == b"PK\x03\x04"
+def label(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def read_workbook(path: Path) -> dict[str, Grid]:
-    """Each visible sheet that holds anything, by name and in order."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > 2 * limits.TABLE_BYTES:
-            raise ValueError("it unpacks to more than the size limit")
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            grids = {sheet.title: _sheet_grid(path, sheet) for sheet in visible}
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
-        raise InputError(
-            f"{path}: cannot be read as a workbook ({error}). Save it again as .xlsx or as CSV."
-        ) from None
-    return {name: grid for name, grid in grids.items() if grid.rows}
-
-
-def _sheet_grid(path: Path, sheet: Any) -> Grid:
-    sheet.reset_dimensions()  # some programs write a wrong size
-    rows = ([_cell(value) for value in row] for row in sheet.iter_rows(values_only=True))
-    return _grid(f"{path}, sheet '{sheet.title}'", enumerate(rows, start=1))
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    if isinstance(value, datetime.datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    return "" if value is None else str(value).strip()
-
-
-def read_delimited(path: Path, decimal: str | None) -> Grid:
-    text = read_text(path)
+def read_delimited(text: str, source: object, decimal: str | None) -> Grid:
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
-        delimiter = _delimiter(path, text, decimal)
+        delimiter = _delimiter(source, text, decimal)
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -99,9 +54,9 @@ def read_delimited(path: Path, decimal: str | None) -> Grid:
         for row in reader
     )
     try:
-        return _grid(str(path), rows, delimiter)
+        return grid_of(str(source), rows, delimiter)
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotes.") from None
+        raise InputError(f"{source}, line {reader.line_num}: {error}. Check the quotes.") from None
 
 
 def _trim(cell: str) -> str:
@@ -110,7 +65,7 @@ def _trim(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _grid(source: str, numbered_rows: Any, delimiter: str | None = None) -> Grid:
+def grid_of(source: str, numbered_rows: Any, delimiter: str | None = None) -> Grid:
     rows, lines = [], []
     for line, row in numbered_rows:
         if row.count("") < len(row):
@@ -119,14 +74,14 @@ def _grid(source: str, numbered_rows: Any, delimiter: str | None = None) -> Grid
     return Grid(source, rows, lines, delimiter)
 
 
-def _delimiter(path: Path, text: str, decimal: str | None) -> str:
+def _delimiter(source: object, text: str, decimal: str | None) -> str:
     """The separator that most of the first lines share. A comma comes last: it may be decimal."""
     lines = list(islice((line for line in io.StringIO(text) if line.strip()), _SAMPLE_LINES))
     bare = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines]
     for delimiter in "\t;|":
         if sum(delimiter in line for line in bare) > len(bare) / 2:
             return delimiter
-    if _one_column_of_decimals(path, bare, decimal):
+    if _one_column_of_decimals(source, bare, decimal):
         return _SINGLE_COLUMN
     if any("," in line for line in bare[-len(bare) // 2 :]) or (bare[:1] and "," in bare[0]):
         return ","
@@ -134,7 +89,7 @@ def _delimiter(path: Path, text: str, decimal: str | None) -> str:
     return " " if bare and widths.most_common(1)[0][0] > 1 else _SINGLE_COLUMN
 
 
-def _one_column_of_decimals(path: Path, lines: list[str], decimal: str | None) -> bool:
+def _one_column_of_decimals(source: object, lines: list[str], decimal: str | None) -> bool:
     """Is 41,5 one number or two?"""
     heading = [line for line in lines[:5] if not any(map(is_number, line.split(",")))]
     body = lines[len(heading) :]
@@ -152,6 +107,6 @@ def _one_column_of_decimals(path: Path, lines: list[str], decimal: str | None) -
         return True
     example = next(line for line in body if "," in line)
     raise InputError(
-        f"{path}: '{example}' may be one number with a decimal comma, or two columns. "
+        f"{source}: '{example}' may be one number with a decimal comma, or two columns. "
         "Add --decimal , for the first or --decimal . for the second."
     )

@@ -1,5 +1,6 @@
-"""The one reader of users' tables, from CSV or xlsx, and the writer of CSV files."""
+"""The one reader of users' tables, from CSV or a workbook, and the writer of CSV files."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,27 +14,30 @@ import pandas as pd
 
 from mse.errors import InputError, suggest
 from mse.formats import numbers
-from mse.formats.grid import Cell, Grid, is_workbook, read_delimited, read_workbook
-from mse.formats.text import plain, write_text
+from mse.formats.frame import framed
+from mse.formats.grid import Cell, Grid, label, read_delimited
+from mse.formats.ledger import Reading, listed, note_table
+from mse.formats.text import folded, plain, read_text, write_text
+from mse.formats.workbooks import is_workbook, read_workbook
 
+_TIME = ("anio", "yr", "years", "anos", "time", "tiempo")
 #: Other names that a column may go by, without case or accents.
 SYNONYMS: Mapping[str, tuple[str, ...]] = {
-    "step": ("paso", "period", "periodo", "year", "ano"),
-    "period": ("periodo", "step", "paso", "year", "ano"),
-    "year": ("ano", "anio"),
+    "step": ("paso", "period", "periodo", "year", "ano", *_TIME),
+    "period": ("periodo", "step", "paso", "year", "ano", *_TIME),
+    "year": ("ano", *_TIME),
     "season": ("temporada", "cuatrimestre", "trimestre"),
     "fleet": ("flota",),
-    "catch": ("captura", "capturas", "desembarque", "desembarques"),
+    "catch": ("captura", "capturas", "desembarque", "desembarques", "catches", "landings"),
     "effort": ("esfuerzo",),
     "mean_weight": ("peso_medio",),
     "biomass": ("biomasa",),
-    "index": ("indice",),
+    "index": ("indice", "cpue"),
+    "cv": ("index_cv", "cv_index", "cpue_cv", "cv_cpue", "cv_indice", "indice_cv"),
     "survey": ("crucero",),
     "climate": ("clima",),
 }
-#: What a row or a column of sums is called.
-TOTALS = {"total", "totales", "totals", "sum", "suma", "total_general", "grand_total"}
-_TITLE_ROWS = 20
+_MOST_NOTES = 10
 _DECIMAL_CURE = (
     "Say which mark is the decimal one: add --decimal , or --decimal . to the command "
     '(in a study file, decimal = "," or ".").'
@@ -49,21 +53,42 @@ class Table:
     cells: np.ndarray
     lines: list[int]
     has_header: bool
+    #: What is made of its columns, for the user to be told.
+    reading: Reading
     decimal: str | None = None
     delimiter: str | None = None
+    #: Whether the first column only numbers the rows, as R's `write.csv` does.
+    numbered: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def find(self, name: str) -> int | None:
-        """The position of a column, whatever its case, accents or language."""
-        found = [plain(column) for column in self.names]
-        for candidate in (plain(name), *SYNONYMS.get(name, ())):
-            if found.count(candidate) > 1:
-                raise InputError(f"{self.source}: two columns are named '{name}'. Rename one.")
-            if candidate in found:
-                return found.index(candidate)
+        """The position of a column, whatever its case, accents, language or unit in brackets."""
+        for found in ([plain(n) for n in self.names], [without_unit(n) for n in self.names]):
+            for candidate in (plain(name), *SYNONYMS.get(name, ())):
+                if found.count(candidate) > 1:
+                    raise InputError(f"{self.source}: two columns are named '{name}'. Rename one.")
+                if candidate in found:
+                    return found.index(candidate)
         return None
+
+    def use(self, column: str | int, role: str = "") -> int:
+        """The position of a column that serves as `role`. One asked for by name serves as that."""
+        position = self.position(column)
+        if role:
+            self.reading.roles[position] = role
+        elif isinstance(column, str):
+            self.reading.roles.setdefault(position, column)
+        return position
+
+    def note(self, text: str) -> None:
+        self.reading.notes.append(text)
+
+    @property
+    def columns(self) -> range:
+        """The positions of those that may hold data."""
+        return range(self.numbered, len(self.names))
 
     def position(self, column: str | int) -> int:
         found = column if isinstance(column, int) else self.find(column)
@@ -96,12 +121,18 @@ class Table:
             raise self.error(row, column, f"{value} {problem}")
 
     def labels(self, column: str | int) -> np.ndarray:
-        """A column as text. Labels that differ only in case or spacing take the first spelling."""
-        codes, distinct = pd.factorize(self.cells[:, self.position(column)])
-        first: dict[str, str] = {}
-        texts = map(self._label, distinct)
-        spelt = [first.setdefault(text.casefold(), text) for text in texts]
-        return np.array(spelt, dtype=object)[codes]
+        """A column as text. Labels that differ only in accents, case, spacing or a final full
+        stop take the first spelling."""
+        position = self.use(column)
+        codes, distinct = pd.factorize(self.cells[:, position])
+        spellings: dict[str, list[str]] = {}
+        texts = [self._label(cell) for cell in distinct]
+        for text in dict.fromkeys(texts):
+            spellings.setdefault(folded(text), []).append(text)
+        if position in self.reading.roles:
+            for alike in [alike for alike in spellings.values() if len(alike) > 1][:_MOST_NOTES]:
+                self.note(f"Taken as one label: {listed(alike)}.")
+        return np.array([spellings[folded(text)][0] for text in texts], dtype=object)[codes]
 
     def _label(self, cell: Cell) -> str:
         """A year that was formatted as an amount, such as 2,004.0, is still 2004."""
@@ -120,7 +151,7 @@ class Table:
 
     def numbers(self, column: str | int, missing: float | None = None) -> np.ndarray:
         """A column as floats. An empty cell or a dash is `missing`, or an error without it."""
-        codes, distinct = pd.factorize(self.cells[:, self.position(column)])
+        codes, distinct = pd.factorize(self.cells[:, self.use(column)])
         values = np.empty(len(distinct))
         for code, cell in enumerate(distinct):
             try:
@@ -140,19 +171,23 @@ class Table:
         self.require(~(values < 0), column, "is negative. Correct it.")
         return values
 
+    def in_order(self, column: str | int) -> "Table":
+        """With its rows sorted by a column of steps or years."""
+        order = np.argsort(self.whole_numbers(column), kind="stable")
+        if (np.diff(order) > 0).all():
+            return self
+        self.note(f"The rows were put in order of '{self.names[self.position(column)]}'.")
+        return self.rows(order)
+
     def series(self, column: str | int) -> np.ndarray:
         """A column of steps or years, which must go up by one with no gap."""
         steps = self.whole_numbers(column)
         broken = np.flatnonzero(np.diff(steps) != 1)
         if broken.size:
             before, after = steps[broken[0] : broken[0] + 2]
-            problem = f"{after} follows {before}. Give one row to each, in order and with no gap."
+            problem = f"{after} follows {before}. Give one row to each, with no gap."
             raise self.error(broken[0] + 1, column, problem)
         return steps
-
-    def header_as_row(self) -> "Table":
-        """The header alone, to read numbers such as length classes from it."""
-        return replace(self, cells=np.array([self.names], dtype=object), lines=[self.lines[0] - 1])
 
     def _number(self, cell: Cell, missing: float | None) -> float:
         if not isinstance(cell, str):
@@ -193,8 +228,9 @@ def _all_with_points(column: list[str]) -> bool:
     return bool(column) and all("." in cell and numbers.is_number(cell) for cell in column)
 
 
-def label(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+def without_unit(name: str) -> str:
+    """A plain header, less a last part in brackets, as in "Captura (t)"."""
+    return plain(re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", name))
 
 
 def read_table(path: Path, decimal: str | None = None, sheet: str | None = None) -> Table:
@@ -202,9 +238,9 @@ def read_table(path: Path, decimal: str | None = None, sheet: str | None = None)
     if decimal not in (None, *numbers.MARKS):
         raise InputError(f"--decimal: '{decimal}' is no decimal mark. Give a point or a comma.")
     if not is_workbook(path):
-        return from_grid(read_delimited(path, decimal), decimal)
-    sheets = read_workbook(path)
-    tables = {name: grid for name, grid in sheets.items() if grid.holds_numbers} or sheets
+        return from_grid(read_delimited(read_text(path), path, decimal), decimal)
+    sheets = read_workbook(path, decimal)
+    tables = {n: grid for n, grid in sheets.items() if grid.holds_numbers or grid.fault} or sheets
     if sheet is None and len(tables) == 1:
         return from_grid(next(iter(tables.values())), decimal)
     for name, grid in sheets.items():
@@ -218,56 +254,19 @@ def read_table(path: Path, decimal: str | None = None, sheet: str | None = None)
 
 
 def from_grid(grid: Grid, decimal: str | None = None) -> Table:
-    first = _first_row(grid.rows)
-    rows, lines = grid.rows[first:], grid.lines[first:]
-    if not rows:
-        raise InputError(f"{grid.source}: the file is empty.")
-    if len(rows) > 2 and plain(label(next(cell for cell in rows[-1] if cell != ""))) in TOTALS:
-        rows, lines = rows[:-1], lines[:-1]
-    width = max(map(len, rows))
-    padded = [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows]
-    cells = np.array(padded, dtype=object)
-    cells = cells[:, (cells != "").any(axis=0)]
-    top = list(cells[0])
-    has_header = not all(numbers.is_number(cell) or numbers.is_missing(cell) for cell in top)
-    has_header = has_header or top[0] == ""
-    names = [label(cell) if has_header else "" for cell in top]
-    if has_header:
-        cells, lines = cells[1:], lines[1:]
-        _refuse_overflow(grid.source, names, cells, lines)
-    if not lines:
-        raise InputError(f"{grid.source}: the table has a header but no rows.")
-    names = [name or str(position + 1) for position, name in enumerate(names)]
-    return Table(grid.source, names, cells, lines, has_header, decimal, grid.delimiter)
-
-
-def _refuse_overflow(source: str, names: list[str], cells: np.ndarray, lines: list[int]) -> None:
-    """A row longer than the header has a stray separator, so its values are in wrong columns."""
-    if not names[-1] and any(names):
-        line = lines[int(np.argmax(cells[:, -1] != ""))]
-        raise InputError(
-            f"{source}, line {line}: the row has more values than the header has names. Name "
-            "every column; if commas are both decimal marks and separators, save with semicolons."
-        )
-
-
-def _first_row(rows: Sequence[list[Cell]]) -> int:
-    """The header, or the first row of numbers: titles and notes above it are passed over."""
-    filled = [[cell for cell in row if cell != ""] for row in rows[: 3 * _TITLE_ROWS]]
-    width = max(map(len, filled), default=0)
-    numeric = any(numbers.is_number(cell) for row in filled for cell in row)
-    for position, row in enumerate(filled[:_TITLE_ROWS]):
-        words = not all(map(numbers.is_number, row))
-        below = filled[position + 1] if position + 1 < len(filled) else None
-        # A header lies on data. Words on more words of at least their width are a title.
-        on_words = bool(below) and not any(map(numbers.is_number, below or ()))
-        titled = on_words and ((width == 1 and numeric) or len(row) < len(below or ()))
-        narrow = len(row) <= width // 2 and not (rows[position][0] == "" and len(row) == width - 1)
-        if not (
-            (str(row[0]).startswith("#") and len(row) < width) or (words and (narrow or titled))
-        ):
-            return position
-    return 0
+    frame = framed(grid)
+    reading = note_table(Reading(grid.source, frame.names, notes=frame.notes))
+    return Table(
+        source=grid.source,
+        names=frame.names,
+        cells=frame.cells,
+        lines=frame.lines,
+        has_header=frame.has_header,
+        reading=reading,
+        decimal=decimal,
+        delimiter=grid.delimiter,
+        numbered=frame.numbered,
+    )
 
 
 def as_text(value: Any) -> Any:

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mse import limits
-from mse.errors import InputError
+from mse.errors import FileInUse, InputError
+from mse.formats.ledger import note_file
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,17 +31,37 @@ def check_file(path: Path, limit: int = limits.TABLE_BYTES) -> None:
             f"{path}: the file is larger than the limit of {limit // 2**20} MB. "
             "Check that it is the right one, or keep only the rows and columns that are needed."
         )
+    note_file(path)
+
+
+def read_bytes(path: Path, limit: int = limits.TABLE_BYTES, count: int = -1) -> bytes:
+    """The whole file, or its first `count` bytes."""
+    check_file(path, limit)
+    with accessing(path), path.open("rb") as file:
+        return file.read(count)
+
+
+@contextmanager
+def accessing(path: Path) -> Iterator[None]:
+    """Windows refuses a file that another program holds as if it were a matter of permission."""
+    try:
+        yield
+    except (PermissionError, BlockingIOError):
+        raise FileInUse(path) from None
 
 
 def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
-    """The file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    check_file(path, limit)
+    return decoded(read_bytes(path, limit), path)
+
+
+def decoded(data: bytes, source: object) -> str:
+    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
-        text = _decode(path.read_bytes())
+        text = _decode(data)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it again as UTF-8 text.")
+        raise InputError(f"{source}: this is not a text file. Save it again as UTF-8 text.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
     # DOS programs end a file with Ctrl-Z, and macOS may store accents apart from their letters.
     return unicodedata.normalize("NFC", text.rstrip("\x1a"))
@@ -59,11 +80,21 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def plain(name: str) -> str:
-    """A name without case, accents or differences in spacing, for matching what people type."""
-    letters = unicodedata.normalize("NFKD", name.casefold())
+def folded(label: str) -> str:
+    """A label without case, accents or a final full stop."""
+    letters = unicodedata.normalize("NFKD", label.casefold())
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.sub(r"[\s_-]+", "_", bare.strip())
+    return bare.strip().removesuffix(".").strip() or bare.strip()
+
+
+def plain(name: str) -> str:
+    """The same, without differences in spacing either, for matching what people type."""
+    return re.sub(r"[\s_-]+", "_", folded(name))
+
+
+def words(name: str) -> list[str]:
+    """The runs of letters in a name, without case or accents."""
+    return re.findall(r"[^\W\d_]+", folded(name))
 
 
 @contextmanager
@@ -73,7 +104,8 @@ def replacing(path: Path) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         yield scratch
-        scratch.replace(path)
+        with accessing(path):
+            scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -81,13 +113,6 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding=encoding, newline="\n")
-
-
-def refuse_overwrite(path: Path, force: bool) -> None:
-    """Protect a file, or a folder with anything in it."""
-    occupied = any(path.iterdir()) if path.is_dir() else path.exists()
-    if occupied and not force:
-        raise InputError(f"{path}: this already exists. Choose another name, or add --force.")
 
 
 def relative(folder: Path, entry: str) -> Path:

@@ -17,17 +17,44 @@ Document = dict[str, Any]
 #: A table that changes one of these is another thing, and inherits nothing.
 _KIND_KEYS = ("kind", "shape")
 _NUMBER_LIST = re.compile(r"\[\n((?:    [-+.\de]+,\n)+)\]")
+_DEEP_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{limits.KEY_DEPTH}}}"""
+)
+_TOO_DEEP = f"keys or lists are nested more than {limits.KEY_DEPTH} deep. No study needs that."
+_TOO_LARGE = "a whole number has too many digits. Correct it, or write it as in 1e20."
 
 
 def read_toml(path: Path) -> Document:
     text = read_text(path, limits.STUDY_FILE_BYTES)
+    if deep := _DEEP_KEY.search(text):  # the parser's time grows with its square
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: {_TOO_DEEP}")
     try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Write decimals with a point, put text in straight "
             "quotes, and write paths with forward slashes."
         ) from None
+    except ValueError:
+        raise InputError(f"{path}: {_TOO_LARGE}") from None
+    _check_sizes(document, path, ())
+    return document
+
+
+def _check_sizes(value: Any, path: Path, place: tuple[str, ...]) -> None:
+    problem = _TOO_DEEP if len(place) > limits.KEY_DEPTH else ""
+    if isinstance(value, int) and abs(value) >= 2**63:
+        problem = _TOO_LARGE
+    if place and len(place[-1]) > limits.KEY_LENGTH:
+        problem = f"a key has more than {limits.KEY_LENGTH} letters. Shorten it."
+    if problem:
+        raise InputError(f"{path}: {'.'.join(place):.80}: {problem}")
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            _check_sizes(item, path, (*place, str(key)))
 
 
 def write_toml(path: Path, document: Mapping[str, Any], heading: str = "") -> None:
@@ -64,6 +91,8 @@ def _same_kind(old: Document, new: Document) -> bool:
 
 def nest(key: str, value: Any) -> Document:
     """`nest("a.b", 1)` is `{"a": {"b": 1}}`."""
+    if key.count(".") > limits.KEY_DEPTH:
+        raise InputError(f"{key:.80}: {_TOO_DEEP}")
     first, _, rest = key.partition(".")
     return {first: nest(rest, value) if rest else value}
 

@@ -9,11 +9,11 @@ from scipy.special import gammaincinv
 
 from mse.population.age_structured import AgePopulation
 from mse.population.arrays import total
+from mse.population.compiling import kernel
 from mse.population.model import Truth
 from mse.population.model_spec import LengthSamples
 from mse.population.noise import Noise
 from mse.population.stock import Outcome, Population, State
-from mse.population.vectormath import kernel
 
 
 class Sampler:

@@ -9,6 +9,9 @@ from mse.formats.schema import Fraction, KeyProblem, NonNegative, OpenFraction, 
 from mse.management.estimate import Estimate
 from mse.management.registry import Part, Registry
 
+#: No stock is ever this many times its target.
+_HIGHEST_STATUS = 20
+
 
 class Rule(Part):
     #: Whether it returns an F for each step, or a catch for the year.
@@ -35,6 +38,10 @@ class Rule(Part):
         """Whether it reads `estimate.limit`."""
         return False
 
+    def corners(self, limit: float) -> dict[str, float]:
+        """The statuses at which it changes course, given that of the limit; for `mse check`."""
+        return {}
+
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         """One value for each replicate. `previous` is the F, or the catch, now in force."""
         raise NotImplementedError("a rule needs a __call__(self, estimate, previous) method")
@@ -54,6 +61,9 @@ class Constant(Rule):
 @RULES.register("ramp")
 class Ramp(Rule):
     """The target F, cut in proportion when the stock is below its target."""
+
+    def corners(self, limit: float) -> dict[str, float]:
+        return {"trigger": 1.0}
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         return estimate.f_target * np.minimum(1, estimate.status)
@@ -88,6 +98,16 @@ class HockeyStick(Rule):
     def check(self) -> None:
         if self.limit is not None and self.limit > self.trigger:
             raise KeyProblem("limit", "should not be above the trigger.")
+        if self.trigger > _HIGHEST_STATUS:
+            raise KeyProblem(
+                "trigger",
+                f"is {self.trigger:g}, but it and the limit are fractions of the target SSB, not "
+                "tonnes or percentages. Divide them by the target, which `mse check` prints.",
+            )
+
+    def corners(self, limit: float) -> dict[str, float]:
+        lower = min(limit, self.trigger) if self.limit is None else self.limit
+        return {"limit": lower, "trigger": self.trigger}
 
     @property
     def needs_limit(self) -> bool:
@@ -106,6 +126,9 @@ class ExcessOverLimit(Rule):
     @property
     def needs_limit(self) -> bool:
         return True
+
+    def corners(self, limit: float) -> dict[str, float]:
+        return {"limit": limit, "trigger": min(2 * limit, 1.0)}
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         excess = np.clip(estimate.status / estimate.limit - 1, 0, 1)

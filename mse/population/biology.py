@@ -53,15 +53,12 @@ def schedules(biology: Biology) -> Schedules:
     midpoints, key = np.array([np.nan]), np.ones((1, *age.shape))
     if biology.growth and biology.length_bins:
         growth, midpoints = biology.growth, biology.length_bins.midpoints
-        length = growth.l_inf - (growth.l_inf - growth.recruit_length) * np.exp(-growth.k * age)
+        length = growth.l_inf - (growth.l_inf - biology.recruit_length) * np.exp(-growth.k * age)
         sd = growth.a0 + growth.cv * length
         key = length_key(length, sd, midpoints)
     bins = midpoints[:, None, None]
 
-    if biology.weight:
-        weight = np.exp(biology.weight.log_a) * bins**biology.weight.b
-    else:
-        weight = stack(given.weight or ())
+    weight = biology.weight.at(bins) if biology.weight else stack(given.weight or ())
     if biology.maturity:
         maturity = logistic(bins, biology.maturity.l50, biology.maturity.l95)
     else:

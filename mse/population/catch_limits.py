@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.population.compiling import bare_kernel, inlined
 from mse.population.kernels import (
     CATCH_WEIGHT,
     GAMMA,
@@ -20,7 +21,7 @@ from mse.population.kernels import (
     fishing_at_age,
     pulse_catch,
 )
-from mse.population.vectormath import bare_kernel, exp, inlined
+from mse.population.vectormath import exp
 
 #: A replicate has settled after a Newton step, or a plain one, that moves F by less than this.
 _NEWTON_TOLERANCE, _PLAIN_TOLERANCE = 1e-5, 1e-11

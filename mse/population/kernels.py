@@ -11,7 +11,8 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from mse.population.vectormath import INLINE, bare_kernel, exp, inlined
+from mse.population.compiling import INLINE, bare_kernel, inlined
+from mse.population.vectormath import exp
 
 TILE = 256
 

@@ -1,6 +1,7 @@
 """An operating model file: the stock, its fleets, and how it is observed."""
 
-from typing import Annotated, Literal
+import copy
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -8,6 +9,7 @@ from pydantic import Field
 from mse import limits
 from mse.errors import suggest
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Sigma, Spec, Text
+from mse.formats.toml import Document, merge
 from mse.population.arrays import stack
 from mse.population.spec import (
     Biology,
@@ -18,6 +20,16 @@ from mse.population.spec import (
     Selectivity,
     Start,
     check_length,
+)
+
+#: Ways to say one thing. An override that uses one replaces the others.
+_ALTERNATIVES = (
+    ("recruitment", {"unfished_ssb", "unfished_recruits"}),
+    ("recruitment", {"seasonal", "shares"}),
+    ("biology.growth", {"recruit_length", "t0"}),
+    ("biology.weight", {"a", "log_a"}),
+    ("start", {"b_over_target", "numbers", "biomass"}),
+    ("start", {"f_over_target", "f"}),
 )
 
 
@@ -105,6 +117,8 @@ class Sources(Spec):
     assumed: list[str] = Field(default_factory=list)
     simulated: list[str] = Field(default_factory=list)
     note: Text = ""
+    #: The values that the fit behind this model held fixed, by key.
+    fitted_with: dict[str, float] = Field(default_factory=dict)
 
 
 class ModelSpec(Spec):
@@ -197,3 +211,19 @@ def _refuse(values: dict[str, object], problem: str) -> None:
     for key, value in values.items():
         if value is not None:
             raise KeyProblem(key, problem)
+
+
+def overridden(document: Document, changes: Document) -> Document:
+    """A model's document with some keys changed."""
+    document = copy.deepcopy(document)
+    for place, keys in _ALTERNATIVES:
+        old, new = _table_at(document, place), _table_at(changes, place)
+        for key in keys if keys & new.keys() else ():
+            old.pop(key, None)
+    return merge(document, changes)
+
+
+def _table_at(document: Any, place: str) -> Document:
+    for key in place.split("."):
+        document = document.get(key) if isinstance(document, dict) else None
+    return document if isinstance(document, dict) else {}

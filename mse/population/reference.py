@@ -93,6 +93,9 @@ def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
     _require(
         b_limit <= target.ssb * (1 + 1e-9), "reference.limit", "is above the target. Lower it."
     )
+    cure = "is zero at every age that is caught, so fishing would give no catch. Give the weights."
+    stated = spec.biology and spec.biology.at_age.catch_weight
+    _require(target.catch > 0, f"biology.at_age.{'catch_weight' if stated else 'weight'}", cure)
     cpue = spec.observation.cpue
     cpue_target = cpue.catchability * target.vulnerable**cpue.exponent
     return Reference(b0, target.ssb, b_limit, f_target, target.catch, cpue_target)

@@ -1,9 +1,9 @@
 """The tables of an operating model file that describe the stock. Rates are per step."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mse import limits
 from mse.formats.schema import (
@@ -24,20 +24,54 @@ LogFactor = Annotated[float, Field(ge=-50, le=50)]
 class Growth(Spec):
     l_inf: Positive
     k: Positive
-    recruit_length: Positive
+    recruit_length: Positive | None = None
+    t0: float | None = None
     cv: Fraction = 0.1
     a0: NonNegative = 0.0
 
     def check(self) -> None:
-        if np.any(self.recruit_length >= self.l_inf):
+        self.one_of("recruit_length", "t0")
+        if self.recruit_length is not None and np.any(self.recruit_length >= self.l_inf):
             raise KeyProblem("recruit_length", "should be less than l_inf, in the same unit.")
         if np.any(self.cv + self.a0 <= 0):
             raise KeyProblem("cv", "length at age needs some spread: make cv or a0 positive.")
 
+    def first_length(self, first_age: int) -> Any:
+        """The mean length of recruits."""
+        if self.t0 is None:
+            return self.recruit_length
+        if np.any(self.t0 >= first_age):
+            raise KeyProblem(
+                "growth.t0",
+                f"leaves recruits of age {first_age} with no length. Set first_age to their age, "
+                "in steps as t0 is.",
+            )
+        return self.l_inf * -np.expm1(-self.k * (first_age - self.t0))
+
+    @property
+    def longest(self) -> float:
+        """A length that next to no fish passes."""
+        return self.l_inf * (1 + 4 * self.cv) + 4 * self.a0
+
+    def spanning_bins(self, width: float | None = None) -> "LengthBins":
+        """From zero to the longest fish; by default, of a round width that gives some fifty."""
+        width = width or float(f"{self.l_inf / 40:.1g}")
+        last = width * (round(self.longest / width) + 0.5)
+        return LengthBins(first=width / 2, last=round(last, 10), width=width)
+
 
 class Weight(Spec):
-    log_a: LogFactor
+    """a·length^b."""
+
+    log_a: LogFactor | None = None
+    a: Positive | None = None
     b: Annotated[float, Field(gt=0, le=10)]
+
+    def check(self) -> None:
+        self.one_of("a", "log_a")
+
+    def at(self, length: np.ndarray) -> np.ndarray:
+        return (self.a if self.log_a is None else np.exp(self.log_a)) * length**self.b
 
 
 class Maturity(Spec):
@@ -89,23 +123,40 @@ class Biology(Spec):
     length_bins: LengthBins | None = None
     at_age: AtAge = AtAge()
 
+    @model_validator(mode="after")
+    def _with_default_bins(self) -> Self:
+        if self.growth and self.length_bins is None:
+            return self.model_copy(update={"length_bins": self.growth.spanning_bins()})
+        return self
+
+    @property
+    def recruit_length(self) -> Any:
+        assert self.growth
+        return self.growth.first_length(self.first_age)
+
+    def with_recruit_length(self) -> "Biology":
+        """The same, with any t0 turned into the length that a fit estimates."""
+        assert self.growth
+        update = {"recruit_length": float(self.recruit_length), "t0": None}
+        return self.model_copy(update={"growth": self.growth.model_copy(update=update)})
+
     def check(self) -> None:
         for key, values in self.at_age:
             check_length(f"at_age.{key}", values, self.ages, "age")
         for key in ("natural_mortality", "weight", "maturity"):
             if (getattr(self, key) is None) == (getattr(self.at_age, key) is None):
                 raise KeyProblem(key, f"give exactly one of {key} and at_age.{key}.")
-        if self.weight or self.maturity or self.growth:
-            for key in ("growth", "length_bins"):
-                if getattr(self, key) is None:
-                    raise KeyProblem(key, "this key is missing: anything by length needs it.")
-        if self.growth and self.length_bins:
-            self._check_units(self.growth, self.length_bins)
+        if (self.weight or self.maturity) and self.growth is None:
+            raise KeyProblem("growth", "this key is missing: anything by length needs it.")
+        if self.growth:
+            self._check_units(self.growth, self.length_bins or self.growth.spanning_bins())
+        if self.at_age.catch_weight and not np.all(sum(self.at_age.catch_weight) > 0):
+            raise KeyProblem("at_age.catch_weight", "is all zeros. Give the weights, or remove it.")
         if (self.ssb_from_age or 0) >= self.first_age + self.ages:
             raise KeyProblem("ssb_from_age", "is past the last age.")
 
     def _check_units(self, growth: Growth, bins: LengthBins) -> None:
-        if np.any(bins.last <= growth.recruit_length) or np.any(bins.first >= growth.l_inf):
+        if np.any(bins.last <= self.recruit_length) or np.any(bins.first >= growth.l_inf):
             raise KeyProblem("length_bins", "lie outside the fish's lengths. Use growth's unit.")
         if self.maturity and np.any(self.maturity.l50 > 1.5 * growth.l_inf):
             raise KeyProblem("maturity.l50", "is far above l_inf. Use growth's unit.")

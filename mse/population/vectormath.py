@@ -5,20 +5,13 @@ two units in the last place, and give the same bits in a vector lane as out of o
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import intrinsic
 
-_OPTIONS: Any = {"cache": True, "nogil": True, "error_model": "numpy"}
-kernel: Callable[..., Any] = numba.njit(**_OPTIONS)
-#: For code that makes and returns no array. It counts no references, which every slice would
-#: otherwise do with a lock on the memory bus.
-bare_kernel: Callable[..., Any] = numba.njit(**_OPTIONS | {"_nrt": False})
-INLINE: Any = {"_nrt": False, "forceinline": True}
-inlined: Callable[..., Any] = numba.njit(**_OPTIONS | INLINE)
+from mse.population.compiling import inlined, kernel
 
 # ln 2 in two parts, so that a whole multiple of the first is exact.
 _LN2_HIGH = 0.693147180369123816490

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from mse.formats.output import Destination
 from mse.formats.tables import write_csv
 from mse.formats.text import write_text
 from mse.performance.evaluation import Evaluation
@@ -28,23 +29,23 @@ _FIGURES = {
 }
 
 
-def derived_files(folder: Path) -> list[Path]:
-    """Those in a folder that describe its result, and must not outlive it."""
-    figures = [folder / FIGURES / f"{name}.{kind}" for name in _FIGURES for kind in ("png", "svg")]
-    return [
-        path
-        for path in (folder / INDICATORS, folder / WORKBOOK, folder / PAGE, *figures)
-        if path.exists()
-    ]
+#: The files of a report. The votes' totals are kept too, so that a page made again has them.
+REPORT = (
+    WORKBOOK,
+    PAGE,
+    *(f"{FIGURES}/{name}.{kind}" for name in _FIGURES for kind in ("png", "svg")),
+)
+TALLY = "votes-tally.json"
 
 
-def write_indicators(evaluation: Evaluation, folder: Path) -> None:
-    write_csv(folder / INDICATORS, evaluation.indicators.reset_index())
+def write_indicators(evaluation: Evaluation, destination: Destination) -> None:
+    with destination.staging() as folder:
+        write_csv(folder / INDICATORS, evaluation.indicators.reset_index())
 
 
 def write_report(
     evaluation: Evaluation,
-    folder: Path,
+    destination: Destination,
     t: Language,
     votes: Path | None = None,
     decimal: str | None = None,
@@ -52,18 +53,26 @@ def write_report(
     """The figures, the workbook and the page. Returns the page's path."""
     from mse.report.figures import comparison, dynamics, style
     from mse.report.page.build import render_page
-    from mse.report.votes import read_votes
+    from mse.report.votes import read_votes, stored_tally
     from mse.report.workbook import write_workbook
 
-    scored = list(evaluation.slopes.columns)
-    tally = read_votes(votes, evaluation.procedures, scored, decimal) if votes else None
+    tally, scored = None, list(evaluation.slopes.columns)
+    if votes:
+        tally = read_votes(votes, evaluation.procedures, scored, decimal)
+    elif destination.is_current(TALLY):
+        tally = stored_tally(destination.folder / TALLY)
+        # A report of only some of the rules is not the page that was voted on.
+        tally = tally if set(tally.overall_approvals.index) <= set(evaluation.procedures) else None
     functions: dict[str, Callable[..., Any]] = vars(comparison) | vars(dynamics)
-    figures = {
-        name: style.save(
-            functions[function](evaluation, *arguments, lang=t.code), folder / FIGURES, name
-        )
-        for name, (function, *arguments) in _FIGURES.items()
-    }
-    write_text(folder / PAGE, render_page(evaluation, t, figures, tally))
-    write_workbook(evaluation, t, folder / WORKBOOK)
-    return folder / PAGE
+    with destination.staging() as folder:
+        figures = {
+            name: style.save(
+                functions[function](evaluation, *arguments, lang=t.code), folder / FIGURES, name
+            )
+            for name, (function, *arguments) in _FIGURES.items()
+        }
+        write_text(folder / PAGE, render_page(evaluation, t, figures, tally))
+        write_workbook(evaluation, t, folder / WORKBOOK)
+        if votes and tally:
+            write_text(folder / TALLY, tally.stored())
+    return destination.folder / PAGE

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from mse.performance.evaluation import Evaluation
 
 _MOST_PROCEDURES = 20
+_told: ContextVar[set[str]] = ContextVar("told")
 
 
 def console(stderr: bool = False) -> Console:
@@ -25,6 +27,24 @@ def console(stderr: bool = False) -> Console:
 
 def say(text: str, style: str = "", stderr: bool = False) -> None:
     console(stderr).print(Text(text, style), soft_wrap=True)
+
+
+def tell(notes: Iterable[str], stderr: bool = False) -> None:
+    """Say the notes that this command has not yet said."""
+    told = _told.get(set())
+    for note in notes:
+        if note not in told:
+            say(note, stderr=stderr)
+            told.add(note)
+
+
+@contextmanager
+def telling_once() -> Iterator[None]:
+    token = _told.set(set())
+    try:
+        yield
+    finally:
+        _told.reset(token)
 
 
 def warn(warnings: Iterable[str], lang: str = "en", stderr: bool = False) -> None:
@@ -76,6 +96,24 @@ def progress_bar(label: str, shown: bool) -> Iterator[Callable[[int, int], None]
 def working(label: str, shown: bool = True) -> AbstractContextManager[Any]:
     screen = console(stderr=True)
     return screen.status(Text(label)) if shown and screen.is_terminal else nullcontext()
+
+
+@contextmanager
+def fitting() -> Iterator[Callable[[int, int], None]]:
+    """A spinner, which turns into a count once a posterior is sampled. A log gets each tenth."""
+    screen = console(stderr=True)
+    tenths: set[int] = set()
+
+    def show(done: int, total: int) -> None:
+        text = f"Sampling the posterior: {done / total:.0%} ({done:,} of {total:,} iterations)"
+        if status is not None:
+            status.update(Text(text if done < total else "Finishing"))
+        elif 10 * done // total not in tenths:
+            tenths.add(10 * done // total)
+            screen.print(text)
+
+    with working("Fitting") as status:
+        yield show
 
 
 def print_summary(evaluation: "Evaluation", t: Language) -> None:

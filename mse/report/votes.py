@@ -3,39 +3,107 @@
 Only the tallies leave this module, so no name, address or comment can reach the page.
 """
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mse.errors import InputError, suggest
+from mse.formats.ledger import listed
 from mse.formats.numbers import is_number
 from mse.formats.tables import Table, read_table
-from mse.formats.text import plain
+from mse.formats.text import plain, words
 from mse.report.language import language, languages
 
 _YES = {"yes", "y", "si", "s", "x", "1", "true", "verdadero", "apruebo", "approve"}
 _NO = {"no", "n", "0", "false", "falso", "", "rechazo", "reject"}
-_SECTOR = re.compile(r"(^|\W|_)(sector|group|grupo)(\W|_|$)")
-_BALLOT = re.compile(r"vot[eoa]|approv|aprueb|aprob|rule|regla|rcc|procedure|procedimiento")
-_PERSONAL = re.compile(
-    r"name|nombre|apellido|mail|correo|phone|telefono|celular|cedula|voter|votante|comment|coment"
-    r"|time|fecha|hora|marca_temporal|why|por_que|(^|_)id$"
+_GROUP, _OF_AGE = {"group", "grupo"}, {"age", "edad", "edades", "etario", "etareo"}
+_BALLOT = re.compile(
+    r"vot(e|es|o|os|a|ar|aria)|(approv|aprueb|aprob).*|(rule|regla|procedure|procedimiento)s?|rcc"
 )
+_REMARK = re.compile(r"comm?ent.*|why|porque|reasons?|razon(es)?|observacion(es)?")
+_PERSONAL = re.compile(
+    r"(user|sur)?name|nombres?|apellidos?|e?mail|correo|phone|telefono|celular|cedula|voter|votante"
+    r"|time|timestamp|date|fecha|hora|temporal|id"
+)
+_RANKING = re.compile(r"rank.*|order|orden(e|a|ar|ad.*)?|clasifique|jerar.*|priori[cz].*")
+#: A sector of fewer people than this could be told apart, one by one.
+FEWEST = 3
+#: Stands for all the sectors that are too small to show.
+OTHERS = "*"
 
 
 @dataclass(frozen=True)
 class Tally:
-    #: Respondents in each sector.
-    voters: pd.Series
-    #: (sector, procedure) counts of approvals.
-    approvals: pd.DataFrame
-    #: (sector, indicator) mean shares of a respondent's weights, and the same over everyone.
-    weights: pd.DataFrame
+    """It holds no sector of fewer than FEWEST people."""
+
+    respondents: int
+    #: Each procedure's approvals, and the mean share of a respondent's weights for each indicator.
+    overall_approvals: pd.Series
     overall_weights: pd.Series
+    #: The same by sector, as (sector, procedure) and (sector, indicator), with their people.
+    approvals: pd.DataFrame
+    weights: pd.DataFrame
+    voters: pd.Series
+    weighers: pd.Series
+
+    def stored(self) -> str:
+        parts = {name: value for name, value in vars(self).items() if name != "respondents"}
+        return json.dumps(
+            {name: part.to_dict() for name, part in parts.items()}
+            | {"respondents": self.respondents}
+        )
+
+
+def stored_tally(path: Path) -> Tally:
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+        tables = {name: pd.DataFrame(stored.pop(name)) for name in ("approvals", "weights")}
+        series = {name: pd.Series(part) for name, part in stored.items() if name != "respondents"}
+        return Tally(stored["respondents"], **tables, **series)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{path}: the stored votes are damaged. Remove the file, or give --votes again."
+        ) from None
+
+
+def _says(pattern: re.Pattern[str], header: str) -> bool:
+    """Whole words, since "ahora" is not "hora"."""
+    return any(map(pattern.fullmatch, words(header)))
+
+
+def _is_private(header: str) -> bool:
+    if _says(_REMARK, header) or "por_que" in plain(header):
+        return True
+    return _says(_PERSONAL, header) and not _says(_BALLOT, header) and "sector" not in words(header)
+
+
+def _sector_column(table: Table, columns: list[int]) -> int | None:
+    said = {i: set(words(table.names[i])) for i in columns if not _says(_BALLOT, table.names[i])}
+    found = [i for i in said if said[i] == {"sector"}] or [i for i in said if "sector" in said[i]]
+    found = found or [i for i in said if said[i] & _GROUP and not said[i] & _OF_AGE]
+    if len(found) > 1:
+        names = listed([table.names[i] for i in found])
+        raise InputError(
+            f"{table.source}: any of {names} may be the sector. Name that one `sector`."
+        )
+    return found[0] if found else None
+
+
+def _by_sector(answers: pd.DataFrame, sectors: np.ndarray) -> Any:
+    """Small sectors go together; with the next smallest, if subtraction would give them away."""
+    names = pd.Series(sectors)[answers.index]
+    for sector, count in names.value_counts(sort=False).sort_values(kind="stable").items():
+        if count < FEWEST or 0 < (names == OTHERS).sum() < FEWEST:
+            names[names == sector] = OTHERS
+    shown = (names != OTHERS).any() and (names != "").any()
+    order = np.argsort(names == OTHERS, kind="stable") if shown else np.empty(0, int)
+    return answers.iloc[order].groupby(names.iloc[order], sort=False)
 
 
 def _subject(header: str) -> str:
@@ -57,14 +125,13 @@ def read_votes(
         for kind in ("indicator", "score")
         for name in indicators
     }
-    headers = [plain(name) for name in table.names]
     named = {i for i, name in enumerate(table.names) if _subject(name) in rules | known}
-    others = [
-        i for i, header in enumerate(headers) if i not in named and not _PERSONAL.search(header)
-    ]
-    sector_column = next((i for i in others if _SECTOR.search(headers[i])), None)
+    others = [i for i in table.columns if i not in named and not _is_private(table.names[i])]
+    sector_column = _sector_column(table, others)
     others = [i for i in others if i != sector_column]
-    sectors = np.full(len(table), "") if sector_column is None else table.labels(sector_column)
+    sectors = np.full(len(table), "", dtype=object)
+    if sector_column is not None:
+        sectors = table.labels(table.use(sector_column, "sector"))
     weights = _weights(table, known, others)
     approvals = _ticked(table, rules, others)
     if approvals.empty:
@@ -75,11 +142,17 @@ def read_votes(
             f"column for each rule ({', '.join(procedures[:8])}), or a column of weights "
             "for each indicator."
         )
+    approving, weighing = _by_sector(approvals, sectors), _by_sector(weights.dropna(), sectors)
+    if sector_column is not None and pd.Series(sectors).value_counts().min() < FEWEST:
+        table.note(f"Sectors of fewer than {FEWEST} people are not shown apart.")
     return Tally(
-        voters=pd.Series(sectors).groupby(sectors, sort=False).size(),
-        approvals=approvals if approvals.empty else approvals.groupby(sectors, sort=False).sum(),
-        weights=weights if weights.empty else weights.groupby(sectors, sort=False).mean().dropna(),
-        overall_weights=weights.mean(),
+        respondents=len(table),
+        overall_approvals=approvals.sum(),
+        overall_weights=weights.mean().dropna(),
+        approvals=approving.sum(),
+        weights=weighing.mean(),
+        voters=approving.size(),
+        weighers=weighing.size(),
     )
 
 
@@ -98,6 +171,14 @@ def _refuse_strays(
             )
 
 
+def _ranking(table: Table, column: int) -> InputError:
+    return InputError(
+        f"{table.source}: column '{table.names[column]}' ranks the rules, so every rule would "
+        "count as approved. Ask which rules people approve, or keep only their first choices in a "
+        "column named `vote`."
+    )
+
+
 def _ticked(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFrame:
     """A yes/no column for each rule."""
 
@@ -108,6 +189,9 @@ def _ticked(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
     ticked = [i for i in others if set(answers(i)) <= _YES | _NO and set(answers(i)) != {""}]
     _refuse_strays(table, columns, ticked, rules, "rule")
     for column in columns:
+        table.use(column, "approvals")
+        if set(answers(column)) - _YES - _NO and _says(_RANKING, table.names[column]):
+            raise _ranking(table, column)
         table.require(np.isin(answers(column), list(_YES | _NO)), column, "is neither yes nor no.")
     return pd.DataFrame(
         {rules[_subject(table.names[i])]: np.isin(answers(i), list(_YES)) for i in columns}
@@ -130,15 +214,18 @@ def _listed(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
             plain(name) in rules for answer in table.labels(column) for name in names(answer)
         )
 
-    asked = [
-        i for i in others if _BALLOT.search(plain(table.names[i])) and "[" not in table.names[i]
-    ]
+    asked = [i for i in others if _says(_BALLOT, table.names[i]) and "[" not in table.names[i]]
     columns = [i for i in others if has_rule(i)] or asked
     if len(columns) > 1:
         both = "' and '".join(table.names[i] for i in columns[:2])
         raise InputError(f"{table.source}: both '{both}' may hold the vote. Keep one of them.")
     if not columns:
         return pd.DataFrame()
+    table.use(columns[0], "approvals")
+    ballots = {tuple(map(plain, names(answer))) for answer in table.labels(columns[0]) if answer}
+    complete = len(rules) > 1 and ballots and all(set(ballot) == set(rules) for ballot in ballots)
+    if _says(_RANKING, table.names[columns[0]]) or (complete and len(ballots) > 1):
+        raise _ranking(table, columns[0])
     approved = pd.DataFrame(False, range(len(table)), list(rules.values()))
     for row, answer in enumerate(table.labels(columns[0])):
         for name in names(answer):
@@ -155,5 +242,10 @@ def _weights(table: Table, known: dict[str, str], others: list[int]) -> pd.DataF
     columns = [i for i, name in enumerate(table.names) if _subject(name) in known]
     numeric = [i for i in others if all(map(is_number, table.cells[:, i]))]
     _refuse_strays(table, columns, numeric, known, "indicator")
-    weights = pd.DataFrame({known[_subject(table.names[i])]: table.amounts(i, 0) for i in columns})
+    weights = pd.DataFrame(
+        {
+            known[_subject(table.names[i])]: table.amounts(table.use(i, "weights"), 0)
+            for i in columns
+        }
+    )
     return weights.div(weights.sum(axis=1).where(lambda total: total > 0), axis=0)

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import InputError
-from mse.formats.text import check_file
+from mse.formats.text import read_bytes
 from mse.formats.toml import Document
 from mse.management.probing import STATUS, rule_curve
 from mse.population.arrays import take
+from mse.simulation import handles
 from mse.simulation.record import BY_FLEET, VARIABLES
 from mse.simulation.streams import posterior_rows
 from mse.study.experiment import Experiment
@@ -121,12 +122,12 @@ def open_result(source: str | Path) -> xr.Dataset:
     path = Path(source) / FILE_NAME if Path(source).is_dir() else Path(source)
     if not path.exists() and (path.parent / ".blocks").is_dir():
         raise InputError(f"{path.parent}: the run is not finished. Give `mse run` again to go on.")
-    check_file(path, limit=2**62)
-    with path.open("rb") as file:
-        if file.read(4) != b"\x89HDF":
-            raise InputError(f"{path}: not a result of fishery-mse: it is no netCDF-4 file.")
+    if read_bytes(path, limit=2**62, count=4) != b"\x89HDF":
+        raise InputError(f"{path}: not a result of fishery-mse: it is no netCDF-4 file.")
     try:
-        result = xr.open_dataset(path, engine="h5netcdf", cache=False, decode_timedelta=False)
+        result = handles.open_lazily(path)
+    except InputError:
+        raise
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(
             f"{path}: the file is truncated or damaged. Copy it again, or run the experiment again."

@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,9 +16,10 @@ import psutil
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from mse.errors import InputError
+from mse.errors import FileInUse, InputError
+from mse.formats.ledger import recording
 from mse.formats.text import replacing
-from mse.simulation import fingerprint, result
+from mse.simulation import fingerprint, handles, result
 from mse.simulation.grid import Block, Grid
 from mse.simulation.record import Arrays, dtype
 from mse.study.catalogue import reference_to
@@ -106,15 +107,13 @@ def locked(folder: Path) -> Iterator[None]:
 class Output:
     folder: Path
     force: bool = False
-    #: Files that describe the folder's present result, and go when it is replaced.
-    derived: Sequence[Path] = ()
 
 
 class DiskStore:
     """A file for each block, named by the hash of all that went into it."""
 
     def __init__(self, grid: Grid, output: Output) -> None:
-        self._grid, self._force, self._derived = grid, output.force, output.derived
+        self._grid, self._force = grid, output.force
         folder = output.folder
         self._path, self._blocks = folder / result.FILE_NAME, folder / ".blocks"
         hashes = fingerprint.Fingerprints()
@@ -128,12 +127,14 @@ class DiskStore:
         return self._blocks / f"{name}-{block.first}-{block.replicates}.npz"
 
     def _holds_this_result(self) -> bool:
-        if self._force or not (self._path.exists() or self._derived):
+        if self._force or not self._path.exists():
             return False
         try:
-            with result.open_result(self._path) as stored:
+            with recording(apart=True), result.open_result(self._path) as stored:
                 if stored.attrs.get("fingerprint") == self._fingerprint:
                     return True
+        except FileInUse:
+            raise
         except InputError:
             pass
         # A forced run that was stopped goes on without being forced again.
@@ -182,13 +183,16 @@ class DiskStore:
 
     def save(self, block: Block, arrays: Arrays) -> None:
         with self._writing(self._file(block)) as scratch, scratch.open("wb") as file:
-            np.savez(file, allow_pickle=False, **arrays)
+            np.savez(file, **arrays)  # type: ignore[arg-type]
 
     @contextmanager
     def _writing(self, path: Path) -> Iterator[Path]:
         try:
             with replacing(path) as scratch:
                 yield scratch
+        except FileInUse as error:
+            error.args = (f"{error} The finished blocks are kept.",)
+            raise
         except (OSError, RuntimeError) as error:  # HDF5 raises either
             full = f"errno = {errno.ENOSPC}," in str(error) or f"[Errno {errno.ENOSPC}]" in str(
                 error
@@ -204,8 +208,7 @@ class DiskStore:
             self._check_space(self._grid.result_bytes)
             with self._writing(self._path) as scratch:
                 self._assemble(scratch)
-                for path in self._derived:
-                    path.unlink(missing_ok=True)
+                handles.release(self._path)
         shutil.rmtree(self._blocks, ignore_errors=True)
         return result.open_result(self._path)
 

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from mse.population.vectormath import inlined, kernel, log
+from mse.population.compiling import inlined, kernel
+from mse.population.vectormath import log
 
 # Numerator and denominator, highest power first: for the centre, the tails and the far tails.
 # fmt: off

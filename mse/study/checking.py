@@ -15,13 +15,14 @@ from mse.study.doubts import study_doubts
 from mse.study.experiment import ExperimentSpec, load_experiment, load_plugins
 from mse.study.models import ModelFile, Scenario
 from mse.study.procedures import ProcedureFile, Variant
+from mse.study.thresholds import thresholds
 
 _MOST_DRAWS = 500
 _BELIEVED = ("b_target", "b_limit", "f_target")
 
 
 def check_file(source: str | Path, plugins: Iterable[str | Path]) -> pd.DataFrame:
-    """Its table, with the doubts about it in `attrs["warnings"]`."""
+    """Its table, with `warnings` and the rules' `thresholds` among its attrs."""
     kind = next((kind for kind in KINDS if source in bundled(kind)), KINDS[0])
     path = locate(source, kind)
     keys = read_toml(path).keys() - {"title"}
@@ -38,6 +39,12 @@ def check_file(source: str | Path, plugins: Iterable[str | Path]) -> pd.DataFram
         scenarios, variants = ModelFile(path).all_scenarios(), []
     table = pd.DataFrame(map(_reference_points, scenarios) if scenarios else map(_parts, variants))
     table.attrs["warnings"] = study_doubts(scenarios, variants)
+    # Scenarios mostly share what managers believe.
+    beliefs: list[Scenario | None] = [*{id(s.believed): s for s in reversed(scenarios)}.values()][
+        ::-1
+    ] or [None]
+    rows = (row for variant in variants for each in beliefs for row in thresholds(variant, each))
+    table.attrs["thresholds"] = [row._asdict() for row in dict.fromkeys(rows)]
     return table
 
 

@@ -1,5 +1,6 @@
 """What is legal in a study, but is probably not what its author meant."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,47 +10,67 @@ from mse.management.estimate import ESTIMATORS
 from mse.management.rules import RULES
 from mse.population.age_structured import age_stock
 from mse.population.model_spec import ModelSpec
+from mse.population.plausibility import biology_doubts
 from mse.study.models import Scenario
 from mse.study.procedures import Variant
+from mse.study.thresholds import threshold_doubts
 
 #: How far from B0 an unfished stock may settle.
 _B0_TOLERANCE = 0.1
 _SETTLING_LIVES, _SETTLING_YEARS = 5, 30
+#: A limit on change this large is a percentage.
+_PERCENT = 5
 _SEASONS = {"recruitment.seasonal", "recruitment.shares"}
 _TIMING = {"recruitment.lag", "biology.first_age"}
 
 
 def study_doubts(scenarios: Sequence[Scenario], variants: Sequence[Variant]) -> list[str]:
-    found, seen = [], set()
+    found: list[str] = []
     reads_cpue = any("cpue" in variant.procedure.estimator.reads for variant in variants)
+    for first in {s.path: s for s in reversed(scenarios)}.values():
+        found += model_doubts(first)
+        found += [text for variant in variants for text in threshold_doubts(variant, first)]
     for scenario in scenarios:
-        if scenario.path not in seen:
-            seen.add(scenario.path)
-            found += [f"{scenario.path.name}: {text}" for text in _of_model(scenario.believed_spec)]
         if reads_cpue and "sigma" not in scenario.truth.spec.observation.cpue.model_fields_set:
             found.append(
                 f"{scenario.path.name}: an estimator reads CPUE, which has no error here. Set "
                 "observation.cpue.sigma, to 0 if you mean it."
             )
-        found += [
-            f"{scenario.path.name}, scenario '{scenario.name}': {text}"
-            for text in _of_scenario(scenario)
-        ]
+        where = f"{scenario.path.name}, scenario '{scenario.name}'"
+        found += [f"{where}: {text}" for text in _of_scenario(scenario)]
     found += [text for variant in variants for text in procedure_doubts(variant)]
     return list(dict.fromkeys(found))
 
 
 def procedure_doubts(variant: Variant) -> Iterator[str]:
     rule, estimator = variant.procedure.rule, variant.procedure.estimator
+    if (variant.procedure.max_increase or 0) >= _PERCENT:
+        yield (
+            f"'{variant.name}': max_increase is a fraction, so {variant.procedure.max_increase:g} "
+            "limits next to nothing. For 15%, write 0.15."
+        )
     if RULES.replaces_built_in(rule):
         yield f"Your own rule '{rule.kind}' is used, not the built-in one."
     if ESTIMATORS.replaces_built_in(estimator):
         yield f"Your own estimator '{estimator.kind}' is used, not the built-in one."
 
 
-def _of_model(spec: ModelSpec) -> Iterator[str]:
-    yield from _settles_off_b0(spec)
-    yield from _recruits_out_of_step(spec)
+def model_doubts(scenario: Scenario) -> list[str]:
+    """About the file's own values."""
+    spec = scenario.believed_spec
+    found = [*_settles_off_b0(spec), *_recruits_out_of_step(spec), *_departs_from_fit(spec)]
+    found += biology_doubts(spec.biology) if spec.biology else ()
+    return [f"{scenario.path.name}: {text}" for text in found]
+
+
+def _departs_from_fit(spec: ModelSpec) -> Iterator[str]:
+    now = dict(flatten(spec.model_dump()))
+    for key, fitted in spec.sources.fitted_with.items():
+        if isinstance(now.get(key), float) and not math.isclose(now[key], fitted, rel_tol=1e-4):
+            yield (
+                f"{key} is {now[key]:g}, but the fit behind this model held it at {fitted:g}, and "
+                "its status rests on that. Fit again with the new value; or try it as a scenario."
+            )
 
 
 def _of_scenario(scenario: Scenario) -> Iterator[str]:
@@ -58,6 +79,9 @@ def _of_scenario(scenario: Scenario) -> Iterator[str]:
     if spec.recruitment and changed & _SEASONS:
         usual = spec.recruitment.model_copy(update={"productivity": 1.0, "shifts": []})
         yield from _settles_off_b0(spec.model_copy(update={"recruitment": usual}))
+    if spec.biology and any(key.startswith("biology.") for key in changed):
+        usual_doubts = list(biology_doubts(scenario.believed_spec.biology or spec.biology))
+        yield from () if usual_doubts else biology_doubts(spec.biology)
     if changed & _TIMING:
         yield from _recruits_out_of_step(spec)
 

@@ -1,5 +1,6 @@
 """An experiment: every scenario crossed with every procedure, checked before any work."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -151,11 +152,16 @@ def load_experiment(
     model_sweep, procedure_sweep = split_sweep(spec.sweep, path)
     model_files = [ModelFile(p) for p in _paths(path, "operating_models", spec.operating_models)]
     procedure_files = [ProcedureFile(p) for p in _paths(path, "procedures", spec.procedures)]
-    cells = sum(len(file.scenarios) or 1 for file in model_files) * len(model_sweep)
-    cells *= sum(len(file.variants) or 1 for file in procedure_files) * len(procedure_sweep)
+    cells = sum(len(file.scenarios) or 1 for file in model_files) * model_sweep.size
+    cells *= sum(
+        procedure_sweep.for_procedure(merge(file.document, overrides)).size
+        for file in procedure_files
+        for overrides in (file.variants or {"": {}}).values()
+    )
     if cells > limits.CELLS:
+        count = f"{cells:,}" if cells < 10**30 else f"about 1e{math.log10(cells):.0f}"
         raise InputError(
-            f"{path}: sweep: the grid has {cells:,} cells, past the limit of {limits.CELLS:,}. "
+            f"{path}: sweep: the grid has {count} cells, past the limit of {limits.CELLS:,}. "
             "Sweep fewer values, or split the experiment."
         )
     all_scenarios, steered_by = _scenarios(model_files, model_sweep, spec, path)
@@ -207,7 +213,7 @@ def _scenarios(
             name = prefixes[stem] + own_name if own_name else stem if len(files) > 1 else "base"
             for swept_name, swept in sweep.apply(name, overrides):
                 scenario = file.scenario(swept_name, swept)
-                scenario = replace(scenario, weight=scenario.weight / len(sweep))
+                scenario = replace(scenario, weight=scenario.weight / sweep.size)
                 found.append((own_name + swept_name.removeprefix(name), scenario))
                 by_stock[scenario.truth.spec.stock, found[-1][0]] = scenario
     steered_by = {}

@@ -1,6 +1,5 @@
 """An operating model file and its scenarios, checked and built."""
 
-import copy
 import json
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,19 +23,13 @@ from mse.population.model import (
     relative_f,
     true_stock,
 )
-from mse.population.model_spec import ModelSpec, TableFile
+from mse.population.model_spec import ModelSpec, TableFile, overridden
+from mse.population.plausibility import cuts_off_growth
 from mse.study.overrides import refuse_idle_keys
 from mse.study.posterior import Posterior, read_posterior
 
 #: These describe the assessment and not the truth, so a scenario that sets one means it.
 _ASSESSED = ("reference", "start", "posterior", "history", "first_year", "steps_per_year")
-#: Ways to say one thing. A scenario that uses one replaces the others.
-_ALTERNATIVES = (
-    ("recruitment", {"unfished_ssb", "unfished_recruits"}),
-    ("recruitment", {"seasonal", "shares"}),
-    ("start", {"b_over_target", "numbers", "biomass"}),
-    ("start", {"f_over_target", "f"}),
-)
 HISTORY = ("ssb", "f", "catch")
 
 
@@ -92,7 +85,8 @@ class ModelFile:
         changes = {key: value for key, value in overrides.items() if key not in label}
         self._assess({}, self.path)  # so that the file's own faults are not blamed on a scenario
         assessment = self._assess(_assessed_part(changes), where)
-        spec = validate(ModelSpec, _overridden(assessment.document, changes), where)
+        spec = validate(ModelSpec, overridden(assessment.document, changes), where)
+        spec = _on_believed_classes(spec, assessment)
         if (spec.biology is None) != (assessment.spec.biology is None):
             raise InputError(f"{where}: another population model needs a file of its own.")
         changed = {key for key, _ in flatten(changes)}
@@ -119,7 +113,7 @@ class ModelFile:
                 table = validate(TableFile, source, f"{where}: posterior")
                 posterior = read_posterior(table, self.path)
                 document = self._with_posterior(posterior)
-            document = _overridden(document, changes)
+            document = overridden(document, changes)
             spec = validate(ModelSpec, document, where)
             columns = _unchanged(posterior, {name for name, _ in flatten(changes)})
             with placing(where):
@@ -145,10 +139,22 @@ class ModelFile:
         if not path.is_file():
             raise InputError(f"{self.path}: history.file: {path} is missing. Check the path.")
         table = read_table(path, spec.history.decimal, spec.history.sheet)
+        table = table.in_order("step")
         table.series("step")
         return {
             name: table.amounts(name, np.nan) for name in HISTORY if table.find(name) is not None
         }
+
+
+def _on_believed_classes(spec: ModelSpec, assessment: _Assessment) -> ModelSpec:
+    """Default length classes follow growth. A scenario keeps the belief's while they span it."""
+    true, believed = spec.biology, assessment.spec.biology
+    if not (true and true.growth and believed and believed.length_bins):
+        return spec
+    if true.length_bins != true.growth.spanning_bins() or true.length_bins == believed.length_bins:
+        return spec
+    kept = true.model_copy(update={"length_bins": believed.length_bins})
+    return spec if cuts_off_growth(kept) else spec.model_copy(update={"biology": kept})
 
 
 def _truth(spec: ModelSpec, assessment: _Assessment, changed: set[str]) -> Truth:
@@ -176,15 +182,6 @@ def _assessed_part(changes: Document) -> Document:
     if isinstance(biology, dict) and "ages" in biology:
         part["biology"] = {"ages": biology["ages"]}
     return part
-
-
-def _overridden(document: Document, changes: Document) -> Document:
-    document = copy.deepcopy(document)
-    for table, keys in _ALTERNATIVES:
-        new, old = changes.get(table), document.get(table)
-        if isinstance(new, dict) and isinstance(old, dict) and keys & new.keys():
-            document[table] = {key: value for key, value in old.items() if key not in keys}
-    return merge(document, changes)
 
 
 def _unchanged(posterior: Posterior | None, changed: set[str]) -> dict[str, np.ndarray]:

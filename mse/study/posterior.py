@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from mse import limits
-from mse.errors import InputError
+from mse.errors import FileInUse, InputError
 from mse.formats.schema import validate
 from mse.formats.tables import read_table
-from mse.formats.text import check_file, plain, relative
+from mse.formats.text import plain, read_bytes, relative
 from mse.formats.toml import Document
 from mse.population.model_spec import ModelSpec, TableFile
 
-#: Columns that only number the rows. R writes such a column with no name, which reads as "1".
-_COUNTERS = {"draw", "chain", "iteration", "1"}
+#: Columns that only number the rows. R's posterior package puts a full stop before their names.
+_COUNTERS = {"draw", "chain", "iteration", "iter"}
 #: These set the shape of arrays, or the design of samples, so all replicates share them.
 _SHARED = ("biology.length_bins", "observation.lengths", "observation.survey.lengths", "reference")
 
@@ -85,13 +85,13 @@ def read_posterior(table: TableFile, model_path: Path) -> Posterior:
     path = relative(model_path.parent, table.file)
     if not path.is_file():
         raise InputError(f"{model_path}: posterior.file: {path} is missing. Check the path.")
-    check_file(path)
-    with path.open("rb") as file:
-        is_netcdf = file.read(4).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02"))
+    is_netcdf = read_bytes(path, count=4).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02"))
     columns = _read_netcdf(path) if is_netcdf else _read_columns(path, table)
     if not columns:
         raise InputError(f"{path}: there are no draws. Give a column for each key that varies.")
     for key in columns:
+        if key.count(".") > limits.KEY_DEPTH:
+            raise InputError(f"{path}: '{key:.80}' is no key of a model. Remove the column.")
         if key.startswith(_SHARED):
             raise InputError(f"{path}: '{key}' cannot vary by draw. Remove the column.")
     return Posterior(path, columns)
@@ -99,8 +99,15 @@ def read_posterior(table: TableFile, model_path: Path) -> Posterior:
 
 def _read_columns(path: Path, source: TableFile) -> dict[str, np.ndarray]:
     table = read_table(path, source.decimal, source.sheet)
-    names = [name for name in table.names if name.lower() not in _COUNTERS]
-    return {_key(name): table.numbers(name) for name in names}
+    columns = {}
+    for position in table.columns:
+        name = table.names[position]
+        # Stan ends the names of its sampler's own columns with two underscores.
+        if name.lower().lstrip(".") not in _COUNTERS and not name.endswith("__"):
+            if _key(name) in columns:
+                raise InputError(f"{path}: two columns are named '{name}'. Remove one.")
+            columns[_key(name)] = table.numbers(table.use(position, "draws"))
+    return columns
 
 
 def _key(name: str) -> str:
@@ -117,8 +124,12 @@ def _read_netcdf(path: Path) -> dict[str, np.ndarray]:
     try:
         draws = xr.load_dataset(path)
         draws = draws if draws.data_vars else xr.load_dataset(path, group="posterior")
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"{path}: cannot be read as netCDF ({error}). Save it again.") from None
+    except (PermissionError, BlockingIOError):
+        raise FileInUse(path) from None
+    except Exception as error:  # the readers fail in every way on a file that is cut short
+        raise InputError(
+            f"{path}: cannot be read as netCDF ({error!s:.200}). Is it cut short? Save it again."
+        ) from None
     first = next(iter(draws.data_vars.values()), xr.DataArray())
     along: list[Any] = [dim for dim in ("chain", "draw") if dim in draws.dims] or list(
         first.dims[:1]

@@ -19,8 +19,9 @@ from mse.population.model_spec import ModelSpec
 class Sweep:
     values: dict[str, list[Any]]
 
-    def __len__(self) -> int:
-        return min(math.prod(map(len, self.values.values())), 2**62)
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.values.values()))
 
     def apply(self, name: str, overrides: Document) -> Iterator[tuple[str, Document]]:
         """Each combination's name and overrides. A key with one value is left out of the name."""

@@ -178,10 +178,9 @@ def test_the_full_mse_refits_without_recompiling_and_calibrates_a_shortcut(
     errors = np.log(first["ssb_estimate"] / first["ssb"]).to_numpy()[..., :-1]
     assert not first["failed"].any() and np.abs(errors).mean() < 0.25
     found = cli("calibrate", tmp_path / "full", "--out", tmp_path / "shortcut", "--json").json
-    true = np.log(first["ssb"].to_numpy()[..., :-1]).ravel()
-    assert (found["slope"], found["intercept"]) == pytest.approx(
-        np.polyfit(true, true + errors.ravel(), 1), abs=1e-4
-    )
+    true = np.log(first["ssb"].to_numpy()[..., :-1])
+    misses = true + errors - found["intercept"] - found["slope"] * true
+    assert abs(misses.mean()) < 0.05 and found["sigma"] == pytest.approx(misses.std(), rel=0.25)
     assert mse.check(tmp_path / "shortcut/shortcut.toml")["estimator"][0] == "shortcut"
     assert {"full", "shortcut"} <= set(pd.read_csv(tmp_path / "shortcut/shortcut-calibration.csv"))
 

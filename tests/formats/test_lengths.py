@@ -1,7 +1,8 @@
 import pytest
 
 from mse import InputError
-from mse.formats.lengths import read_lengths
+from mse.formats.length_columns import Choices
+from mse.formats.length_tables import read_lengths
 from mse.formats.tables import read_table
 
 
@@ -9,7 +10,7 @@ from mse.formats.tables import read_table
 def lengths(tmp_path):
     def read(text, **options):
         (tmp_path / "lengths.csv").write_text(text, encoding="utf-8")
-        return read_lengths(read_table(tmp_path / "lengths.csv"), 0.5, 1.0, **options)
+        return read_lengths(read_table(tmp_path / "lengths.csv"), 0.5, 1.0, Choices(**options))
 
     return read
 

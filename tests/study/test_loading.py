@@ -150,7 +150,10 @@ DRAWS = pd.DataFrame(
 
 def test_each_replicate_takes_one_whole_row_and_its_reference_points(run):
     drawn = run(
-        model={"posterior.file": "draws.csv"}, files={"draws.csv": DRAWS.to_csv()}, replicates=30
+        model={"posterior.file": "draws.csv"},
+        files={"draws.csv": DRAWS.to_csv()},
+        replicates=30,
+        procedure={"knows": "draw"},
     )
     for _, row in DRAWS.iterrows():
         own = np.isclose(drawn["b0"], row.iloc[0])
@@ -168,7 +171,10 @@ def test_any_number_of_the_model_can_vary_by_draw(run, control):
     floats = {key: value for key, value in flatten(tables) if isinstance(value, float)}
     assert len(floats) > 20
     for key, value in floats.items():
-        procedure, draws = {"control": control}, {"d.csv": f"{key}\n{value:e}\n{0.95 * value:e}\n"}
+        procedure, draws = (
+            {"control": control, "knows": "draw"},
+            {"d.csv": f"{key}\n{value:e}\n{0.95 * value:e}\n"},
+        )
         drawn = run(model=extra | {"posterior.file": "d.csv"}, files=draws, procedure=procedure)
         rows = posterior_rows(1, 0, 20, 2, "") == 1
         alone = run(model=extra | {key: 0.95 * value}, procedure=procedure)

@@ -1,5 +1,6 @@
 """The catch-at-age model's settings and its tables by year."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -9,9 +10,11 @@ from pydantic import Field
 
 from mse import limits
 from mse.errors import InputError
+from mse.formats import periods
+from mse.formats.ledger import listed
 from mse.formats.schema import Fraction, KeyProblem, OpenFraction, Positive, Spec, Text, validate
 from mse.formats.tables import Table, read_table
-from mse.formats.text import plain, relative
+from mse.formats.text import relative, words
 from mse.formats.toml import read_toml
 from mse.population.spec import Mortality
 
@@ -151,11 +154,11 @@ def read_inputs(path: Path, decimal: str | None = None) -> Inputs:
         return read_table(relative(path.parent, getattr(files, name)), decimal or files.decimal)
 
     notes: list[str] = []
-    landings = table("catch")
+    landings = table("catch").in_order("year")
     years = landings.series("year")
     if not 5 <= len(years) <= limits.PARAMETERS // 2:
         raise InputError(f"{landings.source}: a fit needs from 5 to 1,500 years.")
-    columns = _other_columns(landings, "year", "total") or [landings.position("total")]
+    columns = _season_columns(landings)
     seasonal = np.array([landings.amounts(column, 0) for column in columns]).T
     catch = seasonal.sum(axis=1) if landings.find("total") is None else landings.amounts("total")
     landings.require(catch > 0, "year", "has no catch. The model needs some in every year.")
@@ -173,18 +176,49 @@ def read_inputs(path: Path, decimal: str | None = None) -> Inputs:
 
 
 def _other_columns(table: Table, *names: str) -> list[int]:
-    taken = {table.find(name) for name in names}
-    return [i for i, name in enumerate(table.names) if i not in taken and plain(name) != "total"]
+    taken = {table.find(name) for name in (*names, "total")}
+    return [i for i in table.columns if i not in taken and table.holds_numbers(i)]
+
+
+def _numbered(table: Table, columns: list[int]) -> list[int]:
+    """The most columns that share a name and count up by one, as age_1, age_2... do; in order."""
+    groups = defaultdict(list)
+    for column in columns:
+        name = table.names[column]
+        if number := periods.numbers_in(name)[:1]:
+            stem = tuple(word for word in words(name) if word not in ("plus", "mas", "y"))
+            groups[stem].append((number[0], column))
+    largest = max(map(sorted, groups.values()), key=len, default=[])
+    counts_up = (np.diff([number for number, _ in largest]) == 1).all()
+    return [column for _, column in largest] if counts_up and len(largest) > 1 else []
+
+
+def _season_columns(table: Table) -> list[int]:
+    columns = _other_columns(table, "year", "catch")
+    months = {periods.month_of(table.names[i]): i for i in columns}
+    by_month = [months[month] for month in sorted(filter(None, months))]
+    whole = [i for i in (table.find("catch"), table.find("total")) if i is not None]
+    found = _numbered(table, columns) or (by_month if len(by_month) > 1 else [])
+    # Seasons with other names are taken in the table's order, if a total vouches for them.
+    if not found and (table.find("total") is not None or (len(columns) == 1 and not whole)):
+        found = columns
+    if not (found := found or whole[:1]):
+        raise InputError(
+            f"{table.source}: it is not clear which of {listed(table.names)} hold catch. Name "
+            "them season_1, season_2..., or name the year's catch `total`."
+        )
+    return [table.use(column, "catch by season") for column in found]
 
 
 def _age_columns(table: Table, ages: int) -> list[int]:
-    columns = _other_columns(table, "year", "season")
+    others = [i for i in table.columns if i not in map(table.find, ("year", "season", "total"))]
+    columns = _numbered(table, others) or others
     if len(columns) != ages:
         raise InputError(
             f"{table.source}: there are {len(columns)} columns of ages, but start_weight has "
-            f"{ages}. Give one for each age, youngest first."
+            f"{ages}. Give one for each age, named age_1, age_2..."
         )
-    return columns
+    return [table.use(column, "ages") for column in columns]
 
 
 def _rows_of(table: Table, years: np.ndarray, complete: bool = True) -> np.ndarray:

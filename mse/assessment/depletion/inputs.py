@@ -10,6 +10,7 @@ import pandas as pd
 from mse import limits
 from mse.errors import InputError, suggest
 from mse.formats.tables import Table, read_table
+from mse.formats.text import folded
 
 #: A fleet's position, and a step's.
 Pulse = tuple[int, int]
@@ -41,12 +42,12 @@ class Fishing:
         return np.interp(self.steps, self.steps[fished], weight)
 
     def fleet(self, name: str, option: str) -> int:
-        folded = [fleet.casefold() for fleet in self.fleets]
-        if name.casefold() not in folded:
+        known = [folded(fleet) for fleet in self.fleets]
+        if folded(name) not in known:
             raise InputError(
                 f"{option}: {self.source} has no fleet '{name}'. {suggest(name, self.fleets)}"
             )
-        return folded.index(name.casefold())
+        return known.index(folded(name))
 
     def pulses(self, stated: Sequence[tuple[str, int]]) -> list[Pulse]:
         found = []

@@ -9,11 +9,23 @@ INSTALL = (
     'pip install ".[assess]"'
 )
 
+
+def not_loaded(package: str, error: Exception) -> InputError:
+    """A package that is absent needs installing. One that is there has some other trouble."""
+    if isinstance(error, ModuleNotFoundError) and (error.name or str(error)) == package:
+        return InputError(INSTALL)
+    return InputError(
+        f"{package} is installed, but did not load: {type(error).__name__}: {error}\n"
+        "On Windows, that usually means that the Microsoft Visual C++ Redistributable is missing: "
+        "install it, and try again."
+    )
+
+
 try:
     import jax
     import jax.numpy as jnp
-except ImportError:
-    raise InputError(INSTALL) from None
+except Exception as error:
+    raise not_loaded("jax", error) from None
 
 __all__ = ["jax", "jnp"]
 

@@ -1,6 +1,7 @@
 """Draws from a fit's posterior: the Laplace approximation, or NumPyro's NUTS."""
 
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from mse.assessment import progress
 from mse.assessment.fit import DEFAULT_DRAWS
-from mse.assessment.fitting.backend import INSTALL, jax, jnp
+from mse.assessment.fitting.backend import jax, jnp, not_loaded
 from mse.assessment.fitting.optimiser import Optimum, spectrum
 from mse.assessment.fitting.problem import Layout, Model, Problem, Tree, objective
 from mse.errors import InputError
@@ -90,40 +92,72 @@ def _place(z: Any, g: Tree) -> tuple[Any, Any]:
     return g["x"].at[g["free"]].set(inside), log_jacobian
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _chain(model: Model, layout: Layout, length: int, key: Any, g: Tree, data: Tree) -> Any:
+def _kernel(model: Model, layout: Layout, g: Tree, data: Tree) -> tuple[Any, Any]:
     from numpyro.infer.hmc import hmc
 
     def potential(z: Any) -> Any:
         x, log_jacobian = _place(z, g)
         return objective(model, layout, x, data) - log_jacobian
 
-    def advance(state: Any, _: None) -> Any:
-        state = sample(state)
-        return state, (_place(state.z, g)[0], state.diverging)
+    return hmc(potential, algo="NUTS")
 
-    initialise, sample = hmc(potential, algo="NUTS")
+
+def _start(initialise: Any, key: Any, g: Tree) -> Any:
     start_key, run_key = jax.random.split(key)
     start = 0.3 * jax.random.normal(start_key, g["centre"].shape)
-    state = initialise(start, WARM_UP, step_size=0.2, target_accept_prob=0.85, rng_key=run_key)
-    x, diverged = jax.lax.scan(advance, state, length=WARM_UP + length)[1]
-    return x[WARM_UP:], diverged[WARM_UP:]
+    return initialise(start, WARM_UP, step_size=0.2, target_accept_prob=0.85, rng_key=run_key)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _first_state(model: Model, layout: Layout, key: Any, g: Tree, data: Tree) -> Any:
+    return _start(_kernel(model, layout, g, data)[0], key, g)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _iterate(model: Model, layout: Layout, state: Any, g: Tree, data: Tree) -> Any:
+    """One iteration, so that a chain can be stopped, and can say how far it has come."""
+    initialise, sample = _kernel(model, layout, g, data)
+    _start(initialise, state.rng_key, g)  # only to set the kernel up: the compiler drops its work
+    state = sample(state)
+    return state, jnp.append(_place(state.z, g)[0], state.diverging)
+
+
+def _chains(problem: Problem, geometry: Tree, length: int, seed: int) -> np.ndarray:
+    """(chain, iteration, parameter), with a last column that is 1 where the iteration diverged."""
+    model, given = (problem.model, problem.layout), (jax.device_put(geometry), problem.data)
+    keys = jax.random.split(jax.random.PRNGKey(seed), CHAINS)
+    states = [_first_state(*model, key, *given) for key in keys]
+    iterate = _iterate.lower(*model, states[0], *given).compile()
+    rows: list[list[np.ndarray]] = [[] for _ in states]
+    stopped = threading.Event()
+
+    def run(state: Any, own: list[np.ndarray]) -> None:
+        while len(own) < WARM_UP + length and not stopped.is_set():
+            state, row = iterate(state, *given)
+            own.append(np.array(row))
+
+    with ThreadPoolExecutor(CHAINS) as pool:
+        runs = [pool.submit(run, *chain) for chain in zip(states, rows, strict=True)]
+        try:
+            while wait(runs, timeout=0.2).not_done:
+                progress.report(sum(map(len, rows)), CHAINS * (WARM_UP + length))
+        finally:
+            stopped.set()
+    for finished in runs:
+        finished.result()
+    progress.report(CHAINS * (WARM_UP + length), CHAINS * (WARM_UP + length))
+    return np.array(rows)[:, WARM_UP:]
 
 
 def nuts(problem: Problem, optimum: Optimum, draws: int, seed: int) -> Sample:
     try:
         from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-    except ImportError:
-        raise InputError(INSTALL) from None
+    except Exception as error:
+        raise not_loaded("numpyro", error) from None
 
-    length, geometry = max(_SHORTEST_CHAIN, -(-draws // CHAINS)), _geometry(problem, optimum)
-    keys = list(jax.random.split(jax.random.PRNGKey(seed), CHAINS))
-    chain = _chain.lower(
-        problem.model, problem.layout, length, keys[0], geometry, problem.data
-    ).compile()
-    with ThreadPoolExecutor(CHAINS) as pool:
-        runs = list(pool.map(lambda key: jax.device_get(chain(key, geometry, problem.data)), keys))
-    x, diverged = np.array([run[0] for run in runs]), np.mean([run[1] for run in runs])
+    length = max(_SHORTEST_CHAIN, -(-draws // CHAINS))
+    chains = _chains(problem, _geometry(problem, optimum), length, seed)
+    x, diverged = chains[..., :-1], chains[..., -1].mean()
     varied = x[..., problem.free]
     with np.errstate(all="ignore"):  # a stuck chain has no variance
         r_hat = np.nan_to_num(split_gelman_rubin(varied), nan=np.inf)

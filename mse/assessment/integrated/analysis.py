@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from mse.assessment.fit import Fit, check_names, estimates_table, with_errors
+from mse.assessment.fit import Fit, check_names, estimates_table, far_from_prior, with_errors
 from mse.assessment.fitting.optimiser import Minimum, in_phases, refit
 from mse.assessment.fitting.problem import Problem
 from mse.assessment.fitting.solution import Solution, moments, solve
@@ -18,6 +18,7 @@ from mse.assessment.integrated.model import COMPOSITIONS, INDICES
 from mse.assessment.integrated.setup import build
 from mse.errors import InputError
 from mse.formats.toml import Document
+from mse.population.plausibility import biology_doubts
 
 _UNCERTAIN = ("ssb", "recruits", "f", "b0", "depletion", "b_ratio", "f_ratio", "f_target")
 #: Where a file names no sensitivity runs, each of these frees more than the one before.
@@ -76,7 +77,10 @@ def fit_integrated(
         "best": dict(zip(problem.names, solution.optimum.x, strict=True)),
     }
     sample = pd.DataFrame(solution.sample.x, columns=problem.names).loc[:, problem.free]
-    warnings = []
+    warnings = list(biology_doubts(inputs.settings.biology))
+    for name, prior in inputs.settings.parameters:
+        if prior and prior.free and name in summary and name not in ("r0", "q", "survey_q"):
+            warnings += far_from_prior(name, summary[name], prior.value, prior.sd)
     if np.isnan(summary["f_target"]):
         warnings.append(
             "No F brings the stock down to its target: fish spawn before they are caught."

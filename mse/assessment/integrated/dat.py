@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mse import limits
-from mse.assessment.integrated.inputs import SERIES, Inputs, Settings, read_assessment
+from mse.assessment.integrated.inputs import SERIES, Inputs, Settings
+from mse.assessment.integrated.tables import read_assessment
 from mse.formats.admb import DatReader
 from mse.formats.lengths import bins_table
 from mse.formats.schema import validate

@@ -1,8 +1,7 @@
-"""The integrated model's settings and data, and the TOML file with tables that holds them."""
+"""The integrated model's settings and data."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ from pydantic import Field
 
 from mse import limits
 from mse.errors import InputError
-from mse.formats.lengths import check_units, read_lengths
 from mse.formats.schema import (
     Fraction,
     KeyProblem,
@@ -22,10 +20,8 @@ from mse.formats.schema import (
     placing,
     validate,
 )
-from mse.formats.tables import Table, read_table
-from mse.formats.text import relative
-from mse.formats.toml import Document, merge, named_tables, read_toml
-from mse.population.spec import LengthBins, Maturity, Weight
+from mse.formats.toml import Document, merge
+from mse.population.spec import Biology, Growth, LengthBins, Maturity, Weight
 
 #: The columns of the series after `step` and `catch`, with their values where a table lacks them.
 SERIES = {
@@ -118,13 +114,18 @@ class Settings(Spec):
     blocks: Blocks = Blocks()
     covariate: Covariate | None = None
 
-
-class DataFiles(Spec):
-    series: str
-    cpue: str | None = None
-    lengths: str | None = None
-    survey_lengths: str | None = None
-    decimal: Literal[".", ","] | None = None
+    @property
+    def biology(self) -> Biology:
+        """The stock at its priors' values, as an operating model would have it."""
+        value = {name: prior.value for name, prior in self.parameters if prior}
+        growth = {key: value[key] for key in ("l_inf", "k", "recruit_length", "cv", "a0")}
+        return Biology.model_construct(
+            ages=self.ages,
+            natural_mortality=value["natural_mortality"],
+            growth=Growth.model_construct(None, **growth),
+            weight=self.weight,
+            length_bins=self.length_bins,
+        )
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,13 @@ class Inputs:
     survey_lengths: np.ndarray
     #: Sensitivity runs, as overrides of the settings.
     scenarios: dict[str, Document] = field(default_factory=dict)
+    #: For samples with an open class, such as 80+: the first and last bins that they tell apart.
+    told_apart: dict[str, list[int]] = field(default_factory=dict)
+
+    def lumping(self, name: str) -> np.ndarray:
+        """The (bin, bin) matrix that puts every length in the class that a sample gives it."""
+        bins = np.arange(len(self.midpoints))
+        return np.eye(len(bins))[np.clip(bins, *self.told_apart.get(name, (0, bins[-1])))]
 
     @property
     def midpoints(self) -> np.ndarray:
@@ -181,6 +189,8 @@ class Inputs:
             counts = pd.DataFrame(
                 getattr(self, name), columns=[f"{m:.10g}" for m in self.midpoints]
             )
+            if name in self.told_apart:
+                counts = _with_open_classes(counts, *self.told_apart[name])
             sampled = counts.any(axis=1)
             counts.insert(0, "step", self.series["step"].to_numpy())
             if sampled.any():
@@ -192,89 +202,20 @@ class Inputs:
         return vars(self) | {"settings": self.settings.model_dump(), "series": series}
 
 
+def _with_open_classes(counts: pd.DataFrame, lowest: int, highest: int) -> pd.DataFrame:
+    names = list(counts.columns)
+    opened = {names[lowest]: f"<{names[lowest]}"} if lowest else {}
+    opened |= {names[highest]: f"{names[highest]}+"} if highest < len(names) - 1 else {}
+    return counts.iloc[:, lowest : highest + 1].rename(columns=opened)
+
+
 def from_stored(stored: Document) -> Inputs:
     series = pd.DataFrame(stored["series"], dtype=float).astype({"step": int})
     lengths = (np.array(stored[name], dtype=float) for name in ("lengths", "survey_lengths"))
-    return Inputs(Settings.model_validate(stored["settings"]), series, next(lengths), next(lengths))
-
-
-def read_assessment(path: Path, decimal: str | None = None) -> Inputs:
-    document = read_toml(path)
-    scenarios = named_tables(document, "scenarios", path)
-    files = validate(DataFiles, document.pop("data", {}), f"{path}: data")
-    settings = validate(Settings, document, path)
-
-    def table(name: str) -> Table:
-        return read_table(relative(path.parent, name), decimal or files.decimal)
-
-    series = _series(table(files.series))
-    if files.cpue:
-        index = read_index(table(files.cpue), series["step"].to_numpy())
-        series["cpue"], series["cpue_cv"] = (
-            np.nan_to_num(index[0]),
-            np.nan_to_num(index[1], nan=0.2),
-        )
-    sampled = {n: table(f) for n in ("lengths", "survey_lengths") if (f := getattr(files, n))}
-    bins, counts = _compositions(path, settings, sampled, series["step"].to_numpy())
-    settings = settings.model_copy(update={"length_bins": bins})
-    return Inputs(settings, series, counts[0], counts[1], scenarios).checked(path)
-
-
-def _series(table: Table) -> pd.DataFrame:
-    table.refuse_near_misses(["step", "catch", *SERIES])
-    series: dict[str, Any] = {"step": table.series("step"), "catch": table.amounts("catch")}
-    for name, default in SERIES.items():
-        read = table.numbers if name == "covariate" else table.amounts
-        series[name] = default if table.find(name) is None else read(name, default)
-    for name in ("catch", "cpue", "survey"):
-        good = np.logical_or(series[name] == 0, series[f"{name}_cv"] > 0)
-        table.require(good, f"{name}_cv", "is no cv. Give one above zero.")
-    return pd.DataFrame(series)
-
-
-def read_index(table: Table, steps: np.ndarray) -> np.ndarray:
-    """The (index, cv) of each step from a table that `mse cpue` wrote; NaN where it has none."""
-    periods = table.whole_numbers("period")
-    table.require(
-        np.isin(periods, steps), "period", f"is not a step from {steps[0]} to {steps[-1]}."
+    return Inputs(
+        Settings.model_validate(stored["settings"]),
+        series,
+        next(lengths),
+        next(lengths),
+        told_apart=stored.get("told_apart", {}),
     )
-    table.require(~pd.Index(periods).duplicated(), "period", "is there twice. Remove one.")
-    found = np.full((2, len(steps)), np.nan)
-    found[0, periods - steps[0]] = table.amounts("index", np.nan)
-    if table.find("cv") is not None:
-        found[1, periods - steps[0]] = cv = table.amounts("cv", np.nan)
-        table.require(cv != 0, "cv", "is no cv. Give one above zero.")
-    return found
-
-
-def _compositions(
-    path: Path, settings: Settings, tables: dict[str, Table], steps: np.ndarray
-) -> tuple[LengthBins, np.ndarray]:
-    """The length classes, and (fleet or survey, step, bin) counts."""
-    bins, l_inf = settings.length_bins, settings.parameters.l_inf.value
-    width = bins.width if bins else float(f"{l_inf / 40:.1g}")
-    found = {
-        n: read_lengths(t, bins.first if bins else width / 2, width) for n, t in tables.items()
-    }
-    if bins is None:
-        if not found:
-            raise InputError(f"{path}: length_bins: with no length samples, give this key.")
-        own = next(iter(found.values())).midpoints
-        span = np.concatenate([lengths.midpoints for lengths in found.values()]).tolist()
-        table = {"first": min(span), "last": max(span), "width": round(float(own[1] - own[0]), 10)}
-        bins = validate(LengthBins, table, f"{path}: the length tables' classes")
-    counts = np.zeros((2, len(steps), len(bins.midpoints)))
-    for name, lengths in found.items():
-        check_units(lengths, l_inf)
-        place = (lengths.midpoints - bins.first) / bins.width
-        columns, used = np.round(place).astype(int), lengths.counts.any(axis=0)
-        inside = (columns >= 0) & (columns < len(bins.midpoints))
-        if np.abs(place - columns).max() > 1e-3 or (used & ~inside).any():
-            raise InputError(f"{lengths.source}: its classes are not those of length_bins.")
-        for sample, row in zip(lengths.names, lengths.counts, strict=True):
-            if sample not in map(str, steps):
-                raise InputError(
-                    f"{lengths.source}: sample '{sample}' is not a step of the series."
-                )
-            counts[int(name != "lengths"), int(sample) - steps[0], columns[inside]] += row[inside]
-    return bins, counts

@@ -99,14 +99,18 @@ class Integrated:
         vulnerable = (numbers * s["selectivity"] * jnp.exp(-data["cpue_time"] * z)) @ weight
         met = numbers * s["survey_selectivity"] * jnp.exp(-data["survey_time"] * z)
         q = s["q"][data["catchability"]] * self._effect("catchability", p, data)
+        key = {
+            name: s["key"] @ data[f"{name}_lumping"] if f"{name}_lumping" in data else s["key"]
+            for name in COMPOSITIONS
+        }
         return s | {
             "numbers": numbers,
             "ssb": ssb,
             "catch": caught @ weight,
             "cpue": q * vulnerable ** s["cpue_exponent"],
             "survey": s["survey_q"] * (met @ weight),
-            "lengths": caught / caught.sum(axis=1, keepdims=True) @ s["key"],
-            "survey_lengths": met / met.sum(axis=1, keepdims=True) @ s["key"],
+            "lengths": caught / caught.sum(axis=1, keepdims=True) @ key["lengths"],
+            "survey_lengths": met / met.sum(axis=1, keepdims=True) @ key["survey_lengths"],
         }
 
     def _terms(self, p: Tree, data: Tree, s: Tree) -> Tree:

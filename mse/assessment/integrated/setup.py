@@ -41,7 +41,7 @@ def build(inputs: Inputs, active_steps: int | None = None) -> Problem:
 
 def _data(inputs: Inputs, active: np.ndarray) -> Tree:
     settings, series, bins = inputs.settings, inputs.series, inputs.midpoints
-    weight, half = np.exp(settings.weight.log_a) * bins**settings.weight.b, (bins[1] - bins[0]) / 2
+    weight, half = settings.weight.at(bins), (bins[1] - bins[0]) / 2
     data: Tree = {
         "active": active.astype(float),
         "edges": np.append(bins - half, bins[-1] + half),
@@ -60,6 +60,9 @@ def _data(inputs: Inputs, active: np.ndarray) -> Tree:
         counts = getattr(inputs, name)
         proportions = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
         data[name] = (active * series[size].to_numpy())[:, None] * proportions
+        if name in inputs.told_apart:
+            data[f"{name}_lumping"] = inputs.lumping(name)
+            data[name] = data[name] @ inputs.lumping(name)
     return data
 
 

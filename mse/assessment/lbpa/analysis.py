@@ -10,17 +10,27 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from mse.assessment.fit import DEFAULT_DRAWS, Fit, check_names, estimates_table, with_errors
+from mse.assessment.fit import (
+    DEFAULT_DRAWS,
+    Fit,
+    check_names,
+    estimates_table,
+    far_from_prior,
+    with_errors,
+)
 from mse.assessment.lbpa import optimiser
 from mse.assessment.lbpa.inputs import Inputs, read_inputs
 from mse.assessment.lbpa.likelihood import L50, PARAMETERS, F
 from mse.assessment.lbpa.model import Fitted, Lbpa, Prior, with_priors
 from mse.errors import InputError
+from mse.formats.ledger import listed
+from mse.formats.length_columns import Choices
 from mse.formats.schema import validate
 from mse.population.age_structured import AgeStock, age_stock
 from mse.population.arrays import total
 from mse.population.biology import logistic
 from mse.population.model_spec import Fleet, ModelSpec
+from mse.population.plausibility import biology_doubts
 from mse.population.reference import Fishery
 from mse.population.spec import Recruitment, Selectivity
 
@@ -41,17 +51,24 @@ def fit_lbpa(
     draws: int | None = None,
     seed: int = 1,
     layout: str | None = None,
+    length: str | None = None,
+    count: str | None = None,
+    samples: Sequence[str] = (),
+    fleet: str | None = None,
     bin_width: float | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Fit:
-    inputs = read_inputs(path, biology, layout, bin_width, decimal, sheet)
+    chosen = [samples] if isinstance(samples, str) else samples
+    inputs = read_inputs(
+        path, biology, Choices(layout, length, count, chosen, fleet), bin_width, decimal, sheet
+    )
     inputs = _adjusted(inputs, dict(priors or {}), dict(fix or {}), sample_size)
-    samples = len(inputs.weights)
-    windows = [last] if isinstance(last, int) else list(last) or [samples]
+    sampled = len(inputs.weights)
+    windows = [last] if isinstance(last, int) else list(last) or [sampled]
     for window in windows:
-        if not 1 <= window <= samples:
-            raise InputError(f"--last: {path} has {samples} samples, so {window} is no window.")
+        if not 1 <= window <= sampled:
+            raise InputError(f"--last: {path} has {sampled} samples, so {window} is no window.")
         if not inputs.weights[-window:].any():
             raise InputError(f"{path}: the last {window} samples all have weight 0.")
     fits = [_analyse(inputs, window, draws or DEFAULT_DRAWS, seed, path) for window in windows]
@@ -169,14 +186,21 @@ def _analyse(inputs: Inputs, last: int, draws: int, seed: int, path: Path) -> Fi
         "priors": model.priors,
     }
     chosen = ", ".join(f"{k} {v:.4g} (log sd {sd:g})" for k, (v, sd) in model.priors.items() if sd)
-    notes = [*inputs.notes, f"Effective sample size {inputs.sample_size:g}. Priors: {chosen}."]
+    fitted = f"Fitted: {listed(inputs.lengths.names[-last:])}."
+    notes = [
+        *inputs.notes,
+        fitted,
+        f"Effective sample size {inputs.sample_size:g}. Priors: {chosen}.",
+    ]
     return Fit("lbpa", path.name, summary, tables, warnings, notes, state, sample)
 
 
 def _warnings(
     model: Lbpa, x: np.ndarray, outcome: int, covariance: np.ndarray, summary: dict[str, float]
 ) -> list[str]:
-    found = []
+    found = list(biology_doubts(model.biology))
+    for name, (median, sd) in model.priors.items():
+        found += far_from_prior(name, summary[name], median, sd)
     if outcome == optimiser.FAILED:
         found.append("The fit did not converge: do not use these numbers. Check the biology.")
     for name in np.array(PARAMETERS)[model.free & (x == model.packed[3]).any(axis=0)]:

@@ -12,18 +12,14 @@ from mse.assessment.lbpa.likelihood import PARAMETERS
 from mse.assessment.lbpa.model import VAGUE, Lbpa
 from mse.errors import InputError
 from mse.formats.admb import DatReader
-from mse.formats.grid import is_workbook, read_workbook
-from mse.formats.lengths import (
-    Lengths,
-    bins_table,
-    check_units,
-    from_frequencies,
-    read_lengths,
-    refuse_empty,
-)
+from mse.formats.length_columns import Choices, class_columns
+from mse.formats.length_tables import from_frequencies, read_lengths, usable_samples
+from mse.formats.lengths import Lengths, bins_table, check_bin_count, check_units
 from mse.formats.schema import OpenFraction, Spec, placing, validate
 from mse.formats.tables import Table, from_grid, read_table
 from mse.formats.toml import Document, read_toml
+from mse.formats.workbooks import is_workbook, read_workbook
+from mse.population.plausibility import cuts_off_growth
 from mse.population.spec import Biology, Growth, Recruitment, ReferenceSpec
 
 #: A sample of more fish than this says little more: they come from a few hauls.
@@ -68,7 +64,12 @@ def _inputs(
     table = {"biology": biology | bins, "recruitment": recruitment, "target": target}
     life = validate(_Life, table, where)
     with placing(where):
-        model = Lbpa(life.biology, steepness, priors)
+        model = Lbpa(
+            life.biology.with_recruit_length(),
+            steepness,
+            priors,
+            lengths.open_classes(lengths.midpoints),
+        )
     return Inputs(model, lengths, target=target, **rest)
 
 
@@ -122,10 +123,10 @@ def read_dat(path: Path) -> Inputs:
 def _block(table: Table, rows: int, columns: int, what: str) -> np.ndarray:
     if len(table) < rows or len(table.names) < columns:
         raise InputError(f"{table.source}: expected {what}. See the R package's example workbook.")
-    return np.array([table.numbers(column)[:rows] for column in range(columns)]).T
+    return np.array([table.numbers(table.use(column, what))[:rows] for column in range(columns)]).T
 
 
-def read_package_workbook(path: Path, decimal: str | None) -> Inputs:
+def read_package_workbook(path: Path, choices: Choices, decimal: str | None) -> Inputs:
     """Four sheets by position: frequencies, biology, priors and weights."""
     grids = [grid for grid in read_workbook(path).values() if grid.holds_numbers]
     if len(grids) < 4:
@@ -133,8 +134,8 @@ def read_package_workbook(path: Path, decimal: str | None) -> Inputs:
             f"{path}: expected four sheets of numbers. For a plain table, add --biology."
         )
     sheets = [from_grid(grid, decimal) for grid in grids[:4]]
-    lengths = from_frequencies(sheets[0])
-    refuse_empty(lengths)
+    lengths = from_frequencies(sheets[0], class_columns(sheets[0], choices)[:1] or [0], choices)
+    kept = usable_samples(sheets[0], lengths)
     life = _block(sheets[1], 1, 10, "a row of ten biological parameters")[0]
     medians, sds = _block(sheets[2], 2, 6, "a row of six priors over a row of their cvs")
     weights = _block(sheets[3], 1, len(lengths.names), "a weight for each sample")[0]
@@ -148,37 +149,41 @@ def read_package_workbook(path: Path, decimal: str | None) -> Inputs:
     ages = round(math.log(100) / max(m, 1e-9)) - youngest + 1
     biology, priors = _biology(life[:8], ages, medians), _priors(medians, sds)
     return _inputs(
-        path, lengths, biology, priors, *life[8:].tolist(), weights=weights, sample_size=500.0
+        path,
+        lengths.samples(kept),
+        biology,
+        priors,
+        *life[8:].tolist(),
+        weights=weights[kept],
+        sample_size=500.0,
     )
 
 
 def read_plain(
-    table: Table, biology_path: Path, layout: str | None, bin_width: float | None
+    table: Table, biology_path: Path, choices: Choices, bin_width: float | None
 ) -> Inputs:
     document = read_toml(biology_path)
     biology = document.get("biology")
     if not isinstance(biology, dict):
         raise InputError(f"{biology_path}: biology: this table is missing. Add it.")
     growth = validate(Growth, biology.get("growth", {}), f"{biology_path}: biology.growth")
-    # A round width that gives some forty classes, where the file has none.
-    width = bin_width or float(f"{growth.l_inf / 40:.1g}")
-    longest = growth.l_inf * (1 + 4 * growth.cv) + 4 * growth.a0
-    fallback = {"first": width / 2, "last": width * (round(longest / width) + 0.5), "width": width}
-    if bin_width or "length_bins" not in biology:
-        biology = biology | {"length_bins": fallback}
     checked = validate(Biology, biology, f"{biology_path}: biology")
     bins = checked.length_bins
     assert bins
-    lengths = read_lengths(table, bins.first, bins.width, layout)
+    if bin_width:
+        check_bin_count(str(biology_path), growth.longest / bin_width)
+        bins = growth.spanning_bins(bin_width)
+    lengths = read_lengths(table, bins.first, bins.width, choices)
     check_units(lengths, growth.l_inf)
     # The model scales each age to 1 over the classes, so they must span the fish that were absent.
-    lengths = lengths.padded(bins.first, bins.last)
+    ends = (0.0, growth.longest) if cuts_off_growth(checked) else (bins.first, bins.last)
+    lengths = lengths.spanning(*ends)
     reference = validate(ReferenceSpec, document.get("reference", {}), f"{biology_path}: reference")
     recruitment = document.get("recruitment", {})
     steepness = recruitment.get("steepness", 1.0) if isinstance(recruitment, dict) else None
     fish = lengths.counts.sum(axis=1).mean()
     sample_size = min(fish, _LARGEST_SAMPLE) if fish > 10 else 100.0
-    priors = _default_priors(lengths, growth, checked.natural_mortality or 1.0)
+    priors = _default_priors(lengths, checked)
     context: Document = {
         k: document[k] for k in ("first_year", "steps_per_year", "units") if k in document
     }
@@ -197,15 +202,17 @@ def read_plain(
     )
 
 
-def _default_priors(lengths: Lengths, growth: Growth, m: float) -> dict[str, tuple[float, float]]:
+def _default_priors(lengths: Lengths, biology: Biology) -> dict[str, tuple[float, float]]:
     """Selectivity is guessed, loosely, from where the pooled sample first reaches half its peak."""
+    growth, m = biology.growth, biology.natural_mortality or 1.0
+    assert growth
     pooled = (lengths.counts / lengths.counts.sum(axis=1, keepdims=True)).sum(axis=0)
     l50 = float(max(lengths.midpoints[np.argmax(pooled >= pooled.max() / 2)], growth.l_inf / 20))
     return {
         "l50": (l50, 0.3),
         "slope": (0.15 * l50, 0.5),
         "f": (m, VAGUE),
-        "recruit_length": (growth.recruit_length, 0.1),
+        "recruit_length": (float(biology.recruit_length), 0.1),
         "a0": (growth.a0, 0.0),
         "cv": (growth.cv, 0.0),
     }
@@ -214,11 +221,12 @@ def _default_priors(lengths: Lengths, growth: Growth, m: float) -> dict[str, tup
 def read_inputs(
     path: Path,
     biology: Path | None = None,
-    layout: str | None = None,
+    choices: Choices | None = None,
     bin_width: float | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Inputs:
+    choices = choices or Choices()
     if bin_width is not None and not 0 < bin_width < math.inf:
         raise InputError(f"--bin-width: should be above zero, not {bin_width:g}.")
     if path.suffix.lower() == ".dat":
@@ -226,9 +234,9 @@ def read_inputs(
             raise InputError(f"{path}: a .dat file holds its own biology. Leave out --biology.")
         return read_dat(path)
     if biology is not None:
-        return read_plain(read_table(path, decimal, sheet), biology, layout, bin_width)
+        return read_plain(read_table(path, decimal, sheet), biology, choices, bin_width)
     if is_workbook(path) and len(read_workbook(path)) >= 4:
-        return read_package_workbook(path, decimal)
+        return read_package_workbook(path, choices, decimal)
     raise InputError(
         f"{path}: a table of lengths needs the stock's biology. Add --biology FILE, naming an "
         "operating model or any TOML file with a [biology] table."

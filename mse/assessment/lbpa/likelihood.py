@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from mse.population.vectormath import exp, inlined, kernel
+from mse.population.compiling import inlined, kernel
+from mse.population.vectormath import exp
 
 PARAMETERS = ("l50", "slope", "f", "recruit_length", "a0", "cv")
 L50, SLOPE, F, RECRUIT_LENGTH, A0, CV = range(6)
-# Entries of `life`.
-L_INF, K, M, SPAWNING_TIME, AGES, FIRST_EDGE, BIN_WIDTH = range(7)
+# Entries of `life`. The last two are the first and last bins that the samples tell apart.
+L_INF, K, M, SPAWNING_TIME, AGES, FIRST_EDGE, BIN_WIDTH, LOWEST, HIGHEST = range(9)
 # Rows of `work`, each as long as the bins' edges. The first six are the slopes of PROPORTION.
 PROPORTION, _TAIL, _DENSITY, _DEVIATE, _KEY = range(6, 11)
 WORK_ROWS = 11
@@ -45,6 +46,17 @@ def _length_key(length: float, sd: float, life: np.ndarray, work: np.ndarray) ->
     for b in range(len(tail) - 1):
         key[b] = tail[b + 1] - tail[b] + (1.0 if (deviate[b] < 0) & (deviate[b + 1] >= 0) else 0.0)
     return tail[-1] - tail[0] + (1.0 if deviate[0] < 0 <= deviate[-1] else 0.0) + 1e-200
+
+
+@inlined
+def _lump_open_classes(lowest: int, highest: int, work: np.ndarray) -> None:
+    """A class such as 80+ holds the proportions, and their slopes, of all the bins beyond it."""
+    bins = work.shape[1] - 1
+    for b in range(bins if lowest > 0 or highest < bins - 1 else 0):
+        into = min(max(b, lowest), highest)
+        for row in range(PROPORTION + 1 if into != b else 0):
+            work[row, into] += work[row, b]
+            work[row, b] = 0.0
 
 
 @kernel
@@ -107,6 +119,7 @@ def predict(
         row = work[j]
         for b in range(bins):
             row[b] = (row[b] - p[b] * d_total[j]) / total
+    _lump_open_classes(int(life[LOWEST]), int(life[HIGHEST]), work)
     return fished / unfished if unfished > 0 else 0.0
 
 

@@ -43,6 +43,8 @@ class Lbpa:
     steepness: float
     #: Each parameter's prior median and log standard deviation.
     priors: dict[str, tuple[float, float]]
+    #: The first and last bins that the samples tell apart, if not all.
+    told_apart: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         biology = self.biology
@@ -67,13 +69,16 @@ class Lbpa:
         assert b.growth and b.weight and b.maturity
         l_inf, width = b.growth.l_inf, bins[1] - bins[0]
         life = [l_inf, b.growth.k, b.natural_mortality, b.spawning_time, b.ages]
-        weight = np.exp(b.weight.log_a) * bins**b.weight.b
+        weight = b.weight.at(bins)
         median, sd = np.array([self.priors[name] for name in PARAMETERS]).T
         mean = np.log(np.where(median > 0, median, _NEARLY_ZERO))
         lowest = np.log([1e-3 * l_inf, 1e-4 * l_inf, 1e-6, 1e-3 * l_inf, 1e-12, 1e-12])
         highest = np.log([2 * l_inf, 2 * l_inf, MAX_F, 0.999 * l_inf, l_inf, 1.0])
         return (
-            np.array([*life, bins[0] - width / 2, width], dtype=float),
+            np.array(
+                [*life, bins[0] - width / 2, width, *(self.told_apart or (0, len(bins) - 1))],
+                dtype=float,
+            ),
             weight * logistic(bins, b.maturity.l50, b.maturity.l95),
             np.array([mean, self.free / np.where(self.free, sd, 1) ** 2]),
             np.where(self.free, [lowest, highest], mean),

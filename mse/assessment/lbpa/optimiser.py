@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.assessment.lbpa.likelihood import WORK_ROWS, information, objective, predict
-from mse.population.vectormath import kernel
+from mse.population.compiling import kernel
 
 CONVERGED, ON_BOUND, FAILED = range(3)
 _ITERATIONS = 300

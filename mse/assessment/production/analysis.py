@@ -56,7 +56,7 @@ def fit_production(
     }
     if draws and (drawn := solution.drawn("biomass", "msy")):
         summary |= moments({"biomass_last": drawn["biomass"][:, -1], "msy": drawn["msy"][:, 0]})
-    warnings, msy = [], solution.estimate("msy", 0)
+    warnings, msy = list(series.warnings), solution.estimate("msy", 0)
     if doubts := _doubts_about(path):
         summary["converged"] = False
         warnings.append(f"The biomass comes from a fit that did not converge. {' '.join(doubts)}")

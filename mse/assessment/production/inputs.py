@@ -1,20 +1,23 @@
 """A series of biomass or of an index, with catch and, perhaps, a climate index."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mse import limits
-from mse.assessment.integrated.inputs import read_index
+from mse.assessment.integrated.tables import read_index
 from mse.errors import InputError
+from mse.formats.ledger import listed
 from mse.formats.tables import Table, read_table
-from mse.formats.text import plain
+from mse.formats.text import plain, words
 
 REGIMES = ("neutral", "warm", "cold")
 #: A regime with fewer steps than this cannot have parameters of its own.
 _FEWEST_STEPS = 3
+_NOT_FLEETS = {"cv", "se", "sd", "total", "predicted", "residual", "limit", "rate"}
+_INDEX_WORDS = {"index", "indice", "cpue", "survey", "crucero", "cv", "se", "sd", "sigma", "error"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Series:
     #: The regimes that occur, and each step's position among them.
     regimes: list[str]
     regime: np.ndarray
+    warnings: list[str] = field(default_factory=list)
 
     def transitions(self) -> np.ndarray:
         """The (now, next) chances of each regime, from how often each followed each."""
@@ -49,6 +53,7 @@ def read_series(
     """From a table, or from the folder of a depletion fit."""
     table = read_table(path / "series.csv" if path.is_dir() else path, decimal, sheet)
     table.refuse_near_misses(["step", "catch", "climate"])
+    table = table.in_order("step")
     steps, catch = table.series("step"), table.amounts("catch")
     absolute = index is None and table.find("biomass") is not None
     if index is not None:
@@ -71,16 +76,54 @@ def read_series(
         table.require(
             ~(catch > observed), "catch", "is more than the biomass. Use one unit for both."
         )
-    by_fleet = [n for n in table.names if plain(n).startswith("catch_") and plain(n) != "catch_cv"]
-    fleets = {name[len("catch_") :]: table.amounts(name) for name in by_fleet}
+    fleets = _fleet_catches(table, catch)
     labels = _regimes(
         read_table(climate, decimal) if climate else table, steps, threshold, bool(climate)
     )
     regimes = [name for name in REGIMES if name in labels]
     regime = np.array([regimes.index(label) for label in labels])
     return Series(
-        table.source, steps, catch, fleets, observed, np.nan_to_num(cv), absolute, regimes, regime
+        table.source,
+        steps,
+        catch,
+        fleets,
+        observed,
+        np.nan_to_num(cv),
+        absolute,
+        regimes,
+        regime,
+        _unused(table) if path.is_file() else [],
     )
+
+
+def _fleet_catches(table: Table, catch: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns catch_FLEET, which have to make up the catch."""
+    columns = {
+        name[len("catch_") :]: i
+        for i, name in enumerate(table.names)
+        if plain(name).startswith("catch_")
+        and plain(name).removeprefix("catch_") not in _NOT_FLEETS
+        and i != table.find("catch")
+    }
+    fleets = {name: table.amounts(table.use(i, "fleets' catches")) for name, i in columns.items()}
+    if fleets and abs(np.sum(list(fleets.values())) / catch.sum() - 1) > 0.05:
+        names = listed([table.names[i] for i in columns.values()])
+        raise InputError(
+            f"{table.source}: {names} would be fleets, but do not add up to the catch. Add a "
+            "column catch_other for the rest, or rename any that is not a fleet's catch."
+        )
+    return fleets
+
+
+def _unused(table: Table) -> list[str]:
+    """A warning of columns that were passed over, but look like an index or its error."""
+    names = [
+        name
+        for i, name in enumerate(table.names)
+        if i not in table.reading.roles and _INDEX_WORDS & set(words(name))
+    ]
+    cure = "The fit takes one column `index` or `biomass`, and its error as `cv`."
+    return [f"{table.source}: {listed(names)} was not used. {cure}"] if names else []
 
 
 def _regimes(table: Table, steps: np.ndarray, threshold: float, required: bool) -> list[str]:
@@ -88,6 +131,7 @@ def _regimes(table: Table, steps: np.ndarray, threshold: float, required: bool) 
         raise InputError(f"--threshold: should be zero or more, not {threshold:g}.")
     if table.find("climate") is None and not required:
         return [REGIMES[0]] * len(steps)
+    table = table.in_order("step")
     values = pd.Series(table.numbers("climate"), table.series("step")).reindex(steps)
     if values.isna().any():
         raise InputError(f"{table.source}: step {values.isna().idxmax()} is missing. Add its row.")

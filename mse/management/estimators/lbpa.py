@@ -9,11 +9,10 @@ from pydantic import Field, ValidationError
 from mse.assessment.lbpa.model import VAGUE, Lbpa, Name, Prior, with_priors
 from mse.assessment.lbpa.optimiser import CONVERGED
 from mse.formats.schema import KeyProblem, Positive, explain
-from mse.formats.toml import merge
 from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimator, Setting
 from mse.population.arrays import total
-from mse.population.model_spec import ModelSpec
+from mse.population.model_spec import ModelSpec, overridden
 from mse.population.spec import Biology
 
 
@@ -36,20 +35,22 @@ class LbpaEstimator(Estimator):
         assert spec.biology and spec.recruitment
         if "length_bins" in self.biology:
             raise KeyProblem("biology.length_bins", "are those of the samples. Remove the key.")
+        assumed = overridden({"biology": spec.biology.model_dump()}, {"biology": self.biology})
         try:
-            biology = Biology.model_validate(merge(spec.biology.model_dump(), self.biology))
+            biology = Biology.model_validate(assumed["biology"])
         except ValidationError as error:
             problem = explain(error)
             raise KeyProblem(f"biology.{problem.key}", str(problem)) from None
         if spec.recruitment.curve == "ricker" and self.steepness is None:
             raise KeyProblem("steepness", "LBPA has no Ricker curve. Give the steepness to assume.")
+        biology = biology.with_recruit_length()
         assert biology.growth
-        l50, slope = _ascending_limb(spec, biology.growth.recruit_length)
+        l50, slope = _ascending_limb(spec, biology.recruit_length)
         defaults = {
             "l50": (l50, 0.1),
             "slope": (slope, 0.1),
             "f": (setting.start_f or biology.natural_mortality or 1.0, VAGUE),
-            "recruit_length": (biology.growth.recruit_length, 0.1),
+            "recruit_length": (biology.recruit_length, 0.1),
             "a0": (biology.growth.a0, 0.0),
             "cv": (biology.growth.cv, 0.0),
         }

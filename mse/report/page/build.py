@@ -16,7 +16,7 @@ from mse.report.assumptions import assumptions
 from mse.report.figures.style import DPI, WIDTH
 from mse.report.figures.view import View, colour, position
 from mse.report.language import Language
-from mse.report.votes import Tally
+from mse.report.votes import OTHERS, Tally
 
 _HERE = Path(__file__).parent
 #: Tables by scenario and procedure longer than this are left to the workbook.
@@ -43,7 +43,7 @@ def _data(evaluation: Evaluation, t: Language, tally: Tally | None) -> dict[str,
     outcomes = evaluation.indicators[["p_collapse", evaluation.catch_name]].fillna(0)
     shares = evaluation.shares() * len(evaluation.scenarios)
     presets = []
-    if tally is not None and not tally.weights.empty:
+    if tally is not None and not tally.overall_weights.empty:
         rows = [tally.overall_weights, *(row for _, row in tally.weights.iterrows())]
         presets = [[5 * row.get(name, 0.0) / row.max() for name in names] for row in rows]
     return {
@@ -106,6 +106,9 @@ def render_page(
         worst={name: place[0] for name, place in counted.groupby("procedure").idxmax().items()},
         failures=table.groupby("procedure").agg({"failed_estimates": "sum", "p_failed": "mean"}),
         tally=tally,
+        sector_name=lambda name: {"": t("votes.no_sector"), OTHERS: t("votes.others")}.get(
+            name, name
+        ),
         assumptions=list(assumptions(evaluation, t)),
         style=Markup(read_text(_HERE / "page.css")),
         script=Markup(read_text(_HERE / "page.js")),

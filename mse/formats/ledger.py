@@ -1,0 +1,102 @@
+"""What a command has read: so that it can say so, and never writes over any of it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mse.errors import InputError
+
+_MOST_LISTED = 12
+
+
+def listed(names: list[str]) -> str:
+    """Quoted, with the middle of a long list left out."""
+    quoted = [f"'{name}'" for name in names]
+    if len(quoted) > _MOST_LISTED:
+        quoted[5:-5] = [f"({len(quoted) - 10} more)"]
+    return ", ".join(quoted)
+
+
+@dataclass
+class Reading:
+    """What was made of one table."""
+
+    source: str
+    names: list[str]
+    #: What each column that was used served as, by its position.
+    roles: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        columns: dict[str, list[str]] = {}
+        for position, role in sorted(self.roles.items()):
+            columns.setdefault(role, []).append(self.names[position])
+        parts = [f"{role} from {listed(names)}" for role, names in columns.items()]
+        unused = [f"'{name}'" for i, name in enumerate(self.names) if i not in self.roles]
+        passed = [f"Passed over: {', '.join(unused)}."] if unused else []
+        notes = dict.fromkeys(self.notes)
+        return " ".join([f"Read {self.source}: {'; '.join(parts)}.", *passed, *notes])
+
+
+@dataclass
+class Ledger:
+    files: set[Path] = field(default_factory=set)
+    readings: list[Reading] = field(default_factory=list)
+    #: Files that the command is going to write.
+    reserved: set[Path] = field(default_factory=set)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(str(reading) for reading in self.readings if reading.roles))
+
+    def has_read(self, path: Path) -> bool:
+        return any(_same(path, file) for file in self.files)
+
+    def protect(self, path: Path) -> None:
+        if self.has_read(path):
+            raise InputError(
+                f"{path}: this command reads that file, so it will not write over it, even with "
+                "--force. Choose another --out."
+            )
+
+
+def _same(one: Path, other: Path) -> bool:
+    """Whatever the spelling of their paths, or the case of their letters."""
+    try:
+        return one.samefile(other)
+    except OSError:
+        return False
+
+
+_open: ContextVar[tuple[Ledger, ...]] = ContextVar("ledgers", default=())
+
+
+@contextmanager
+def recording(apart: bool = False) -> Iterator[Ledger]:
+    """A ledger of all that is read within. Unless it is kept `apart`, outer ones are told too."""
+    ledger = Ledger()
+    token = _open.set((ledger,) if apart else (*_open.get(), ledger))
+    try:
+        yield ledger
+    finally:
+        _open.reset(token)
+
+
+def note_file(path: Path) -> None:
+    for ledger in _open.get():
+        ledger.files.add(path.absolute())
+        for reserved in ledger.reserved:
+            ledger.protect(reserved)
+
+
+def note_table(reading: Reading) -> Reading:
+    for ledger in _open.get():
+        ledger.readings.append(reading)
+    return reading
+
+
+def notes_so_far() -> list[str]:
+    """Those of the outermost ledger: all that the command has read."""
+    return next((ledger.notes for ledger in _open.get()), [])

@@ -1,0 +1,298 @@
+"""Length samples from a table, in any of the layouts of the manual."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mse.errors import InputError, suggest
+from mse.formats import length_columns as roles
+from mse.formats import periods
+from mse.formats.grid import label
+from mse.formats.ledger import listed
+from mse.formats.length_classes import (
+    Classes,
+    classes_between,
+    classes_in,
+    header_as_class,
+    limits_of,
+)
+from mse.formats.length_columns import Choices
+from mse.formats.lengths import Lengths, check_bin_count, refuse_empty, uneven_at
+from mse.formats.tables import Table
+from mse.formats.text import folded
+
+LAYOUTS = ("frequencies", "raw")
+#: The first midpoint, and the width, of the classes that single fish are counted into.
+Bins = tuple[float, float]
+
+
+def read_lengths(
+    table: Table, first_midpoint: float, width: float, choices: Choices | None = None
+) -> Lengths:
+    """The samples that hold fish, oldest first where their names tell."""
+    choices = choices or Choices()
+    if choices.layout not in (None, *LAYOUTS):
+        raise InputError(f"--layout: should be {' or '.join(LAYOUTS)}, not '{choices.layout}'.")
+    table = _years_as_header(table)
+    found = _read(table, (first_midpoint, width), choices)
+    return found.samples(usable_samples(table, found))
+
+
+def usable_samples(table: Table, lengths: Lengths) -> list[int]:
+    """The positions of the samples with fish, in calendar order. The user is told of them."""
+    refuse_empty(lengths)
+    order = periods.calendar_order(lengths.names)
+    kept = [i for i in order or range(len(lengths.names)) if lengths.counts[i].any()]
+    how = "oldest first" if order else "in the table's order, which is taken as oldest first"
+    table.note(f"Samples, {how}: {listed([lengths.names[i] for i in kept])}.")
+    if empty := [name for i, name in enumerate(lengths.names) if i not in kept]:
+        table.note(f"Left out as empty: {listed(empty)}.")
+    return kept
+
+
+def _read(table: Table, bins: Bins, choices: Choices) -> Lengths:
+    sample, classes = roles.sample_columns(table), roles.class_columns(table, choices)
+    headed = [i for i in table.columns if i not in sample and header_as_class(table.names[i])]
+    if not classes and len(headed) > 2 and (sample or _first_names_samples(table, headed)):
+        return _from_sample_rows(table, sample or [0], headed, choices)
+    if not classes and roles.has_count(table):
+        sample, classes = _unnamed_factors(table, sample)
+    if sample and classes:
+        return _from_rows(table, _one_role(table, classes), sample, bins, choices)
+    if choices.fleet is not None:
+        raise InputError(f"--fleet: {table.source} has no rows of samples by fleet. Leave it out.")
+    if len(classes) > 1 and len({periods.stem(table.names[i]) for i in classes}) == 1:
+        return _from_fish(table, classes, bins, choices)  # length_2023, length_2024
+    classes = _one_role(table, classes)
+    if not classes and choices.layout != "raw":
+        classes = _unnamed_classes(table, choices)
+    if classes and choices.layout != "raw" and not _lists_fish(table, classes, choices):
+        return from_frequencies(table, classes, choices)
+    return _from_fish(table, classes or list(table.columns), bins, choices)
+
+
+def _one_role(table: Table, classes: list[int]) -> list[int]:
+    limits = len(classes) == 2 and (
+        roles.is_lower_limit(table, classes[0]) or roles.are_limits(table, *classes)
+    )
+    if len(classes) > 1 and not limits:
+        names = listed([table.names[i] for i in classes])
+        raise InputError(f"{table.source}: any of {names} may be the length. Add --length NAME.")
+    return classes
+
+
+def _years_as_header(table: Table) -> Table:
+    """A first row of years, or of 1, 2, 3..., names the samples."""
+    if table.has_header:
+        return table
+    top = [table.rows(slice(1)).labels(column)[0] for column in table.columns]
+    years = all(cell.isdigit() and 1900 <= int(cell) <= 2100 for cell in top)
+    if not years and (len(top) < 3 or top != table.names):
+        return table
+    table.reading.names = top
+    return replace(table.rows(slice(1, None)), names=top, has_header=True)
+
+
+def _first_names_samples(table: Table, headed: list[int]) -> bool:
+    """A first column of years, under a header of classes."""
+    dated = all(periods.has_year(label(cell)) for cell in table.cells[:, 0])
+    return dated and not any(periods.has_year(table.names[i]) for i in headed)
+
+
+def _unnamed_factors(table: Table, sample: list[int]) -> tuple[list[int], list[int]]:
+    """R's `table` calls its columns Var1, Var2 and Freq. One of years names the samples."""
+    factors = [i for i in table.columns if periods.stem(table.names[i]) == "var"]
+    dated = [i for i in factors if all(periods.has_year(label(c)) for c in table.cells[:, i])]
+    return sample + dated, [i for i in factors if i not in dated]
+
+
+def _unnamed_classes(table: Table, choices: Choices) -> list[int]:
+    """The first column, if it holds classes: or the second, after row numbers; or both."""
+    if len(table.names) < 2:
+        return []
+    if table.numbered and _looks_like_classes(table, 1) and not periods.has_year(table.names[1]):
+        return [1]
+    if not (choices.layout or _looks_like_classes(table, 0)):
+        return []
+    if table.numbered and float(label(table.cells[0, 0])) <= 1 and not choices.layout:
+        raise InputError(
+            f"{table.source}: the first column may be row numbers, or length classes. For a fish "
+            "in each of the other cells, add --layout raw. For classes, add --layout frequencies."
+        )
+    if table.reading.names[0] == "row numbers":
+        table.reading.names = ["1", *table.names[1:]]
+    return [0, 1] if len(table.names) > 2 and roles.are_limits(table, 0, 1) else [0]
+
+
+def _looks_like_classes(table: Table, column: int) -> bool:
+    if any(map(limits_of, table.cells[:, column])):
+        return True
+    gaps = np.diff(table.numbers(column, np.nan)) if table.holds_numbers(column) else np.empty(0)
+    # Mostly one way is enough, so that classes with a slip are refused and not read as fish.
+    return len(gaps) > 1 and bool(max(np.mean(gaps > 0), np.mean(gaps < 0)) > 0.8)
+
+
+def _lists_fish(table: Table, classes: list[int], choices: Choices) -> bool:
+    """A column of lengths with nothing beside it that could count them."""
+    others = [i for i in table.columns if i not in classes and table.holds_numbers(i)]
+    return not others and choices.layout is None
+
+
+def _classes(table: Table, columns: list[int]) -> Classes:
+    for column in columns:
+        table.use(column, "class limits" if len(columns) > 1 else "length")
+    if len(columns) > 1:
+        return classes_between(table, *columns)
+    return classes_in(table, columns[0], roles.is_lower_limit(table, columns[0]))
+
+
+def from_frequencies(table: Table, columns: list[int], choices: Choices) -> Lengths:
+    """Columns of classes, and a column of counts for each sample, in the table's order."""
+    others = [
+        i for i in table.columns if i not in columns and not roles.restates(table, i, columns[0])
+    ]
+    samples = roles.samples_among(table, others, choices)
+    if not samples:
+        raise InputError(f"{table.source}: frequencies need a column of lengths and one of counts.")
+    classes = _classes(table, columns)
+    order = np.argsort(classes.midpoints, kind="stable")
+    table, midpoints = table.rows(order), classes.midpoints[order]
+    check_bin_count(table.source, len(midpoints))
+    if (row := uneven_at(midpoints)) is not None:
+        raise table.error(
+            row,
+            columns[0],
+            f"the length classes are uneven: {midpoints[row]:g} follows {midpoints[row - 1]:g}. "
+            "Give every class once, with 0 where there were no fish. (If each value is one fish, "
+            "add --layout raw.)",
+        )
+    names = [table.names[i] if table.has_header else str(i) for i in samples]
+    counts = np.array([table.amounts(table.use(i, "counts"), 0) for i in samples])
+    return Lengths(table.source, names, midpoints, counts, classes.open_ends)
+
+
+def _from_fish(table: Table, columns: list[int], bins: Bins, choices: Choices) -> Lengths:
+    """A column for each sample, with a fish in each cell."""
+    samples = roles.samples_among(table, columns, choices)
+    lengths = [table.amounts(table.use(i, "lengths of single fish"), np.nan) for i in samples]
+    if not lengths:
+        raise InputError(f"{table.source}: there is no column of lengths. Name it `length`.")
+    for position, column in zip(samples, lengths, strict=True):
+        _check_fish(table, position, column, np.concatenate(lengths))
+    fish = [(column[~np.isnan(column)], None) for column in lengths]
+    return _counted(table.source, [table.names[i] for i in samples], fish, bins)
+
+
+def _of_one_fleet(table: Table, wanted: str | None, pooled: bool) -> Table:
+    column = next(iter(roles.named(table, roles.FLEET)), None)
+    if column is None and wanted is not None:
+        raise InputError(f"--fleet: {table.source} has no column 'fleet'. Leave the option out.")
+    if column is None or (wanted is None and pooled):
+        return table
+    fleets = table.labels(table.use(column, "fleet"))
+    known = list(dict.fromkeys(fleets))
+    if wanted is None and len(known) > 1:
+        raise InputError(
+            f"{table.source}: it has the samples of the fleets {listed(known)}. Choose one with "
+            "--fleet NAME, or remove the others' rows."
+        )
+    chosen = np.array([wanted is None or folded(fleet) == folded(wanted) for fleet in fleets])
+    if not chosen.any():
+        raise InputError(f"--fleet: {table.source} has no fleet '{wanted}'. {suggest('', known)}")
+    return table.rows(chosen)
+
+
+def _sample_names(table: Table, columns: list[int]) -> np.ndarray:
+    """A part that is the same in every row, such as a survey's one month, is left out."""
+    parts = [table.labels(table.use(column, "sample")) for column in columns]
+    table.require(parts[0] != "", columns[0], "names no sample. Fill it in on every row.")
+    parts = parts[:1] + [part for part in parts[1:] if len(set(part)) > 1]
+    return np.array(["-".join(filter(None, row)) for row in zip(*parts, strict=True)])
+
+
+def _from_sample_rows(
+    table: Table, sample: list[int], headed: list[int], choices: Choices
+) -> Lengths:
+    """A row for each sample, under a header of classes. Rows of one sample are added up."""
+    synthesis = all(
+        roles.named(table, names) for names in (roles.FLEET, roles.SEX, roles.SAMPLE_SIZE)
+    )
+    if synthesis:
+        table.note("This is Stock Synthesis's layout. Sexes are pooled.")
+        fleet = roles.named(table, roles.FLEET)[0]
+        # A negative year or fleet marks a row that is not fitted, or the table's end.
+        marked = [[label(c).startswith("-") for c in table.cells[:, i]] for i in (sample[0], fleet)]
+        table = table.rows(~np.any(marked, axis=0))
+    table = _of_one_fleet(table, choices.fleet, pooled=False)
+    names = np.array([header_as_class(table.names[i]) for i in headed], dtype=object)
+    header = replace(
+        table, names=["header"], cells=names[:, None], lines=[table.lines[0] - 1] * len(names)
+    )
+    classes = classes_in(header, 0, as_lower_limits=synthesis)
+    midpoints, place = np.unique(classes.midpoints, return_inverse=True)
+    check_bin_count(table.source, len(midpoints))
+    if uneven_at(midpoints) is not None or (len(midpoints) < len(headed) and not synthesis):
+        raise InputError(
+            f"{table.source}: the length classes of the header are uneven. Give every class once."
+        )
+    labels = _sample_names(table, sample)
+    samples = list(map(str, dict.fromkeys(labels)))
+    counts, rows = np.zeros((len(samples), len(midpoints))), list(map(samples.index, labels))
+    for column, own in zip(headed, place, strict=True):
+        np.add.at(counts[:, own], rows, table.amounts(table.use(column, "counts"), 0))
+    return Lengths(table.source, samples, midpoints, counts, classes.open_ends)
+
+
+def _from_rows(
+    table: Table, columns: list[int], sample: list[int], bins: Bins, choices: Choices
+) -> Lengths:
+    """A row for each fish, or for each class of each sample."""
+    table = _of_one_fleet(table, choices.fleet, pooled=True)
+    others = [
+        i
+        for i in table.columns
+        if i not in columns + sample and not roles.restates(table, i, columns[0])
+    ]
+    count = roles.count_column(table, others, choices)
+    labels, classes = _sample_names(table, sample), _classes(table, columns)
+    lengths = classes.midpoints
+    counts = None if count is None else table.amounts(table.use(count, "counts"), 0)
+    is_classed = counts is not None or len(columns) > 1 or limits_of(table.cells[0, columns[0]])
+    if not is_classed:
+        table.note("Each row is taken as one fish.")
+        _check_fish(table, columns[0], lengths, lengths)
+    elif len(distinct := np.unique(lengths)) > 1:
+        bins = distinct[0], np.diff(distinct).min()
+    names = list(map(str, dict.fromkeys(labels)))
+    rows = [labels == name for name in names]
+    fish = [(lengths[own], None if counts is None else counts[own]) for own in rows]
+    return replace(_counted(table.source, names, fish, bins), open_ends=classes.open_ends)
+
+
+def _check_fish(table: Table, column: int, lengths: np.ndarray, everything: np.ndarray) -> None:
+    usual = np.nanmedian(everything) if np.isfinite(everything).any() else np.nan
+    table.require(
+        lengths != 0, column, "is no length. Leave the cell empty where there is no fish."
+    )
+    problem = f"is over 6 times the usual length here ({usual:g}). Check its unit or decimal mark."
+    table.require(~(lengths > 6 * usual), column, problem)
+
+
+def _counted(
+    source: str,
+    names: list[str],
+    fish: Sequence[tuple[np.ndarray, np.ndarray | None]],
+    bins: Bins,
+) -> Lengths:
+    first, width = bins
+    # A fish on an edge goes to the longer class, whatever the rounding of the division.
+    classes = [np.floor((lengths - first) / width + 0.5 + 1e-9) for lengths, _ in fish]
+    every = np.concatenate(classes)
+    low, high = (every.min(), max(every.max(), every.min() + 1)) if every.size else (0, 1)
+    check_bin_count(source, high - low + 1)
+    counts = [
+        np.bincount((own - low).astype(int), weights, minlength=int(high - low) + 1)
+        for own, (_, weights) in zip(classes, fish, strict=True)
+    ]
+    return Lengths(source, names, first + width * np.arange(low, high + 1), np.array(counts, float))

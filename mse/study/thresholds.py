@@ -1,0 +1,71 @@
+"""A rule's thresholds in every unit that people think in, so that one in the wrong unit shows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.management.rules import ConstantCatch
+from mse.study.models import Scenario
+from mse.study.procedures import Variant
+
+#: An amount this many times the target's, or this many times less, is in another unit.
+_TOO_LARGE, _TOO_SMALL = 50, 200
+
+
+class Threshold(NamedTuple):
+    """NaN stands for what only a model can tell."""
+
+    procedure: str
+    model: str
+    threshold: str
+    of_target: float
+    biomass: float
+    of_b0: float
+
+
+def _points(scenario: Scenario | None) -> tuple[float, float, float]:
+    if scenario is None:
+        return np.nan, np.nan, np.nan
+    reference = scenario.believed.reference
+    return reference.b0[0], reference.b_target[0], reference.b_limit[0]
+
+
+def thresholds(variant: Variant, scenario: Scenario | None) -> list[Threshold]:
+    (b0, target, limit), model = _points(scenario), scenario.path.stem if scenario else ""
+    return [
+        Threshold(variant.name, model, name, status, status * target, status * target / b0)
+        for name, status in variant.procedure.rule.corners(limit / target).items()
+    ]
+
+
+def threshold_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
+    where = f"'{variant.name}' on {scenario.path.name}"
+    b0, target, limit = _points(scenario)
+    for row in thresholds(variant, scenario):
+        low = row.biomass <= limit < target or row.of_target <= 0.4
+        if (
+            row.threshold == "trigger"
+            and "trigger" in variant.procedure.rule.model_fields_set
+            and (low or row.of_b0 > 1.001)
+        ):
+            cure = f" For {row.of_target:g} of B0, write {row.of_target * b0 / target:.3g}."
+            yield (
+                f"{where}: the rule's trigger and limit are fractions of the target SSB, so a "
+                f"trigger of {row.of_target:g} is {row.biomass:,.0f}, or {row.of_b0:.2f} of B0."
+                + (cure if low else "")
+            )
+    yield from (f"{where}: {text}" for text in _amount_doubts(variant, scenario))
+
+
+def _amount_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
+    procedure, reference = variant.procedure, scenario.believed.reference
+    usual, unit = reference.f_target[0], "an F for each step"
+    if procedure.control == "catch":
+        spec = scenario.believed_spec
+        usual = reference.catch_target[0] * spec.steps_per_year
+        unit = f"a year's catch in {spec.units.biomass}"
+    stated = procedure.rule.catch if isinstance(procedure.rule, ConstantCatch) else None
+    for key, amount in (("cap", procedure.cap), ("rule.catch", stated)):
+        if amount and not usual / _TOO_SMALL < amount < usual * _TOO_LARGE:
+            yield f"{key} is {amount:g}, but it is {unit}, which at the target is {usual:,.4g}."
