@@ -71,7 +71,7 @@ def advise(
             warnings += model_doubts(base)
     stock = _assessed(base) if base else None
     sheet = real_advice.advise(variant.name, variant.procedure, stated, stock, draws, seed)
-    if model is not None and base and len(sheet.risk_curve):
+    if base and len(sheet.risk_curve):
         sheet.cautions.extend(_doubts_of(base.believed_spec))
     sheet.warnings.extend(t(f"advice.caution.{key}") for key in sheet.cautions)
     sheet.warnings.extend([*(threshold_doubts(variant, base) if base else ()), *warnings])

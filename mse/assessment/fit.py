@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 FILE_NAME = "fit.json"
 #: Draws kept for conditioning when none are asked for.
 DEFAULT_DRAWS = 1000
-_MOST_PRIOR_SDS = 4
+_MOST_PRIOR_SDS = 5
 
 
 @dataclass(frozen=True)

@@ -93,10 +93,9 @@ def from_parameters(
         FLEET,
         {"seasonal": (by_season(f, seasons) / f.mean()).round(4).tolist() if seasonal else None},
     )
-    first_year, warnings = _calendar(inputs)
     model: Document = {
         "title": inputs.settings.title or source,
-        "first_year": first_year,
+        "first_year": _first_year(inputs),
         "steps_per_year": seasons,
     }
     model |= merge(
@@ -131,7 +130,6 @@ def from_parameters(
         posterior=posterior,
         procedures=four_rules(ASSUMED_SHORTCUT),
         provenance=provenance,
-        warnings=warnings,
         history=history,
         assessment=inputs,
         assumed=_assumed(inputs),
@@ -206,16 +204,9 @@ def _observation(inputs: Inputs) -> Document:
     return {"catch_sigma": index("catch")["sigma"], "cpue": index("cpue")} | lengths("") | survey
 
 
-def _calendar(inputs: Inputs) -> tuple[int, list[str]]:
-    """The projection's first year. Annual steps are taken to be named by their years."""
-    settings, steps = inputs.settings, inputs.series["step"]
-    seasons, warnings = settings.steps_per_year, []
-    first = settings.first_year
+def _first_year(inputs: Inputs) -> int:
+    """Of the projection. Annual steps are taken to be named by their years."""
+    first, seasons = inputs.settings.first_year, inputs.settings.steps_per_year
     if first is None:
-        first = int(steps.iloc[0]) if seasons == 1 else 1
-    if len(steps) % seasons:
-        warnings.append(
-            f"The series is not whole years, so the model's year starts in season "
-            f"{len(steps) % seasons + 1}, and its seasonal lists start there too."
-        )
-    return first + len(steps) // seasons, warnings
+        first = int(inputs.series["step"].iloc[0]) if seasons == 1 else 1
+    return first + len(inputs.series) // seasons

@@ -97,6 +97,13 @@ def _with_assumptions_named(draft: Draft, spec: ModelSpec) -> Draft:
     if draft.calendar_doubt:
         assumed["steps_per_year"] = NOT_IN_FIT
         warnings.append(draft.calendar_doubt)
+    sources: Document = {}
+    if extra := len(draft.history) % spec.steps_per_year:
+        sources["first_season"] = extra + 1
+        warnings.append(
+            f"The series is not whole years, so the model's year starts in season {extra + 1}. "
+            "Its seasonal lists start there too, and so must those of any closure."
+        )
     told = []
     held: dict[str, float] = {}
     for key, why in sorted(assumed.items()):
@@ -107,7 +114,9 @@ def _with_assumptions_named(draft: Draft, spec: ModelSpec) -> Draft:
     marked = [*sorted(assumed), *draft.model["sources"].get("assumed", ())]
     return replace(
         draft,
-        model=merge(draft.model, {"sources": {"assumed": marked, "fitted_with": held or None}}),
+        model=merge(
+            draft.model, {"sources": sources | {"assumed": marked, "fitted_with": held or None}}
+        ),
         provenance=draft.provenance + told,
         warnings=warnings,
     )

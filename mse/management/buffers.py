@@ -5,7 +5,9 @@ few sizes, to find the buffer that the expected SSB must keep above the limit, a
 Blim. Each replicate then needs only its expected path.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
@@ -16,44 +18,26 @@ from mse.management.plan import Plan
 from mse.management.risk import futures_of_estimate, noise_for, to_spare
 from mse.management.search import highest
 from mse.population.arrays import total
+from mse.population.noise import Noise
 
-#: The typical stocks: in B0 above the least that can be fished at all.
-_SIZES = (0, 0.04, 0.1, 0.2, 0.35, 0.55, 0.9, 1.6)
-_LARGEST = 10.0
+#: The typical stocks where the data end, in B0.
+_SIZES = np.geomspace(0.04, 2.5, 22)
 #: Their fishing during the lag, in target Fs. A catch already taken magnifies an error of size.
-_LAG_LEVELS = np.array([0, 1, 2.5, 5])
-#: The spread of log SSB that stands for none.
-_CERTAIN = 1e-7
+_LAG_LEVELS = np.array([0, 0.5, 1, 1.6, 2.4, 3.5, 5, 8, 14])
+#: The spread of log SSB that stands for none, and the share of the limit that stands for no SSB.
+_CERTAIN, _NOTHING = 1e-7, 1e-3
 
 
 @dataclass(frozen=True)
 class _Case:
-    """All that a buffer depends on, but for the stock's size."""
+    """All that a buffer depends on."""
 
     step: int
     lag: int
     sigma: float
-    lag_level: float
-    lag_is_limit: bool
-
-
-@dataclass(frozen=True)
-class _Buffer:
-    """By the size of the stock, the expected SSB at which each step has each of two risks.
-
-    Sizes are (size,) and the SSBs (risk, step, size), all in limits.
-    """
-
-    sizes: np.ndarray
-    needed: np.ndarray
-
-    def at(self, size: np.ndarray) -> np.ndarray:
-        """Between sizes it is a line, and past the largest it goes on rising along the last."""
-        below = np.clip(np.searchsorted(self.sizes, size) - 1, 0, len(self.sizes) - 2)
-        gap = np.maximum(self.sizes[below + 1] - self.sizes[below], 1e-100)
-        part = np.maximum(size - self.sizes[below], 0) / gap
-        low, rise = self.needed[..., below], np.diff(self.needed)[..., below]
-        return low + rise * np.where(rise > 0, part, np.minimum(part, 1))
+    size: float = 1.0
+    lag_level: float = 0.0
+    lag_is_limit: bool = False
 
 
 def capped_f(forecast: Forecast, wanted: np.ndarray, sigma: np.ndarray | float) -> np.ndarray:
@@ -83,30 +67,46 @@ def _two_risks(plan: Plan) -> tuple[float, float]:
 
 
 def _size(forecast: Forecast) -> np.ndarray:
-    """The mean SSB that is expected from the advice year on, were it closed; in limits."""
-    steps = range(forecast.advice_step, forecast.judged_steps.stop)
-    closed = effort_advice(forecast.advice_step, np.zeros(forecast.replicates))
-    return total(forecast.ssb(closed, steps)) / len(steps) / forecast.plan.reference.b_limit
+    """The mean SSB that is expected from the data's end on, with no more fishing; in limits."""
+    steps = range(forecast.step, forecast.judged_steps.stop)
+    closed = effort_advice(forecast.step, np.zeros(forecast.replicates))
+    unfished = replace(forecast, advice_step=forecast.step, in_force=None).ssb(closed, steps)
+    return total(unfished) / len(steps) / forecast.plan.reference.b_limit
 
 
 def _needed(forecast: Forecast, sigma: np.ndarray | float) -> np.ndarray:
-    """Each replicate's (risk, step, replicate) buffer, from those of the cases nearest to it."""
+    """The (risk, step, replicate) SSB to keep, in limits, between those of the nearest cases."""
     plan, size = forecast.plan.without_draws or forecast.plan, _size(forecast)
     step, lag = _first_like(plan, forecast), forecast.advice_step - forecast.step
     by_limit = bool(lag and forecast.in_force and forecast.in_force.is_limit)
     lag_level = forecast.after_lag.lag_f / forecast.plan.believed.reference.f_target
     # An estimator may give each replicate an error of its own. Near ones share a buffer.
     sigmas = np.broadcast_to(np.round(sigma, 2) if np.ndim(sigma) else sigma, size.shape)
-    needed = np.zeros((2, plan.believed.seasons, len(size)))
+    typical = _kept(plan, _typical_sizes, _Case(step, lag, 0.0))
+    logs = np.zeros((2, plan.believed.seasons, len(size)))
     for each in np.unique(sigmas):
-        for level in _LAG_LEVELS:
-            weight = np.interp(lag_level, _LAG_LEVELS, level == _LAG_LEVELS) * (sigmas == each)
-            if weight.any():
-                case = _Case(step, lag, float(each), level, by_limit and level > 0)
-                if case not in plan.buffers:
-                    plan.buffers[case] = _worked_out(plan, case)
-                needed += weight * plan.buffers[case].at(size)
-    return needed
+        for level, by_level in _nearest(lag_level, _LAG_LEVELS):
+            for place, by_size in _nearest(np.log(size + _NOTHING), np.log(typical + _NOTHING)):
+                weight = by_level * by_size * (sigmas == each)
+                if weight.any():
+                    fished = _LAG_LEVELS[level], by_limit and level > 0
+                    case = _Case(step, lag, float(each), _SIZES[place], *fished)
+                    logs += weight * _kept(plan, _log_buffer, case)
+    return np.exp(logs)
+
+
+def _nearest(values: np.ndarray, grid: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """The points of a grid that lie next to any value, each with its weight in every value."""
+    position = np.interp(values, grid, np.arange(len(grid)))
+    for point in range(int(position.min()), int(np.ceil(position.max())) + 1):
+        yield point, np.maximum(1 - np.abs(position - point), 0)
+
+
+def _kept(plan: Plan, work_out: Callable[[Plan, _Case], Any], case: _Case) -> Any:
+    key = work_out.__name__, case
+    if key not in plan.buffers:
+        plan.buffers[key] = work_out(plan, case)
+    return plan.buffers[key]
 
 
 def _first_like(plan: Plan, forecast: Forecast) -> int:
@@ -120,36 +120,35 @@ def _first_like(plan: Plan, forecast: Forecast) -> int:
     )
 
 
-def _typical(plan: Plan, case: _Case, size: np.ndarray) -> Forecast:
-    """The forecast of a typical stock, whose `size` is in B0."""
-    state = plan.believed.typical(size * plan.reference.b0, case.step)
-    in_force = effort_advice(case.step, case.lag_level * plan.believed.reference.f_target)
-    if case.lag_is_limit:
-        in_force = forecast_from(plan, state, 1, case.step, case.step, None).advice_at(in_force.f)
-    return forecast_from(plan, state, 1, case.step, case.step + case.lag, in_force)
+def _typical_sizes(plan: Plan, case: _Case) -> np.ndarray:
+    """The `_size` of each typical stock, up to any that is so crowded that it falls of itself."""
+    state = plan.believed.typical(_SIZES * plan.reference.b0, case.step)
+    sizes = _size(forecast_from(plan, state, len(_SIZES), case.step, case.step + case.lag, None))
+    return sizes[: np.argmax(sizes) + 1]
 
 
-def _worked_out(plan: Plan, case: _Case) -> _Buffer:
-    risk, f = plan.procedure.rule.max_risk, np.zeros(1)
+def _typical(plan: Plan, case: _Case) -> Forecast:
+    state = plan.believed.typical(case.size * plan.reference.b0, case.step)
+    f, advice_step = case.lag_level * plan.believed.reference.f_target, case.step + case.lag
+    in_force = effort_advice(case.step, f)
+    for year in range(case.step, advice_step, plan.believed.seasons) if case.lag_is_limit else ():
+        limit = forecast_from(plan, state, 1, case.step, year, in_force).advice_at(f)
+        in_force = replace(limit, earlier=in_force)
+    return forecast_from(plan, state, 1, case.step, advice_step, in_force)
+
+
+def _noise(plan: Plan, case: _Case) -> Noise:
+    return noise_for(_typical(plan, case))
+
+
+def _log_buffer(plan: Plan, case: _Case) -> np.ndarray:
+    """Expected over low SSB, as (risk, step, 1), at the highest F that keeps to the cap."""
+    risk, expected = plan.procedure.rule.max_risk, _typical(plan, case)
     assert risk
-    noise = noise_for(_typical(plan, case, np.ones(1)))
-
-    def shortfall(size: np.ndarray, _: np.ndarray) -> np.ndarray:
-        return -futures_of_estimate(_typical(plan, case, size), case.sigma, noise).margin(f, risk)
-
-    least = highest(shortfall, np.array([_LARGEST]), plan.reference.b_limit / plan.reference.b0)
-    sizes: list[np.ndarray] = []
-    needed = []
-    for extra in _SIZES:
-        expected = _typical(plan, case, least + extra)
-        if len(sizes) > 1 and _size(expected) <= sizes[-1]:
-            break  # so crowded a stock falls of itself
-        futures = futures_of_estimate(expected, case.sigma, noise)
-        f = futures.safe_f(plan.highest_f, risk, guess=f)
-        ssb = futures.possible.ssb(expected.advice_at(f))
-        low = np.quantile(ssb, ndtr(_two_risks(plan)), axis=1)
-        sizes.append(_size(expected))
-        needed.append(
-            expected.ssb(effort_advice(expected.advice_step, f)).T / np.maximum(low, 1e-100)
-        )
-    return _Buffer(np.concatenate(sizes), np.maximum(np.stack(needed, axis=-1), 1e-100))
+    noise = _kept(plan, _noise, _Case(case.step, case.lag, 0.0))
+    futures = futures_of_estimate(expected, case.sigma, noise)
+    f = futures.safe_f(plan.highest_f, risk, guess=np.zeros(1))
+    low = np.quantile(futures.possible.ssb(expected.advice_at(f)), ndtr(_two_risks(plan)), axis=1)
+    nothing = _NOTHING * plan.reference.b_limit
+    ssb = expected.ssb(effort_advice(expected.advice_step, f))
+    return np.log((ssb + nothing) / (low[..., None] + nothing))

@@ -11,7 +11,7 @@ from mse.management.estimate import Estimate
 from mse.management.forecast import Forecast, forecast_from
 from mse.management.plan import Plan
 from mse.management.procedure import checked_estimate, checked_rule
-from mse.management.risk import Posterior, futures_of_posterior
+from mse.management.risk import SLACK, Posterior, futures_of_estimate, futures_of_posterior
 from mse.population.arrays import spread
 from mse.population.reference import Reference
 from mse.population.stock import State
@@ -44,9 +44,9 @@ def decide(plan: Plan, data: Observations | Assessment, last: Advice) -> Decisio
     """The advice for the year that starts `lag_steps` after the data end."""
     procedure, replicates = plan.procedure, len(last.amount)
     if isinstance(data, Assessment):
-        found, posterior = data.estimate, data.posterior
+        found = data.estimate
     else:
-        found, posterior = checked_estimate(procedure.estimator, data, replicates), None
+        found = checked_estimate(procedure.estimator, data, replicates)
     failed = ~((found.status >= 0) & (found.status < np.inf))
     if found.catch_ratio is not None:
         failed |= np.isnan(found.catch_ratio)
@@ -58,13 +58,15 @@ def decide(plan: Plan, data: Observations | Assessment, last: Advice) -> Decisio
     value = _ruled(plan, estimate, last, working)
     if procedure.rule.max_risk is not None:
         assert forecast
-        value = working["risk"] = _within_risk(forecast, value, estimate, posterior)
+        value = working["risk"] = _within_risk(forecast, value, estimate, data)
     if procedure.control == "effort":
         advice = effort_advice(step, procedure.bounded(value, last.amount, working))
     else:
         advice = _catch_limit(plan, forecast, step, value, last, working)
 
-    advice = replace(_kept_where(failed, last, advice), earlier=last)
+    if procedure.rule.needs_estimate:
+        advice = _kept_where(failed, last, advice, procedure.cap)
+    advice = replace(advice, earlier=last)
     status = np.where(failed, np.nan, found.status)
     return Decision(advice, status, failed, found.ssb, working, forecast)
 
@@ -114,13 +116,19 @@ def _ruled(
 
 
 def _within_risk(
-    forecast: Forecast, f: np.ndarray, estimate: Estimate, posterior: Posterior | None
+    forecast: Forecast, wanted: np.ndarray, estimate: Estimate, data: Observations | Assessment
 ) -> np.ndarray:
-    if posterior is None:
-        return capped_f(forecast, f, estimate.sigma)
-    risk = forecast.plan.procedure.rule.max_risk
-    assert risk
-    return futures_of_posterior(forecast, posterior).safe_f(f, risk)
+    cap = forecast.plan.procedure.rule.max_risk
+    assert cap
+    if isinstance(data, Assessment) and data.posterior:
+        return futures_of_posterior(forecast, data.posterior).safe_f(wanted, cap)
+    f = capped_f(forecast, wanted, estimate.sigma)
+    if isinstance(data, Assessment):
+        # Real advice is one replicate, so it can afford to make sure.
+        futures = futures_of_estimate(forecast, float(estimate.sigma))
+        if futures.risk(forecast.advice_at(f)) > cap + SLACK:
+            return futures.safe_f(f, cap)
+    return f
 
 
 def _catch_limit(
@@ -153,10 +161,16 @@ def _catch_limit(
     return advice
 
 
-def _kept_where(failed: np.ndarray, last: Advice, advice: Advice) -> Advice:
-    """A failed estimate keeps the last advice."""
+def _kept_where(failed: np.ndarray, last: Advice, advice: Advice, cap: float | None) -> Advice:
+    """A failed estimate keeps the last advice, as far as the cap allows."""
     if not failed.any():
         return advice
+    if cap is not None:
+        amount = np.minimum(last.amount, cap)
+        f = np.where(
+            amount < last.amount, last.f * amount / np.maximum(last.amount, 1e-300), last.f
+        )
+        last = replace(last, amount=amount, f=f)
     names = [name for name in ("amount", "f", "shares") if getattr(advice, name) is not None]
     kept = {name: np.where(failed, getattr(last, name), getattr(advice, name)) for name in names}
     return replace(advice, **kept)

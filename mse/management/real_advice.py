@@ -1,10 +1,11 @@
 """Real advice: this year's figures, put through the same `decide` as every simulated year's."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mse.errors import InputError
+from mse.errors import InputError, ProcedureError
 from mse.formats.schema import placing
 from mse.management.advice import Advice, effort_advice
 from mse.management.belief import believe
@@ -38,14 +39,31 @@ class AssessedStock:
     past_ssb: np.ndarray
 
     @property
+    def has_state(self) -> bool:
+        """Whether its start is an assessed stock, and not one made up at equilibrium."""
+        return bool(self.spec.start.numbers or self.spec.start.biomass)
+
+    @cached_property
     def last_ssb(self) -> float:
         """The last year's mean. A start that is stated as a status needs no history for it."""
-        start, seasons = self.spec.start, self.spec.steps_per_year
+        seasons, start = self.spec.steps_per_year, self.believed.start
         year = self.past_ssb[-seasons:]
-        if (start.numbers or start.biomass) and len(year) and np.isfinite(year).all():
+        if self.has_state and len(year) == seasons and np.isfinite(year).all():
             return float(year.mean())
-        year = self.believed.start.previous_ssb[-seasons:, 0]
-        return float(total(year) / len(year))
+        year = start.previous_ssb[-seasons:, 0]
+        if not self.has_state or len(year) == seasons:
+            return float(total(year) / len(year))
+        # One season is known, which is taken to stand to the year as it does at the target.
+        typical = believe(self.spec, self.believed, None).typical(np.ones(1), 0)
+        sizes = [self._first_ssb(state) for state in (start, typical)]
+        return sizes[0] / max(sizes[1], 1e-100)
+
+    def _first_ssb(self, state: State) -> float:
+        """Of the fish that are already there, since recruits do not follow the stock's size."""
+        stock, closed = self.believed.fishery.stock, np.zeros((len(self.spec.fleets), 1))
+        if len(state.abundance) > 1:
+            state = State(np.vstack([[0.0], state.abundance[1:]]), state.previous_ssb, True)
+        return float(stock.population(state, 1, range(1)).advance(closed, 0).ssb[0])
 
 
 def advise(
@@ -69,7 +87,13 @@ def advise(
         plan, figures = Plan(procedure, stated.reference()), stated
         data = Assessment(0, _estimate(plan, figures))
     last = _last_advice(procedure, figures, data.steps)
-    return write_up(name, plan, figures, data, decide(plan, data, last))
+    try:
+        return write_up(name, plan, figures, data, decide(plan, data, last))
+    except ProcedureError as error:
+        cure = "State it, or add --model NAME or --fit FOLDER." if stock is None else "State it."
+        raise ProcedureError(
+            f"{error} A figure that was not given is NaN to the rule. {cure}"
+        ) from error
 
 
 def _plan_on(stock: AssessedStock, procedure: Procedure, stated: Figures) -> tuple[Plan, Figures]:
@@ -82,8 +106,9 @@ def _plan_on(stock: AssessedStock, procedure: Procedure, stated: Figures) -> tup
     reference = stated.reference(plan.reference)
     points = {n: float(getattr(reference, n)[0]) for n in ("b_target", "b_limit", "f_target")}
     figures = stated.over(Figures(ssb=stock.last_ssb, f=float(stock.believed.start_f[0]), **points))
-    # Lengths give no tonnes to forecast, and a model of them may not even know its calendar.
-    forecasts = plan.forecasts or procedure.control == "catch" or not stock.spec.relative
+    # Days can be advised without a calendar, but have no risk.
+    dated = "steps_per_year" not in stock.spec.sources.assumed or not stock.spec.relative
+    forecasts = plan.forecasts or procedure.control == "catch" or dated
     return replace(plan, reference=reference, forecasts=forecasts), figures
 
 
@@ -94,8 +119,11 @@ def _assessment(
     procedure, belief = plan.procedure, plan.believed
     estimate = replace(estimate, sigma=procedure.estimator.log_error(stock.spec))
     ssb = estimate.status * plan.reference.b_target
-    if stated.status is not None and not procedure.estimator.estimates_state:
-        # All that a simulated manager has of such an estimator, whose data end in this season.
+    status_alone = stated.status is not None and not procedure.estimator.estimates_state
+    # A start at equilibrium has no seasons in it, so it cannot stand for a stock in one of them.
+    is_stated = stated.status is not None or stated.ssb is not None
+    if status_alone or (is_stated and belief.seasons > 1 and not stock.has_state):
+        # As for a simulated manager, whose data end in this season.
         steps = -procedure.lag_steps % belief.seasons
         size = stock.drawn.start_ssb / np.maximum(stock.believed.start_ssb, 1e-100)
         drawn: State = belief.typical(ssb * size, steps)

@@ -1,6 +1,7 @@
 """The risk of advice: how often, over many futures, the forecast SSB is below the limit."""
 
 import zlib
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,8 @@ from mse.management.search import TOLERANCE, highest
 from mse.population.arrays import spread, take
 from mse.population.noise import Noise
 
+#: A buffer may miss the cap by this much before real advice is worked out again without it.
+SLACK = 0.01
 #: The futures of a risk that has no posterior behind it.
 FUTURES = 4000
 
@@ -20,12 +23,15 @@ FUTURES = 4000
 class Stratified(Noise):
     """Futures in which every error takes each of its quantiles once: a Latin hypercube."""
 
-    #: Every forecast of a search meets the same futures again.
-    cache_bytes = 512 * 2**20
-
     def __init__(self, futures: int, steps: int, seed: int = 1) -> None:
         super().__init__(futures, steps)
         self._seed = seed
+
+    def _kept(self, key: Hashable, make: Callable[[], np.ndarray]) -> np.ndarray:
+        """All are kept, as every forecast meets them again. So threads may share them too."""
+        if key not in self._tables:
+            self._tables[key] = make()
+        return self._tables[key]
 
     def _shuffled(self, purpose: str, step: int, rows: int) -> np.ndarray:
         generator = np.random.default_rng([self._seed, zlib.crc32(purpose.encode()), step])

@@ -20,6 +20,8 @@ class Rule(Part):
     needs_catch_ratio: ClassVar[bool] = False
     #: Whether it multiplies the last advice, and so needs no target F.
     builds_on_last: ClassVar[bool] = False
+    #: Whether a failed estimate leaves it with nothing to go on.
+    needs_estimate: ClassVar[bool] = True
 
     #: Multiplies what the rule returns.
     multiplier: Annotated[float, Field(ge=0, le=1000)] = 1.0
@@ -140,6 +142,7 @@ class ConstantCatch(Rule):
     """The same catch limit every year."""
 
     gives = "catch"
+    needs_estimate = False
     catch: NonNegative
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:

@@ -12,14 +12,12 @@ from mse.management.forecast import Forecast
 from mse.management.manager import Assessment, Decision
 from mse.management.plan import Plan
 from mse.management.procedure import Procedure
-from mse.management.risk import Futures, futures_of_estimate, futures_of_posterior
+from mse.management.risk import SLACK, Futures, futures_of_estimate, futures_of_posterior
 from mse.population.arrays import total
 
 #: A stage of the sum: its key, its value, and the numbers that went into it.
 Stage = tuple[str, float, dict[str, float]]
 _CURVE_POINTS = 41
-#: The cap is met through a buffer, which may miss it by this much (see `buffers.py`).
-_CAP_SLACK = 0.01
 
 
 @dataclass(frozen=True)
@@ -115,7 +113,7 @@ def _with_risk(
     cautions = {
         "no_uncertainty": uncertainty == "none",
         "flat_risk": curve["risk"].nunique() == 1 and risk > 0,
-        "over_ceiling": ceiling is not None and risk > ceiling + _CAP_SLACK,
+        "over_ceiling": ceiling is not None and risk > ceiling + SLACK,
         "out_of_reach": advice.is_limit and forecast_catch < 0.999 * advice.amount[0],
         "lag_at_f": lag and advice.is_limit and not forecast.in_force.is_limit,
     }

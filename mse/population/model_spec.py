@@ -117,6 +117,8 @@ class Sources(Spec):
     assumed: list[str] = Field(default_factory=list)
     simulated: list[str] = Field(default_factory=list)
     note: Text = ""
+    #: The season, in the data's own calendar, with which the model's year starts.
+    first_season: Annotated[int, Field(ge=1)] = 1
     #: The values that the fit behind this model held fixed, by key.
     fitted_with: dict[str, float] = Field(default_factory=dict)
 

@@ -9,12 +9,12 @@ import numpy as np
 from mse.population.arrays import draws, spread
 from mse.population.vectormath import exp_of_product
 
+#: Tables kept for the next cells of a task. A sweep of noise settings must not fill the memory.
+_CACHE_BYTES = 64 * 2**20
+
 
 class Noise(ABC):
     """Random numbers for a block of replicates. A subclass says where they come from."""
-
-    #: Tables are kept for their next use. A sweep of noise settings must not fill the memory.
-    cache_bytes = 64 * 2**20
 
     def __init__(self, replicates: int, steps: int) -> None:
         self.replicates, self.steps = replicates, steps
@@ -57,7 +57,7 @@ class Noise(ABC):
             table = make()
             table.flags.writeable = False
         self._tables[key] = table
-        while len(self._tables) > max(1, self.cache_bytes // table.nbytes):
+        while len(self._tables) > max(1, _CACHE_BYTES // table.nbytes):
             del self._tables[next(iter(self._tables))]
         return table
 

@@ -40,9 +40,8 @@ def check_file(source: str | Path, plugins: Iterable[str | Path]) -> pd.DataFram
     table = pd.DataFrame(map(_reference_points, scenarios) if scenarios else map(_parts, variants))
     table.attrs["warnings"] = study_doubts(scenarios, variants)
     # Scenarios mostly share what managers believe.
-    beliefs: list[Scenario | None] = [*{id(s.believed): s for s in reversed(scenarios)}.values()][
-        ::-1
-    ] or [None]
+    believed = {id(scenario.believed): scenario for scenario in scenarios}
+    beliefs: list[Scenario | None] = [*believed.values()] if believed else [None]
     rows = (row for variant in variants for each in beliefs for row in thresholds(variant, each))
     table.attrs["thresholds"] = [row._asdict() for row in dict.fromkeys(rows)]
     return table

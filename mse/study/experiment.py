@@ -276,6 +276,8 @@ def _check_grid(experiment: Experiment) -> None:
         raise InputError(
             f"{path}: years: {experiment.steps:,} steps is past the limit of {limits.STEPS:,}."
         )
+    for scenario in scenarios:
+        _refuse_late_shifts(scenario, experiment.first_year + experiment.spec.years)
     if not any(scenario.weight for scenario in scenarios):
         raise InputError(f"{path}: every scenario has weight 0. Give one a positive weight.")
     for steering in experiment.steered_by.values():
@@ -290,3 +292,14 @@ def _check_grid(experiment: Experiment) -> None:
         if variant.procedure.rule.origin != BUILT_IN:
             with placing(f"{variant.path}, '{variant.name}'"):
                 check_independence(plan)
+
+
+def _refuse_late_shifts(scenario: Scenario, end: int) -> None:
+    true, believed = scenario.truth.spec.recruitment, scenario.believed_spec.recruitment
+    if not (true and believed and true.shifts) or true.shifts == believed.shifts:
+        return
+    if all(shift.year >= end for shift in (*true.shifts, *believed.shifts)):
+        raise InputError(
+            f"{scenario.path}, scenario '{scenario.name}': recruitment.shifts: would change "
+            f"nothing: the projection ends in {end - 1}. Shift earlier, or run more years."
+        )

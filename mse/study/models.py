@@ -91,7 +91,12 @@ class ModelFile:
             raise InputError(f"{where}: another population model needs a file of its own.")
         changed = {key for key, _ in flatten(changes)}
         with placing(where):
-            refuse_idle_keys(spec, self._assess({}, self.path).spec, changed)
+            refuse_idle_keys(
+                spec,
+                self._assess({}, self.path).spec,
+                changed,
+                _unchanged(assessment.posterior, changed),
+            )
             truth = _truth(spec, assessment, changed)
         return Scenario(
             name=name,

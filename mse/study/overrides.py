@@ -1,18 +1,35 @@
 """Keys that a scenario could set to no effect. They are refused, so that none is ever ignored."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+
+import numpy as np
 
 from mse.formats.schema import KeyProblem
 from mse.formats.toml import flatten
 from mse.population.model_spec import ModelSpec
 
+#: Keys that need another to be off some value. Setting both, as a sweep does, is no slip.
+_COMPANIONS = {
+    "recruitment.autocorrelation": ("recruitment.sigma", 0),
+    "production.autocorrelation": ("production.sigma", 0),
+    "seasonal_catch.before_spawning_slope": ("seasonal_catch.gamma_sd", 0),
+    "recruitment.lag": ("recruitment.steepness", 1),
+}
 
-def refuse_idle_keys(spec: ModelSpec, unchanged: ModelSpec, changed: set[str]) -> None:
-    """`spec` is the file under a scenario that sets the `changed` keys."""
+
+def refuse_idle_keys(
+    spec: ModelSpec, unchanged: ModelSpec, changed: set[str], drawn: Collection[str]
+) -> None:
+    """`spec` is the file under a scenario that sets the `changed` keys. A posterior has `drawn`."""
     idle = {key: why for key, why in _idle_keys(spec, unchanged) if key in changed}
-    if not idle:
+    if not (idle or changed & _COMPANIONS.keys()):
         return
     before, after = (dict(flatten(each.model_dump())) for each in (unchanged, spec))
+    for key, (other, value) in _COMPANIONS.items():
+        at_rest = after.get(other) == value and other not in changed and other not in drawn
+        on_ricker = key == "recruitment.lag" and after.get("recruitment.curve") == "ricker"
+        if key in changed and at_rest and not on_ricker:
+            idle.setdefault(key, f"{other} is {value}. Set that too.")
     for key, why in idle.items():
         if before.get(key) != after.get(key):
             raise KeyProblem(key, f"would change nothing: {why}")
@@ -22,7 +39,11 @@ def _idle_keys(spec: ModelSpec, unchanged: ModelSpec) -> Iterator[tuple[str, str
     if spec.reference.basis == "msy":
         yield "reference.target", 'the basis is MSY. Set reference.basis = "depletion" too.'
     for name, fleet in spec.fleets.items():
-        if spec.steps_per_year == 1 and fleet.seasonal != [1.0] and name in unchanged.fleets:
+        if (
+            fleet.seasonal
+            and name in unchanged.fleets
+            and _only_rescaled(fleet.seasonal, unchanged.fleets[name].seasonal)
+        ):
             yield f"fleets.{name}.seasonal", "it is scaled to mean 1. Change the fleet's share."
     if spec.biology and spec.biology.ssb_from_age is None:
         yield "biology.first_age", "it only names the ages. Change recruitment.lag."
@@ -33,6 +54,13 @@ def _idle_keys(spec: ModelSpec, unchanged: ModelSpec) -> Iterator[tuple[str, str
             yield "recruitment.lag", "constant recruitment does not follow SSB. Change curve."
     if spec.production:
         yield from _idle_in_production(spec)
+
+
+def _only_rescaled(pattern: list[float], before: list[float] | None) -> bool:
+    before = before or [1.0] * len(pattern)
+    if len(before) != len(pattern) or np.allclose(pattern, before):
+        return False
+    return np.allclose(np.divide(pattern, sum(pattern)), np.divide(before, sum(before)))
 
 
 def _idle_in_production(spec: ModelSpec) -> Iterator[tuple[str, str]]:

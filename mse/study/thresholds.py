@@ -55,6 +55,11 @@ def threshold_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
                 f"trigger of {row.of_target:g} is {row.biomass:,.0f}, or {row.of_b0:.2f} of B0."
                 + (cure if low else "")
             )
+    if variant.procedure.closure and (season := scenario.believed_spec.sources.first_season) > 1:
+        yield (
+            f"{where}: the model's year starts in season {season} of its data, so the first value "
+            f"of closure.closed closes season {season}. Check that the list starts there."
+        )
     yield from (f"{where}: {text}" for text in _amount_doubts(variant, scenario))
 
 

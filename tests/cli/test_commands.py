@@ -1,5 +1,6 @@
 import os
 import re
+import signal
 import subprocess
 import sys
 
@@ -105,3 +106,37 @@ def test_every_public_name_loads_and_is_documented():
     assert [
         name for name in mse.__all__ if not getattr(mse, name) or f"mse.{name}" not in manual
     ] == []
+
+
+def test_a_jax_that_fails_to_load_says_why(tmp_path):
+    (tmp_path / "jax.py").write_text("raise ImportError('DLL load failed')", encoding="utf-8")
+    said = python(
+        "import mse.__main__", "fit", "catch-at-age", "anchovy", PYTHONPATH=str(tmp_path)
+    ).stderr
+    assert "DLL load failed" in said and "Visual C++" in said and "pip install" not in said
+
+
+def test_a_cache_that_is_damaged_or_cannot_be_written_costs_only_a_compilation(tmp_path):
+    code = (
+        "import numpy as np; from mse.simulation.variates import uniform;"
+        "print(uniform(np.zeros(1, 'u8'))[0])"
+    )
+    right = python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout
+    assert float(right) == 2.0**-53
+    for ending in ("nbc", "nbi"):
+        path = next(tmp_path.rglob(f"*uniform*.{ending}"))
+        path.write_bytes(path.read_bytes()[:40])
+        assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout == right
+    refusing = "import tempfile; tempfile.TemporaryFile = lambda **_: open('.', 'w'); "
+    assert python(refusing + code).stdout == right
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends Ctrl-C to the whole console")
+def test_sampling_shows_its_progress_and_stops_at_ctrl_c():
+    start = "import signal; signal.signal(2, signal.default_int_handler); import mse.__main__"
+    command = [sys.executable, "-c", start, "fit", "catch-at-age", "anchovy", "--draws", "100000"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8") as process:
+        next(line for line in process.stderr if "Sampling the posterior" in line)
+        process.send_signal(signal.SIGINT)
+        said = process.communicate(timeout=20)[1]
+    assert process.returncode == 130 and "Stopped" in said and "Traceback" not in said

@@ -90,3 +90,12 @@ def test_the_steepness_that_admb_moves_off_its_bound_is_warned_of(reference, tmp
     assert "have a steepness of 0.447" in " ".join(made.warnings)
     assessment = read_toml(tmp_path / "study/operating_model/assessment.toml")
     assert assessment["parameters"]["steepness"]["value"] == pytest.approx(0.4473, abs=1e-4)
+
+
+def test_data_that_end_in_mid_year_do_not_move_a_closure_in_silence(study, tmp_path):
+    closure = {"closure.closed": [1, 0, 0, 0, 0]}
+    path = study(procedure=TARGET_CATCH | closure).with_name("procedure.toml")
+    made = mse.condition(FITS / "production", tmp_path / "model.toml", steps_per_year=5)
+    assert "starts in season 5" in " ".join(made.warnings)
+    for way in ({"model": made.operating_model}, {"fit": FITS / "production", "steps_per_year": 5}):
+        assert "closes season 5" in " ".join(mse.advise(path, draws=50, **way).warnings)

@@ -1,5 +1,7 @@
 """Small stocks on which advice has one right value."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ import mse
 from mse.performance.evaluation import Evaluation
 from mse.report import findings
 from mse.report.language import language
-from tests.fisheries import COD, gear, ogive
+from tests.fisheries import COD, SCHAEFER, gear, ogive
 from tests.support import CALM, PERFECT
 
 TARGET = PERFECT | {"rule": {"kind": "constant"}, "control": "catch"}
@@ -186,3 +188,31 @@ def test_a_closed_fishery_reopens_only_if_it_is_monitored(study, estimator, moni
     assert (result["f"][:, 8:] > 0).any() == monitoring == np.isfinite(result["cpue"][:, 4:8]).all()
     assert ("cannot reopen" in cautions(whole)) != monitoring
     assert mse.indicators(whole)["cpue"][0] == pytest.approx(np.nanmean(result["cpue"]))
+
+
+@pytest.mark.parametrize("lag", [1, 2])
+def test_a_risk_cap_holds_when_a_limit_has_drained_the_stock_during_the_lag(study, lag):
+    model = {"production": {"r": 0.5, "sigma": 0.2}, "reference.limit": 0.3}
+    rule = {"rule": {"kind": "constant", "multiplier": 4, "max_risk": 0.1}, "lag_steps": lag}
+    path = study(base=SCHAEFER, model=model, procedure=TARGET | rule, years=8, replicates=2000)
+    files = {"procedures": path.with_name("procedure.toml"), "model": path.with_name("model.toml")}
+    for ssb, last_catch in itertools.product([150, 250, 350, 500, 800], [0, 125, 200]):
+        found = mse.advise(**files, ssb=ssb, last_catch=last_catch).summary
+        assert found["risk"] < 0.11 or found["catch"] == 0
+    result = mse.run(path).squeeze()
+    opened = (result["advice"][:, lag + 1 : -1] > 0).to_numpy()
+    collapsed = (result["ssb"] < result["b_limit"])[:, lag + 2 :].to_numpy()
+    assert 0.05 < collapsed[opened].mean() < 0.125
+
+
+def test_a_failed_estimate_passes_no_cap_and_stops_no_constant_catch(study):
+    code = "import mse\nmse.estimator('lost')(lambda data: data['cpue'][-1] * float('nan'))"
+    variants = {
+        "effort": {"cap": 0.1},
+        "catch": {"control": "catch", "cap": 20},
+        "constant": {"control": "catch", "rule": {"kind": "constant-catch", "catch": 30}},
+    }
+    procedure = {"estimator": {"kind": "lost"}, "variants": variants}
+    path = study(base=SCHAEFER, procedure=procedure, files={"lost.py": code}, replicates=1)
+    result = mse.run(path, plugins=[path.with_name("lost.py")]).squeeze().isel(step=-1)
+    assert [result["f"][0], *result["catch"][1:]] == pytest.approx([0.1, 20, 30])

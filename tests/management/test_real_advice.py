@@ -171,3 +171,25 @@ def test_the_anchovys_risk_is_that_of_taking_the_tonnage(study):
 def test_the_status_of_a_model_is_its_last_years_mean():
     found = mse.advise("pomada-shortcut", "ramp", model="pomada-full", days=152).summary
     assert (found["status"], found["days"]) == pytest.approx((0.906, 68.3), rel=1e-3)
+
+
+def test_a_start_in_one_season_is_not_taken_for_the_years_mean(study):
+    model = {"steps_per_year": 4, "production.r": 0.2, "fleets.all.seasonal": [1, 0, 0, 0]}
+    procedure = {"control": "catch", "estimator": {"kind": "perfect"}, "rule.kind": "constant"}
+    cycle = mse.run(study(base=SCHAEFER, model=model, procedure=procedure, years=40)).squeeze()
+    year = cycle.isel(replicate=0, step=slice(-4, None))
+    for start in ({"biomass": year["ssb"][0].item()}, {"b_over_target": 1.0}):
+        path = study(base=SCHAEFER, model=model | {"start": start}, procedure=procedure)
+        files = {
+            "procedures": path.with_name("procedure.toml"),
+            "model": path.with_name("model.toml"),
+        }
+        found = mse.advise(**files, ssb=year["ssb"].mean().item()).summary
+        assert found["catch"] == pytest.approx(year["advice"][0].item(), rel=1e-3)
+        assert mse.advise(**files).summary["status"] == pytest.approx(found["status"], rel=0.02)
+
+
+def test_days_from_lengths_have_a_risk():
+    fit = mse.fit("lbpa", "pomada-simulated-lengths", biology="pomada-artisanal", draws=20)
+    sheet = mse.advise("pomada-lbpa", "ramp", fit=fit, days=150, draws=500)
+    assert sheet.uncertainty == "posterior" and 0 < sheet.summary["risk"] < 0.5

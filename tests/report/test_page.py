@@ -13,9 +13,8 @@ from mse.performance.evaluation import SCORED
 from tests.support import write_study
 
 NAMES = ["</script><b>", "=1+1", "$\\frac{$", "../../[red]{name}"]
-VOTES = (
-    'Nombre,Correo,Sector,Voto,catch,p_collapse\nZoila Prueba,zp@example.org,<i>Flota,"ramp, '
-    'power",5,0\n'
+VOTES = "Nombre,Correo,Sector,Voto,catch,p_collapse\n" + 3 * (
+    'Zoila Prueba,zp@example.org,<i>Flota,"ramp, power",5,0\n'
 )
 
 

@@ -5,6 +5,10 @@ from mse.performance.evaluation import SCORED
 from mse.report.votes import read_votes
 
 
+def thrice(text):
+    return text + 2 * text.partition("\n")[2]
+
+
 @pytest.fixture
 def tally(tmp_path):
     def read(text):
@@ -25,13 +29,49 @@ def tally(tmp_path):
     ],
 )
 def test_approvals_are_tallied_by_sector(tally, text):
-    found = tally(text)
-    assert found.voters.to_dict() == {"Industrial": 1, "Artesanal": 2}
-    assert found.approvals.to_numpy().tolist() == [[1, 0, 1], [1, 0, 0]]
+    found = tally(thrice(text))
+    assert found.voters.to_dict() == {"Industrial": 3, "Artesanal": 6}
+    assert found.approvals.to_numpy().tolist() == [[3, 0, 3], [3, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Age group,Sector,Rules",
+        "Hora,Nombre del sector,Reglas",
+        "Marca temporal,¿En qué sector trabaja ahora?,¿Qué reglas aprobaría ahora?",
+        "Grupo de edad,Grupo,Nombre de la regla",
+    ],
+)
+def test_columns_are_found_by_whole_words(tally, header):
+    found = tally(
+        thrice(f"{header}\n18-30,Científico,ramp\n18-30,cientifico.,power\n31-50,B,linear\n")
+    )
+    assert found.approvals.T.to_dict("list") == {"Científico": [3, 0, 3], "B": [0, 3, 0]}
+
+
+@pytest.mark.parametrize(
+    ("sectors", "shown"),
+    [
+        ("aaabbccd", {"a": 3, "*": 5}),
+        ("aaaabbbc", {"a": 4, "*": 4}),  # c would be everyone less a and b
+        ("aaab", {}),
+        ("ab", {}),
+    ],
+)
+def test_no_sector_of_fewer_than_three_can_be_seen_or_worked_out(tally, sectors, shown):
+    found = tally("sector,vote,catch\n" + "".join(f"{name},ramp,1\n" for name in sectors))
+    assert found.voters.to_dict() == found.weighers.to_dict() == shown
+    assert found.overall_approvals["ramp"] == found.respondents == len(sectors)
+
+
+def test_a_sector_in_which_few_gave_weights_is_not_shown_either(tally):
+    found = tally("sector,vote,catch\n" + "a,ramp,1\n" * 3 + "b,ramp,\n" * 2 + "b,ramp,1\n")
+    assert list(found.approvals.index) == ["a", "b"] and found.weights.empty
 
 
 def test_each_persons_weights_count_the_same(tally):
-    found = tally("sector;Peso [Captura];Peso [p_collapse]\na;30;10\na;1;1\nb;0;0,5\n")
+    found = tally(thrice("sector;Peso [Captura];Peso [p_collapse]\na;30;10\na;1;1\nb;0;0,5\n"))
     assert found.weights.to_numpy().tolist() == [[0.625, 0.375], [0, 1]]
     assert found.overall_weights["catch"] == pytest.approx(1.25 / 3)
 
@@ -47,6 +87,8 @@ def test_each_persons_weights_count_the_same(tally):
         ("sector,ramp,zigzag\na,1,0\n", "column 'zigzag' is for an unknown rule"),
         ("sector,ramp\na,maybe\n", "maybe is neither yes nor no"),
         ("sector,catch,cacth2\na,1,5\n", "unknown indicator"),
+        ('sector,Rank the rules\na,"ramp;power;linear;"\n', "ranks the rules"),
+        ('sector,rules\na,"ramp;power;linear;"\nb,"power;ramp;linear;"\n', "ranks the rules"),
         ("sector,colour\na,red\n", "no votes were found"),
     ],
 )

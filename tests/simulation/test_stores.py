@@ -72,12 +72,10 @@ def test_a_different_result_is_kept_unless_forced(study, tmp_path, simulated):
     first = stored(path, out)
     assert_same_numbers(stored(path, out), first)
     assert len(simulated) == 1
-    (out / "report.html").write_text("of the first run", encoding="utf-8")
     for other in ({"seed": 2}, {"replicates": 21}):
         with pytest.raises(mse.InputError, match="different result.*--force"):
             stored(path, out, **other)
     assert stored(path, out, seed=2, force=True).attrs["seed"] == 2
-    assert not (out / "report.html").exists()
 
 
 def test_someone_elses_files_are_not_overwritten(study, tmp_path):

@@ -113,3 +113,22 @@ def test_every_number_that_a_scenario_sets_acts_or_is_refused(study, model, key,
 def test_a_rate_that_every_regime_overrides_is_refused_with_the_cure(study):
     with pytest.raises(mse.InputError, match="production.r: would change nothing.*productivity"):
         mse.check(study(base=REGIMES, model={"scenarios.low.production.r": 0.1}))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("recruitment.autocorrelation", 0.5),
+        ("recruitment.lag", 2),
+        ("recruitment.shifts", [{"year": 2100, "productivity": 0.5}]),
+        ("fleets.industrial.seasonal", [2, 2, 2, 2]),
+    ],
+)
+def test_a_key_that_another_leaves_idle_is_refused(study, key, value):
+    with pytest.raises(mse.InputError, match=f"{key}: would change nothing"):
+        mse.check(study(model=CALM | {f"scenarios.x.{key}": value}))
+
+
+def test_a_sweep_may_pass_through_an_idle_corner(study):
+    sweep = {"recruitment": {"sigma": [0, 0.3], "autocorrelation": [0, 0.5]}}
+    assert len(mse.check(study(sweep=sweep))) == 4
