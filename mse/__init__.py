@@ -1,7 +1,7 @@
 """Fisheries management strategy evaluation.
 
 result = mse.run("pomada-industrial")
-mse.indicators(result)
+mse.verdict(result)
 mse.plot.kobe(result)
 """
 
@@ -15,26 +15,61 @@ if TYPE_CHECKING:
     from mse import plot
     from mse.api.advising import advise
     from mse.api.assessing import condition, cpue, fit
-    from mse.api.extending import Estimate, Estimator, Observations, Rule, estimator, rule
+    from mse.api.extending import (
+        Estimate,
+        Estimator,
+        Observations,
+        Rule,
+        estimator,
+        indicator,
+        rule,
+    )
     from mse.api.managing import calibrate, tune
-    from mse.api.running import check, indicators, rank, run, scores, write_report
+    from mse.api.running import (
+        check,
+        indicators,
+        rank,
+        run,
+        scores,
+        value_of_information,
+        verdict,
+        write_report,
+    )
     from mse.simulation.result import open_result
     from mse.study.catalogue import list_studies, new_study
 
 #: Where each public name lives. Importing it late keeps `mse --help` quick.
 _HOMES = {
     "api.assessing": ("condition", "cpue", "fit"),
-    "api.extending": ("Estimate", "Estimator", "Observations", "Rule", "estimator", "rule"),
+    "api.extending": (
+        "Estimate",
+        "Estimator",
+        "Observations",
+        "Rule",
+        "estimator",
+        "indicator",
+        "rule",
+    ),
     "api.advising": ("advise",),
     "api.managing": ("calibrate", "tune"),
-    "api.running": ("check", "indicators", "rank", "run", "scores", "write_report"),
+    "api.running": (
+        "check",
+        "indicators",
+        "rank",
+        "run",
+        "scores",
+        "value_of_information",
+        "verdict",
+        "write_report",
+    ),
     "simulation.result": ("open_result",),
     "study.catalogue": ("list_studies", "new_study"),
 }
 __all__ = [
     "Estimate", "Estimator", "InputError", "Observations", "Rule", "__version__", "advise",
-    "calibrate", "check", "condition", "cpue", "estimator", "fit", "indicators", "list_studies",
-    "new_study", "open_result", "plot", "rank", "rule", "run", "scores", "tune", "write_report",
+    "calibrate", "check", "condition", "cpue", "estimator", "fit", "indicator", "indicators",
+    "list_studies", "new_study", "open_result", "plot", "rank", "rule", "run", "scores", "tune",
+    "value_of_information", "verdict", "write_report",
 ]  # fmt: skip
 
 

@@ -1,17 +1,18 @@
 """Figures of a result. Each takes the result (a Dataset or its folder) and returns a Figure.
 
-All take `scenarios=` and `procedures=` to select, and `lang="es"` for Spanish.
+All take `stock=`, `scenarios=` and `procedures=` to select, and `lang="es"` for Spanish.
 """
 
-from mse.report.figures.comparison import best_scores, radar, score_table, trade_off
+from mse.report.figures.comparison import best_scores, radar, score_table
 from mse.report.figures.dynamics import (
     boxplots,
     estimates,
-    kobe,
     rules,
     status_probabilities,
     trajectories,
 )
+from mse.report.figures.kobe import kobe
+from mse.report.figures.trade_off import trade_off
 
 __all__ = [
     "best_scores",

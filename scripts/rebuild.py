@@ -264,18 +264,20 @@ def pelagic_model(name: str, stock: dict, table: pd.DataFrame) -> dict:
                 ),
                 "es": (
                     f"Condicionado a la Tabla {stock['table']} de Canales y Jurado (2023). El "
-                    "pico de selectividad se resuelve para su Frms."
+                    "pico de selectividad se resuelve para su F objetivo."
                 ),
             },
         },
         "scenarios": {
             "base": {
-                "title": {"en": "Long-term recruitment", "es": "Reclutamiento de largo plazo"}
+                "label": {"en": "Base", "es": "Base"},
+                "title": {"en": "Long-term recruitment", "es": "Reclutamiento de largo plazo"},
             },
             "recent": {
+                "label": {"en": "Recent recruitment", "es": "Reclutamiento reciente"},
                 "title": {
                     "en": f"Recruitment as in 2013–2022 (× {recent})",
-                    "es": f"Reclutamiento como en 2013–2022 (× {recent})",
+                    "es": f"Reclutamiento como en 2013–2022 (× {recent})".replace(".", ","),
                 },
                 "recruitment": {"productivity": recent},
             },

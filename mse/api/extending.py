@@ -1,14 +1,16 @@
-"""Users' own rules and estimators."""
+"""Users' own rules, estimators and indicators."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 from mse.errors import InputError
+from mse.formats.schema import Text
 from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator
 from mse.management.rules import RULES, Rule
+from mse.study.own_indicators import OwnIndicator, register
 
-__all__ = ["Estimate", "Estimator", "Observations", "Rule", "estimator", "rule"]
+__all__ = ["Estimate", "Estimator", "Observations", "Rule", "estimator", "indicator", "rule"]
 
 
 def rule(kind: str, *, gives: Literal["f", "catch"] | None = None) -> Callable[[Any], Any]:
@@ -19,6 +21,20 @@ def rule(kind: str, *, gives: Literal["f", "catch"] | None = None) -> Callable[[
     if gives not in (None, "f", "catch"):
         raise InputError(f'@mse.rule: gives should be "f" or "catch", not {gives!r}.')
     return RULES.register(kind, **({"gives": gives} if gives else {}))
+
+
+def indicator(name: Any = None, *, title: Text = "", lower_is_better: bool = False) -> Any:
+    """Register `function(futures)` as an indicator, by default under the function's own name.
+
+    It returns one value for each replicate. The indicator is their mean, and NAME_p10 a percentile.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        called = name if isinstance(name, str) else function.__name__
+        register(called, OwnIndicator(function, title, lower_is_better))
+        return function
+
+    return decorate(name) if callable(name) else decorate
 
 
 def estimator(kind: str, *, reads: Sequence[str] | None = None) -> Callable[[Any], Any]:

@@ -37,6 +37,7 @@ def tune(
     *,
     procedure: str | None = None,
     bounds: tuple[float, float] | None = None,
+    window: str | None = None,
     scenarios: Sequence[str] = (),
     replicates: int | None = None,
     seed: int | None = None,
@@ -46,7 +47,8 @@ def tune(
 ) -> Tuning:
     """Find the `parameter`, such as "rule.multiplier", at which an indicator meets `target`.
 
-    The indicator is averaged over the scenarios by their weights. Check `met` before using `value`.
+    The indicator is pooled over the scenarios, as an objective's is, in a named `window` or else
+    the scored years. Check `met` before using `value`.
     """
     chosen = [procedure] if procedure else []
     study = load_experiment(
@@ -61,7 +63,7 @@ def tune(
     def run(trial: Experiment) -> xr.Dataset:
         return run_experiment(trial, workers=workers, scheduler=scheduler)
 
-    return tune_procedure(study, parameter, indicator, target, bounds, run)
+    return tune_procedure(study, parameter, indicator, target, bounds, window, run)
 
 
 def calibrate(
@@ -94,7 +96,7 @@ def calibrate(
             for name, table in document["variants"].items()
         ]
         shortcut = run_experiment(replace(study, variants=variants))
-        emulated = Evaluation(shortcut, full.window.last_years).indicators
+        emulated = Evaluation(shortcut, full.last_years).indicators
         comparison = calibration.side_by_side(full.indicators, emulated)
     found = replace(found, comparison=comparison)
     if files:
@@ -133,7 +135,7 @@ def _study_of(
 def _stated(experiment: Document) -> list[Document]:
     """Its scenarios, with the defaults of any keys that a later release added."""
     return [
-        {**scenario, "model": ModelSpec.model_validate(scenario["model"]).model_dump()}
+        {**scenario, "label": "", "model": ModelSpec.model_validate(scenario["model"]).model_dump()}
         for scenario in experiment["scenarios"].values()
     ]
 

@@ -12,16 +12,19 @@ import xarray as xr
 from mse.errors import InputError, StudyWarning
 from mse.formats.ledger import Ledger, recording
 from mse.formats.output import Destination
+from mse.performance import information
 from mse.performance.evaluation import Evaluation
-from mse.performance.leaders import lead
-from mse.report import findings, outputs, terminal
+from mse.performance.verdict import Verdict
+from mse.report import outputs, terminal
+from mse.report.findings import Findings, findings_of
 from mse.report.language import Language, language
+from mse.report.summary import print_summary
 from mse.simulation.driver import run_experiment
 from mse.simulation.result import FILE_NAME, open_result
 from mse.simulation.stores import Output, locked
 from mse.study.checking import check_file
 from mse.study.doubts import study_doubts
-from mse.study.experiment import load_experiment
+from mse.study.experiment import load_experiment, load_plugins
 
 Result = xr.Dataset | str | Path
 
@@ -67,7 +70,10 @@ def run(
         if folder:
             ledger.protect(folder / FILE_NAME)
             destination = _results_folder(folder, ledger, force)
-            destination.reserve([outputs.INDICATORS, *(outputs.REPORT if report else ())])
+            stocks = (scenario.truth.spec.stock for scenario in study.scenarios)
+            destination.reserve(
+                [*outputs.TABLES, *(outputs.report_files(stocks) if report else ())]
+            )
         output = Output(folder, force) if folder else None
         with terminal.progress_bar(t("summary.simulating"), verbose) as progress:
             result = run_experiment(
@@ -76,7 +82,7 @@ def run(
         # Closed, so that the folder can be used again. It opens itself whenever it is read.
         with result:
             if folder or verbose:
-                _present(Evaluation(result), destination, t, report, verbose)
+                _present(findings_of(Evaluation(result), t), destination, report, verbose)
     return result
 
 
@@ -92,34 +98,56 @@ def _results_folder(folder: Path, ledger: Ledger, force: bool) -> Destination:
     destination = Destination(folder, ledger, force, remember=True)
     with suppress(InputError), recording(apart=True), open_result(folder) as stored:
         if stored.attrs.get("package_version") == "0.1.0":
-            destination.inherit([outputs.INDICATORS, *outputs.REPORT])
+            destination.inherit([outputs.INDICATORS, *outputs.report_files()])
     return destination
 
 
 def _present(
-    evaluation: Evaluation,
-    destination: Destination | None,
-    t: Language,
-    report: bool,
-    verbose: bool,
+    findings: Findings, destination: Destination | None, report: bool, verbose: bool
 ) -> None:
+    t = findings.names.t
     if destination:
-        destination.about = evaluation.result.attrs["fingerprint"]
-        destination.retire([outputs.TALLY, *(() if report else outputs.REPORT)])
-        outputs.write_indicators(evaluation, destination)
+        destination.about = findings.verdict.evaluation.result.attrs["fingerprint"]
+        coming = outputs.report_files(findings.verdict.evaluation.stocks) if report else []
+        earlier = dict.fromkeys([outputs.TALLY, *outputs.report_files(), *destination.written])
+        destination.retire(name for name in earlier if name not in (*coming, *outputs.TABLES))
+        outputs.write_tables(findings, destination)
     if verbose:
-        terminal.print_summary(evaluation, t)
-    elif doubt := findings.doubt(lead(evaluation), t):
-        warnings.warn(doubt, stacklevel=3)
+        print_summary(findings)
+    elif findings.tie:
+        warnings.warn(findings.tie, stacklevel=3)
     if destination and report:
         with terminal.working(t("summary.drawing"), verbose):
-            outputs.write_report(evaluation, destination, t)
+            outputs.write_report(findings, destination)
     _warn(destination.notes if destination else (), t, verbose)
 
 
-def indicators(result: Result, *, last_years: int | None = None) -> pd.DataFrame:
-    """A row for each scenario and procedure: every indicator, and its standard error as NAME_se."""
-    return Evaluation(result, last_years).indicators.reset_index()
+def indicators(
+    result: Result,
+    *,
+    last_years: int | None = None,
+    window: str | None = None,
+    status: str | None = None,
+    reference: str | None = None,
+) -> pd.DataFrame:
+    """A row for each scenario and procedure: every indicator, and its standard error as NAME_se.
+
+    They are over the scored years, or a named `window`. `status` and `reference` stand in for the
+    experiment's own.
+    """
+    if window is not None and last_years is not None:
+        raise InputError("Give either window or last_years.")
+    return Evaluation(result, last_years, status, reference).table(window).reset_index()
+
+
+def verdict(result: Result, *, reference: str | None = None) -> pd.DataFrame:
+    """A row for each procedure, best first: `meets`, `chosen`, each objective and `choice`."""
+    return Verdict(Evaluation(result, reference=reference)).table()
+
+
+def value_of_information(result: Result) -> pd.DataFrame:
+    """What each scenario and each posterior parameter does to the indicator that is chosen by."""
+    return information.value_of_information(Verdict(Evaluation(result)))
 
 
 def scores(result: Result) -> pd.DataFrame:
@@ -134,7 +162,7 @@ def rank(
     scenario_weights: Mapping[str, float] | None = None,
     risk_ceiling: float | None = None,
 ) -> pd.DataFrame:
-    """Procedures from best to worst, as the page ranks them. Weights left out are the study's."""
+    """Procedures from best to worst, by the 2025 study's scores. Weights left out are the study's."""
     return Evaluation(result).rank(weights, scenario_weights, risk_ceiling).reset_index()
 
 
@@ -145,6 +173,7 @@ def write_report(
     lang: str = "en",
     votes: str | Path | None = None,
     decimal: str | None = None,
+    plugins: Iterable[str | Path] = (),
     force: bool = False,
 ) -> Path:
     """Write the indicators, figures, workbook and page: by default beside a stored result.
@@ -157,15 +186,18 @@ def write_report(
     home = Path(str(out or result))
     folder = home.parent if out is None and home.is_file() else home
     with recording() as ledger:
+        if plugins:
+            load_plugins(plugins)
         evaluation = Evaluation(result)
         with locked(folder), nullcontext() if isinstance(result, xr.Dataset) else evaluation.result:
             destination = _results_folder(folder, ledger, force)
             destination.about = evaluation.result.attrs.get("fingerprint", "")
-            destination.reserve([outputs.INDICATORS, *outputs.REPORT])
+            destination.reserve([*outputs.TABLES, *outputs.report_files(evaluation.stocks)])
+            findings = findings_of(evaluation, t)
             page = outputs.write_report(
-                evaluation, destination, t, Path(votes) if votes else None, decimal
+                findings, destination, Path(votes) if votes else None, decimal
             )
-            outputs.write_indicators(evaluation, destination)
+            outputs.write_tables(findings, destination)
     _warn(destination.notes, t, verbose=False)
     return page
 

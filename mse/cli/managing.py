@@ -23,6 +23,7 @@ def tune(
     bounds: Annotated[
         tuple[float, float] | None, o.option("Search from LOW to HIGH.", "--range")
     ] = None,
+    window: Annotated[str | None, o.option("A window of the experiment, as long.")] = None,
     scenarios: o.Scenarios = None,
     replicates: o.Replicates = None,
     seed: o.Seed = None,
@@ -41,6 +42,7 @@ def tune(
             wanted,
             procedure=procedure,
             bounds=bounds,
+            window=window,
             scenarios=scenarios or (),
             replicates=replicates,
             seed=seed,

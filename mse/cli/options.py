@@ -22,7 +22,8 @@ Force = Annotated[bool, option("Replace what is in the output.", "--force")]
 Json = Annotated[bool, option("Print one JSON object and nothing else.", "--json")]
 Lang = Annotated[str, typer.Option(help="en or es.")]
 Plugins = Annotated[
-    list[Path] | None, option("A Python file of your own rules or estimators.", "--plugin")
+    list[Path] | None,
+    option("A Python file of your own rules, estimators or indicators.", "--plugin"),
 ]
 Replicates = Annotated[int | None, option("In place of the experiment's own.")]
 Seed = Annotated[int | None, option("In place of the experiment's own.")]

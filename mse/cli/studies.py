@@ -65,12 +65,15 @@ def report(
     lang: o.Lang = "en",
     votes: Annotated[Path | None, o.option("A form's export of votes or weights.")] = None,
     decimal: o.Decimal = None,
+    plugins: o.Plugins = None,
     force: o.Force = False,
 ) -> None:
     """Make the figures, workbook and page again from a stored result."""
     t = language(lang)
     with terminal.working(t("summary.drawing")):
-        page = mse.write_report(folder, lang=lang, votes=votes, decimal=decimal, force=force)
+        page = mse.write_report(
+            folder, lang=lang, votes=votes, decimal=decimal, plugins=plugins or (), force=force
+        )
     terminal.tell(notes_so_far())
     terminal.say(t("summary.open", page=page))
 

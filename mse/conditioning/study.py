@@ -170,7 +170,9 @@ def _write_study(spec: ModelSpec, draft: Draft, model: Path) -> None:
         "years": years,
         "replicates": 500,
         "seed": 1,
-        "indicators": {"last_years": years // 2},
+        "indicators": {"last_years": years // 2, "status": "year"},
+        "objectives": {"safe": {"indicator": "p_collapse", "at_most": 0.1, "assumed": True}},
+        "choice": {"maximise": "catch_ratio" if spec.relative else "catch"},
     }
     heading = "Rules to start from. The estimator's settings are assumed."
     write_toml(model.with_name("procedures.toml"), draft.procedures, heading)

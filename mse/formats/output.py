@@ -60,6 +60,10 @@ class Destination:
         """Files of a release that kept no digests. They may be edited, so they are set aside."""
         self._unsure |= {name for name in names if name not in self._ours}
 
+    @property
+    def written(self) -> list[str]:
+        return list(self._ours)
+
     def holds(self, name: str) -> bool:
         return (self.folder / name).exists()
 

@@ -18,6 +18,8 @@ from mse.population.model_spec import Closure
 
 class Procedure(Spec):
     title: Text = ""
+    #: A short name for tables and figures.
+    label: Text = ""
     control: Literal["effort", "catch"] = "effort"
     estimator: Annotated[SerializeAsAny[Estimator], BeforeValidator(ESTIMATORS.build)]
     rule: Annotated[SerializeAsAny[Rule], BeforeValidator(RULES.build)]

@@ -113,6 +113,10 @@ def _calling(function: Callable[..., Any], names: tuple[str, ...]) -> Callable[.
     return call
 
 
+def plugin_in_hand() -> bool:
+    return _plugin.get() is not None
+
+
 def load_plugin(path: Path) -> None:
     """Run a user's Python file, so that its decorators register its rules and estimators."""
     source = read_text(path, limits.STUDY_FILE_BYTES)

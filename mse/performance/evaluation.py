@@ -1,6 +1,5 @@
-"""A result's indicators turned into scores from 0 to 1, and procedures ranked by them."""
+"""A result with its study's settings: its windows, stocks, indicators and scores."""
 
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -8,95 +7,171 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.errors import InputError, suggest
+from mse.errors import InputError
+from mse.formats.schema import placing, validate
+from mse.performance.futures import Lens
 from mse.performance.indicators import Window
+from mse.performance.scores import DIMENSIONS, SCORED, Weights, check_weights, score, weighted
+from mse.performance.statistics import Statistic
 from mse.simulation.result import as_result, experiment_of
+from mse.study.indicator_names import is_known
+from mse.study.objectives import Judging, Scoring, check_window
+from mse.study.own_indicators import own_indicators
 
-DIMENSIONS = {
-    "conservation": ("p_overfished", "p_overfishing", "p_collapse", "p_green", "b_ratio"),
-    "fishery": ("catch", "catch_stability", "cpue", "p_high_cpue", "mean_length"),
-}
-RISKS = ("p_overfished", "p_overfishing", "p_collapse")
-SCORED = (*DIMENSIONS["conservation"], *DIMENSIONS["fishery"])
-
-Weights = Mapping[str, float]
-
-
-def slopes(table: pd.DataFrame, stocks: Sequence[str] | None = None) -> pd.DataFrame:
-    """What a unit of each indicator adds to its score, in each row of an indicator table.
-
-    Quantities are measured against the largest in the grid, among scenarios of the same stock.
-    """
-    names = [name for name in SCORED if name in table and table[name].notna().any()]
-    largest = table[names].groupby(np.array(stocks or [""] * len(table))).transform("max")
-    slope = (1 / largest.where(largest > 0)).fillna(0.0)
-    for name in names:
-        if name.startswith("p_"):
-            slope[name] = -1.0 if name in RISKS else 1.0
-    return slope
-
-
-def score(table: pd.DataFrame, stocks: Sequence[str] | None = None) -> pd.DataFrame:
-    """1 − p for a risk, p for a good chance, and a quantity over its largest value."""
-    slope = slopes(table, stocks)
-    return (slope * table[slope.columns]).fillna(0.0) + slope.columns.isin(RISKS)
-
-
-def weighted(scores: pd.DataFrame, weights: Weights, names: Sequence[str] = SCORED) -> pd.Series:
-    shares = pd.Series({name: weights.get(name, 1.0) for name in names if name in scores})
-    if not shares.sum():
-        return pd.Series(np.nan, scores.index)
-    return scores[shares.index] @ shares / shares.sum()
+#: A window's name, its first and last years from 1, or None for the scored years.
+Span = str | tuple[int, int] | None
 
 
 class Evaluation:
-    """A result, scored once for every table, figure and page that is made from it."""
+    """A result, scored once for every table, figure and page that is made from it.
 
-    def __init__(self, source: xr.Dataset | str | Path, last_years: int | None = None) -> None:
+    `status` and `reference` stand in for the study's own.
+    """
+
+    def __init__(
+        self,
+        source: xr.Dataset | str | Path,
+        last_years: int | None = None,
+        status: str | None = None,
+        reference: str | None = None,
+    ) -> None:
         self.result = as_result(source)
         self.experiment = experiment_of(self.result)
-        self.window = Window(self.result, last_years)
+        self.judging = Judging.model_validate({k: self.experiment[k] for k in Judging.model_fields})
+        stated = {k: v for k, v in {"status": status, "reference": reference}.items() if v}
+        self.settings = validate(Scoring, self.experiment["indicators"] | stated, "option")
+        self.own = own_indicators(also=self.experiment["own_indicators"])
         self.scenarios = [str(name) for name in self.result["om"].to_numpy()]
         self.procedures = [str(name) for name in self.result["procedure"].to_numpy()]
         self.replicates = self.result.sizes["replicate"]
-        self.weights: Weights = self.experiment["indicators"]["weights"]
+        self.weights: Weights = {str(name): w for name, w in self.settings.weights.items()}
+        about = {name: self.experiment["scenarios"][name] for name in self.scenarios}
+        self.models = {name: scenario["model"] for name, scenario in about.items()}
+        self.robustness = [name for name in about if about[name]["role"] == "robustness"]
+        #: A robustness scenario has none.
         self.scenario_weights = dict(
             zip(self.scenarios, self.result["weight"].to_numpy().tolist(), strict=True)
-        )
-        self.models = {name: self.experiment["scenarios"][name]["model"] for name in self.scenarios}
-        self._pulls: dict[str, list[dict[str, np.ndarray]]] = {}
+        ) | dict.fromkeys(self.robustness, 0.0)
+        self._years = self._whole_years()
+        if last_years is not None and not 1 <= last_years <= len(self._years):
+            raise InputError(
+                f"last_years should be from 1 to {len(self._years)}, not {last_years}."
+            )
+        count = len(self._years)
+        self.last_years = min(last_years or self.settings.last_years or count, count)
+        self._windows: dict[Span, Window] = {}
+        if (problem := self.lacks(self.settings.reference)) is not None:
+            raise InputError(problem)
+
+    def _whole_years(self) -> np.ndarray:
+        """The result's years, counted from the projection's first as 1."""
+        years, steps = np.unique(self.result["year"], return_counts=True)
+        if np.ptp(steps):
+            raise InputError("Indicators need whole years: select the same steps in each.")
+        return years - self.models[self.scenarios[0]]["first_year"] + 1
+
+    def lacks(self, reference: str) -> str | None:
+        """Why the result cannot be judged by these reference points, if it cannot."""
+        if reference == "assessed":
+            return None
+        if "true_b_target" not in self.result:
+            return "This result is of format version 1, which lacks true points. Run it again."
+        if reference == "dynamic" and "dynamic_b0" not in self.result:
+            return "This result lacks dynamic B0. Set indicators.dynamic_b0 = true, and run again."
+        for name in self.scenarios:
+            if not np.isfinite(self.result["true_b_target"].sel(om=name)).all():
+                return f"In some draw of scenario '{name}', the true stock has no target."
+        return None
+
+    def window(self, span: Span = None) -> Window:
+        if span not in self._windows:
+            seasons, stated = self.result.sizes["step"] // len(self._years), self.settings
+            years = self._positions(span)
+            if years is None:
+                raise InputError(f"The window '{span}' needs years that this selection lacks.")
+            lens = Lens(seasons, years, stated.status, stated.reference, stated.cpue_threshold)
+            self._windows[span] = Window(self.result, lens, self.own)
+        return self._windows[span]
+
+    def has_window(self, span: Span) -> bool:
+        return self._positions(span) is not None
+
+    def _positions(self, span: Span) -> range | None:
+        if span is None:
+            return range(len(self._years) - self.last_years, len(self._years))
+        windows = self.judging.all_windows(self.experiment["years"])
+        if isinstance(span, str):
+            with placing("This result"):
+                check_window(span, windows, "window")
+        first, last = windows[span] if isinstance(span, str) else span
+        inside = np.flatnonzero((self._years >= first) & (self._years <= last))
+        return range(inside[0], inside[-1] + 1) if len(inside) > last - first else None
+
+    def table(self, window: str | None = None) -> pd.DataFrame:
+        """Indicators, indexed by scenario and procedure."""
+        named = [n for n in self.judging.named_indicators().values() if is_known(n, self.own)]
+        return self.window(window).table(named).set_index(["om", "procedure"])
 
     @cached_property
     def indicators(self) -> pd.DataFrame:
-        """Indexed by scenario and procedure."""
-        return self.window.table().set_index(["om", "procedure"])
+        return self.table()
 
     @cached_property
-    def _stocks(self) -> list[str]:
-        return [self.models[scenario]["stock"] for scenario, _ in self.indicators.index]
+    def stocks(self) -> dict[str, list[str]]:
+        """Each stock's scenarios."""
+        found: dict[str, list[str]] = {}
+        for name in self.scenarios:
+            found.setdefault(self.stock_of(name), []).append(name)
+        return found
 
-    @cached_property
-    def slopes(self) -> pd.DataFrame:
-        return slopes(self.indicators, self._stocks)
-
-    @cached_property
-    def scores(self) -> pd.DataFrame:
-        scores = score(self.indicators, self._stocks)
-        totals = {key: weighted(scores, self.weights, names) for key, names in DIMENSIONS.items()}
-        return scores.assign(**totals, overall=weighted(scores, self.weights))
-
-    @property
-    def catch_name(self) -> str:
-        """Catch is shown against its target where tonnes are unknown or of several stocks."""
-        relative = any(model["relative"] for model in self.models.values())
-        return "catch_ratio" if relative or len(set(self._stocks)) > 1 else "catch"
+    def stock_of(self, scenario: str) -> str:
+        return self.models[scenario]["stock"]
 
     def shares(self, scenario_weights: Weights | None = None) -> pd.Series:
         """The scenarios' weights, adding up to 1."""
+        for name in self.robustness:
+            if (scenario_weights or {}).get(name):
+                raise InputError(f"'{name}' is a robustness scenario, so it takes no weight.")
         weights = pd.Series(self.scenario_weights | dict(scenario_weights or {}), dtype=float)
         if not weights.sum():
             raise InputError("Every scenario has weight 0. Give one a positive weight.")
         return weights / weights.sum()
+
+    @cached_property
+    def counted(self) -> dict[str, dict[str, float]]:
+        """The reference sets at the study's own weights."""
+        return {stock: own.to_dict() for stock, own in self.reference_sets().items()}
+
+    def reference_sets(self, scenario_weights: Weights | None = None) -> dict[str, pd.Series]:
+        """For each stock that has any, the scenarios that count, with shares that add up to 1."""
+        shares = self.shares(scenario_weights)
+        counted = {stock: shares[names][shares[names] > 0] for stock, names in self.stocks.items()}
+        return {stock: own / own.sum() for stock, own in counted.items() if len(own)}
+
+    def pooled(
+        self, indicator: str, procedure: str, shares: Weights, span: Span = None
+    ) -> Statistic:
+        places = {self.scenarios.index(name): share for name, share in shares.items()}
+        return self.window(span).pooled(indicator, places, self.procedures.index(procedure))
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        rows = self.indicators.index.get_level_values("om")
+        counted = [self.scenario_weights[name] > 0 for name in rows]
+        scores = score(self.indicators, list(map(self.stock_of, rows)), counted)
+        totals = {key: weighted(scores, self.weights, names) for key, names in DIMENSIONS.items()}
+        return scores.assign(**totals, overall=weighted(scores, self.weights))
+
+    @property
+    def scored(self) -> list[str]:
+        return [name for name in SCORED if name in self.scores]
+
+    @property
+    def catch_name(self) -> str:
+        """Catch is shown against its target where tonnes are unknown."""
+        relative = any(model["relative"] for model in self.models.values())
+        units = {model["units"]["biomass"] for model in self.models.values()}
+        return "catch_ratio" if relative or len(units) > 1 else "catch"
 
     def across_scenarios(
         self, table: pd.DataFrame, shares: pd.Series | None = None
@@ -112,52 +187,25 @@ class Evaluation:
         scenario_weights: Weights | None = None,
         risk_ceiling: float | None = None,
     ) -> pd.DataFrame:
-        """Procedures from best to worst. Those over the ceiling on P(SSB < limit) come last."""
+        """Procedures by score. Those that pass the ceiling on risk, in any stock, come last."""
         check_weights(weights or {}, SCORED, "indicator")
         check_weights(scenario_weights or {}, self.scenarios, "scenario")
         shares = self.shares(scenario_weights)
         overall = weighted(self.scores, {**self.weights, **(weights or {})})
         table = pd.DataFrame({"score": overall, "risk": self.indicators["p_collapse"]})
-        ranking = self.across_scenarios(table, shares)
+        stocks = self.reference_sets(scenario_weights).values()
+        risk = np.max([self.across_scenarios(table, own)["risk"] for own in stocks], axis=0)
+        ranking = self.across_scenarios(table, shares).assign(risk=risk)
         counted = table.loc[list(shares.index[shares > 0])].groupby("procedure", sort=False)
-        if risk_ceiling is None:
-            risk_ceiling = self.experiment["indicators"]["risk_ceiling"]
+        ceiling = self.settings.risk_ceiling if risk_ceiling is None else risk_ceiling
         ranking = ranking.assign(
             worst_score=counted["score"].min(),
             worst_risk=counted["risk"].max(),
-            acceptable=ranking["risk"] <= risk_ceiling + 1e-12,
+            acceptable=ranking["risk"] <= ceiling + 1e-12,
             order=-ranking["score"].round(12),
         )
         ordered = ranking.sort_values("order", kind="stable").drop(columns="order")
         return ordered.sort_values("acceptable", ascending=False, kind="stable")
-
-    def pulls(self, procedure: str, measure: str) -> np.ndarray:
-        """Each of the first replicates' pull on a measure's mean across scenarios."""
-        if procedure not in self._pulls:
-            position = self.procedures.index(procedure)
-            self._pulls[procedure] = [
-                self.window.influence(om, position) for om in range(len(self.scenarios))
-            ]
-        by_scenario = []
-        for scenario, pulls in zip(self.scenarios, self._pulls[procedure], strict=True):
-            if measure == "overall":
-                slope = self.slopes.loc[scenario, procedure]
-                parts = pd.DataFrame({name: pulls[name] * slope[name] for name in slope.index})
-                pulls = {measure: weighted(parts, self.weights).to_numpy()}
-            by_scenario.append(pulls[measure])
-        return self.shares().to_numpy() @ np.array(by_scenario)
-
-    def standard_error(self, pulls: np.ndarray) -> float:
-        """The spread comes from the first replicates, and shrinks with the count of them all."""
-        return float(pulls.std(ddof=1) / np.sqrt(self.replicates)) if len(pulls) > 1 else np.inf
-
-
-def check_weights(weights: Weights, known: Sequence[str], noun: str) -> None:
-    for name, weight in weights.items():
-        if name not in known:
-            raise InputError(f"There is no {noun} '{name}' to weigh. {suggest(name, known)}")
-        if not 0 <= weight < np.inf:
-            raise InputError(f"The weight of '{name}' should be zero or more, not {weight}.")
 
 
 def evaluated(source: "Evaluation | xr.Dataset | str | Path") -> Evaluation:

@@ -11,12 +11,15 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from mse.errors import InputError, suggest
-from mse.formats.schema import validate
+from mse.formats.schema import placing, validate
 from mse.formats.toml import flatten, merge, nest
 from mse.management.procedure import Procedure
 from mse.performance.evaluation import Evaluation
-from mse.performance.indicators import NAMES
-from mse.study.experiment import Experiment
+from mse.performance.verdict import over_stocks
+from mse.study.experiment import Experiment, check_measurable
+from mse.study.indicator_names import is_chance
+from mse.study.objectives import check_window
+from mse.study.own_indicators import better_sign
 
 _SCAN = 9
 Runner = Callable[[Experiment], xr.Dataset]
@@ -42,9 +45,16 @@ class Tuning:
 class _Trials:
     """Runs on one seed, so that every value meets the same futures."""
 
-    def __init__(self, experiment: Experiment, parameter: str, indicator: str, run: Runner) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        parameter: str,
+        indicator: str,
+        window: str | None,
+        run: Runner,
+    ) -> None:
         self._experiment, self._run = experiment, run
-        self._parameter, self._indicator = parameter, indicator
+        self._parameter, self._indicator, self._window = parameter, indicator, window
         self._document = experiment.variants[0].procedure.model_dump()
         self.current = dict(flatten(self._document)).get(parameter)
         self.found: dict[float, tuple[float, float]] = {}
@@ -64,11 +74,9 @@ class _Trials:
         if value not in self.found:
             variant = replace(self._experiment.variants[0], procedure=self.procedure(value))
             evaluation = Evaluation(self._run(replace(self._experiment, variants=[variant])))
-            if self._indicator not in evaluation.indicators:
-                raise InputError(f'--target: {self._indicator} needs control = "catch".')
-            mean = evaluation.across_scenarios(evaluation.indicators)[self._indicator].iloc[0]
-            error = evaluation.standard_error(evaluation.pulls(variant.name, self._indicator))
-            self.found[value] = float(mean), error
+            sign = better_sign(self._indicator)
+            found = over_stocks(evaluation, self._indicator, variant.name, self._window, sign)
+            self.found[value] = found.value, found.error(evaluation.replicates)
         return self.found[value][0]
 
 
@@ -78,16 +86,18 @@ def tune_procedure(
     indicator: str,
     target: float,
     bounds: tuple[float, float] | None,
+    window: str | None,
     run: Runner,
 ) -> Tuning:
     names = [variant.name for variant in experiment.variants]
     if len(names) > 1:
         raise InputError(f"Say which procedure to tune with --procedure. {suggest('', names)}")
-    if indicator not in NAMES:
-        raise InputError(f"--target: no indicator is '{indicator}'. {suggest(indicator, NAMES)}")
-    if not np.isfinite(target) or (indicator.startswith(("p_", "risk")) and not 0 <= target <= 1):
+    with placing(experiment.path):
+        check_measurable(experiment, indicator, "--target")
+        check_window(window, experiment.spec.all_windows(experiment.spec.years), "--window")
+    if not np.isfinite(target) or (is_chance(indicator) and not 0 <= target <= 1):
         raise InputError(f"--target: {indicator} cannot be {target:g}. A chance is from 0 to 1.")
-    trials = _Trials(experiment, parameter, indicator, run)
+    trials = _Trials(_reference_set(experiment), parameter, indicator, window, run)
     scan = _scan(trials, parameter, bounds)
     gaps = {value: trials(value) - target for value in scan}
     brackets = [(a, b) for a, b in pairwise(scan) if gaps[a] * gaps[b] <= 0]
@@ -109,6 +119,11 @@ def tune_procedure(
     return Tuning(
         names[0], parameter, indicator, target, met, value, achieved, error, len(brackets), table
     )
+
+
+def _reference_set(experiment: Experiment) -> Experiment:
+    counted = [s for s in experiment.scenarios if s.weight and s.role == "reference"]
+    return replace(experiment, scenarios=counted)
 
 
 def _scan(trials: _Trials, parameter: str, bounds: tuple[float, float] | None) -> list[Any]:

@@ -1,7 +1,7 @@
 """The age-structured stock: its parameters, its equilibrium, and its steps through time."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -103,6 +103,10 @@ class AgeStock:
             return AgePopulation(self, state, spread(self.conditions(steps), replicates), calm)
         deviates = noise.normal("seasonal catch") if self.season else calm
         return AgePopulation(self, state, self.variation.draw(steps, noise), deviates)
+
+    def as_in(self, steps: range) -> "AgeStock":
+        mean = total(self.conditions(steps)) / len(steps)
+        return replace(self, curve=replace(self.curve, productivity=mean))
 
     def conditions(self, steps: range) -> np.ndarray:
         return self.variation.expected(steps)

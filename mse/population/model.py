@@ -8,8 +8,9 @@ from mse.formats.schema import KeyProblem
 from mse.population.age_structured import AgeStock, age_stock
 from mse.population.arrays import draw_count, draws, spread, stack, total
 from mse.population.model_spec import Closure, Index, ModelSpec
+from mse.population.noise import Noise
 from mse.population.production import production_stock
-from mse.population.reference import Fishery, Reference, reference_points
+from mse.population.reference import Fishery, Reference, reference_points, solved_points
 from mse.population.stock import State, Stock
 
 
@@ -131,6 +132,27 @@ def true_stock(truth: ModelSpec, assessed: Assessed, keeps_r0: bool) -> Stock:
     if isinstance(believed, AgeStock):
         return age_stock(truth, believed.curve.unfished_recruits if keeps_r0 else None)
     return production_stock(truth)
+
+
+def true_reference(truth: Truth, steps: int) -> Reference:
+    """The true stock's points in the last year of a projection; NaN in a draw that has none."""
+    stock = truth.stock.as_in(range(steps - truth.spec.steps_per_year, steps))
+    shares = truth.fleets.shares / total(truth.fleets.shares)
+    found = solved_points(Fishery(stock, shares), truth.spec)
+    exists = np.isfinite(found.f_target) & (found.b_target > 0)
+    points = {name: np.where(exists, value, np.nan) for name, value in vars(found).items()}
+    return Reference(**points | {"b0": found.b0})
+
+
+def never_fished(truth: Truth, noise: Noise) -> np.ndarray:
+    """The (step, replicate) SSB of a stock that starts unfished, and meets the same futures."""
+    unfished, steps = truth.assessed.fishery.at(0.0), range(noise.steps)
+    start = replace(
+        unfished.structure.scaled(unfished.ssb), recruited=truth.assessed.start.recruited
+    )
+    population = truth.stock.population(start, noise.replicates, steps, noise)
+    closed = np.zeros((len(truth.fleets.names), noise.replicates))
+    return np.array([population.advance(closed, step).ssb for step in steps])
 
 
 def index_model(spec: Index) -> IndexModel:

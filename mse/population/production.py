@@ -3,7 +3,7 @@
 B' = B + r·B·(1 − (B/K)^(p − 1)) − C, with C = B·(1 − e^−F) shared among fleets by their F.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import exprel
@@ -52,6 +52,9 @@ class ProductionStock:
         unbiased = np.exp(-(self.sigma**2) / 2)
         errors = noise.lognormal(self.stream, self.sigma, self.autocorrelation, unbiased)
         return ProductionPopulation(self, state, self._regimes(steps, noise), errors)
+
+    def as_in(self, steps: range) -> "ProductionStock":
+        return replace(self, r=self.r * self.productivity, productivity=np.ones(1))
 
     def conditions(self, steps: range) -> np.ndarray:
         # Rounded, since the chain only ever nears its long-run chances.

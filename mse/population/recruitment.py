@@ -17,13 +17,15 @@ class Curve:
     unfished_recruits: np.ndarray
     unfished_ssb: np.ndarray
     steepness: np.ndarray
+    #: Multiplies the recruits at every SSB.
+    productivity: np.ndarray | float = 1.0
 
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         """α and β of α·SSB/(β + SSB), or for Ricker of α·SSB·exp(−β·SSB)."""
         h, r0, b0 = self.steepness, self.unfished_recruits, self.unfished_ssb
         if self.kind == "ricker":
-            return r0 / b0 * (5 * h) ** 1.25, 1.25 * np.log(5 * h) / b0
-        return 4 * h * r0 / (5 * h - 1), b0 * (1 - h) / (5 * h - 1)
+            return self.productivity * r0 / b0 * (5 * h) ** 1.25, 1.25 * np.log(5 * h) / b0
+        return self.productivity * 4 * h * r0 / (5 * h - 1), b0 * (1 - h) / (5 * h - 1)
 
     def recruits(self, ssb: np.ndarray) -> np.ndarray:
         alpha, beta = self.coefficients()

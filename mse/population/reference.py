@@ -68,37 +68,46 @@ class Fishery:
         return np.where((best == inside) & real, peak.x, np.nan)
 
 
-def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
+def solved_points(fishery: Fishery, spec: ModelSpec) -> Reference:
+    """As they come out: a draw that has no target has an F of NaN, or no SSB at it."""
     wanted, b0 = spec.reference, fishery.at(0.0).ssb
-    b_limit = wanted.limit * b0
     if wanted.basis == "msy":
         f_target = fishery.f_msy()
-        cure = 'the catch has no maximum, so there is no MSY. Use basis = "depletion" or "spr".'
-        _require(np.isfinite(f_target), "reference.basis", cure)
+    elif wanted.basis == "spr":
+        f_target = fishery.f_at("spr", wanted.target * np.ones(1))
     else:
-        measure, unfished = ("spr", np.ones(1)) if wanted.basis == "spr" else ("ssb", b0)
-        f_target = fishery.f_at(measure, wanted.target * unfished)
-        lowest = np.max(getattr(fishery.at(MAX_F), measure) / unfished)
+        f_target = fishery.f_at("ssb", wanted.target * b0)
+    b_limit = _ssb_at_spr(fishery, wanted.limit) if wanted.basis == "spr" else wanted.limit * b0
+    target, cpue = fishery.at(np.nan_to_num(f_target)), spec.observation.cpue
+    cpue_target = cpue.catchability * target.vulnerable**cpue.exponent
+    return Reference(b0, target.ssb, b_limit, f_target, target.catch, cpue_target)
+
+
+def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
+    """Those of an assessed stock, which every draw must have."""
+    found, basis = solved_points(fishery, spec), spec.reference.basis
+    if basis == "msy":
+        cure = 'the catch has no maximum, so there is no MSY. Use basis = "depletion" or "spr".'
+        _require(np.isfinite(found.f_target), "reference.basis", cure)
+    else:
+        heaviest = fishery.at(MAX_F)
+        lowest = np.max(heaviest.spr if basis == "spr" else heaviest.ssb / found.b0)
         cure = (
             f"the stock cannot reach it: even the heaviest fishing leaves {lowest:.3g} of the "
             "unfished level, as fish spawn before they are caught. Raise it, or check selectivity."
         )
-        _require(np.isfinite(f_target), "reference.target", cure)
-    target = fishery.at(f_target)
-    if wanted.basis == "spr":
+        _require(np.isfinite(found.f_target), "reference.target", cure)
+    if basis == "spr":
         cure = "the stock collapses at this SPR. Raise it, or check the steepness."
-        _require(target.ssb > 0, "reference.target", cure)
-        b_limit = _ssb_at_spr(fishery, wanted.limit)
-        _require(b_limit > 0, "reference.limit", cure)
-    _require(
-        b_limit <= target.ssb * (1 + 1e-9), "reference.limit", "is above the target. Lower it."
-    )
+        _require(found.b_target > 0, "reference.target", cure)
+        _require(found.b_limit > 0, "reference.limit", cure)
+    ordered = found.b_limit <= found.b_target * (1 + 1e-9)
+    _require(ordered, "reference.limit", "is above the target. Lower it.")
     cure = "is zero at every age that is caught, so fishing would give no catch. Give the weights."
     stated = spec.biology and spec.biology.at_age.catch_weight
-    _require(target.catch > 0, f"biology.at_age.{'catch_weight' if stated else 'weight'}", cure)
-    cpue = spec.observation.cpue
-    cpue_target = cpue.catchability * target.vulnerable**cpue.exponent
-    return Reference(b0, target.ssb, b_limit, f_target, target.catch, cpue_target)
+    key = f"biology.at_age.{'catch_weight' if stated else 'weight'}"
+    _require(found.catch_target > 0, key, cure)
+    return found
 
 
 def _ssb_at_spr(fishery: Fishery, spr: float) -> np.ndarray:

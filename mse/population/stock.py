@@ -76,6 +76,9 @@ class Stock(Protocol):
         `steps` are those of the projection that it will live. It counts them from 0 itself.
         """
 
+    def as_in(self, steps: range) -> "Stock":
+        """A stock whose equilibrium has the mean productivity of these steps."""
+
     def conditions(self, steps: range) -> np.ndarray:
         """What is expected of productivity, with the step first. Equal rows mean like steps."""
 

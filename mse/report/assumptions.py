@@ -4,14 +4,21 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mse.formats.toml import Document, flatten
-from mse.performance.evaluation import Evaluation
 from mse.report.language import Language
+from mse.report.naming import Names
 
 _MARKS = ("published", "derived", "assumed", "simulated")
-_UNLISTED = ("title", "sources", "units", "history", "posterior.")
+_UNLISTED = ("title", "label", "sources", "units", "history", "posterior.")
+#: Keys whose values are words of the product's own.
+_CHOICES = (
+    *("kind", "shape", "curve", "basis", "control", "effort", "knows", "role", "status"),
+    *("reference", "scenarios", "indicator", "maximise", "minimise", "window"),
+)
 
 
 class Assumption(NamedTuple):
+    name: str
+    #: As in the study file, so that it can be found there.
     key: str
     value: str
     source: str
@@ -23,13 +30,18 @@ class Group(NamedTuple):
     rows: list[Assumption]
 
 
-def _spelt(value: Any) -> str:
-    """As in a study file, so that it can be found there."""
+def _spelt(value: Any, t: Language, key: str) -> str:
     if isinstance(value, list):
-        return ", ".join(map(_spelt, value))
+        return "; ".join(_spelt(item, t, key) for item in value)
+    if isinstance(value, dict):
+        return ", ".join(f"{t.key(name)} {_spelt(item, t, name)}" for name, item in value.items())
+    if isinstance(value, float):
+        return t.short(value, 7)
     if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
+        return t("term.yes" if value else "term.no")
+    if key.rpartition(".")[2] in _CHOICES:
+        return t.term(str(value))
+    return str(value)
 
 
 def mark_of(key: str, sources: Document) -> str:
@@ -46,15 +58,17 @@ def mark_of(key: str, sources: Document) -> str:
 def _rows(document: Document, t: Language, sources: Document | None = None) -> list[Assumption]:
     rows = []
     for key, value in flatten(document):
-        if value is not None and not key.startswith(_UNLISTED):
+        if value is not None and not key.startswith(_UNLISTED) and ".title" not in key:
             mark = mark_of(key, sources or {})
-            rows.append(Assumption(key, _spelt(value), t(f"source.{mark}") if mark else ""))
+            source = t(f"source.{mark}") if mark else ""
+            rows.append(Assumption(t.key(key), key, _spelt(value, t, key), source))
     return rows
 
 
-def assumptions(evaluation: Evaluation, t: Language) -> Iterator[Group]:
-    experiment = evaluation.experiment
-    settings = {key: experiment[key] for key in ("years", "seed", "steering_stock", "indicators")}
+def assumptions(names: Names) -> Iterator[Group]:
+    evaluation, t, experiment = names.evaluation, names.t, names.evaluation.experiment
+    keys = ("years", "seed", "steering_stock", "indicators", "windows", "objectives", "choice")
+    settings = {key: experiment[key] for key in keys}
     made = {
         "replicates": evaluation.replicates,
         "fishery-mse": evaluation.result.attrs["package_version"],
@@ -71,11 +85,11 @@ def assumptions(evaluation: Evaluation, t: Language) -> Iterator[Group]:
             _rows(first["assessed"] | draws, t, model["sources"]),
         )
     for name, scenario in scenarios.items():
-        own = {"weight": scenario["weight"], "steered_by": scenario["steered_by"]} | scenario[
+        own = {key: scenario[key] for key in ("role", "weight", "steered_by")} | scenario[
             "overrides"
         ]
         yield Group(
-            t("label.scenario", name=name),
+            t("label.scenario", name=names.scenario(name)),
             t.text(scenario["title"]),
             _rows(own, t, scenario["model"]["sources"]),
         )
@@ -83,7 +97,7 @@ def assumptions(evaluation: Evaluation, t: Language) -> Iterator[Group]:
         procedure = experiment["procedures"][name]
         unused = {"max_f": None} if procedure["control"] == "effort" else {}
         yield Group(
-            t("assumptions.procedure", name=name),
+            t("assumptions.procedure", name=names.rules[name]),
             t.text(procedure["title"]),
             _rows(procedure | unused, t),
         )

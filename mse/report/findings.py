@@ -1,137 +1,217 @@
-"""A result in plain words: which rule does best at what, at what cost, and how surely."""
+"""The verdict in plain sentences: which rule, at what cost, how surely, and on what assumptions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from mse.performance.evaluation import Evaluation
-from mse.performance.leaders import Lead, lead
+from mse.performance.evaluation import Evaluation, Span
+from mse.performance.information import value_of_information
+from mse.performance.verdict import Trial, Verdict, over_stocks, worst
 from mse.report.language import Language
+from mse.report.naming import Names
 
-#: A risk of falling below the limit that is worth a sentence if no rule avoids it.
-_HIGH_RISK = 0.1
-#: Standard errors that put a figure clear of simulation noise.
-_CLEAR = 2
+#: A difference in catch that is worth a sentence, and the most rules or trials that get one each.
+_NOTICEABLE, _MOST_TOLD = 0.005, 4
 
 
 @dataclass(frozen=True)
-class Finding:
-    goal: str
-    procedure: str
-    sentence: str
-    cost: str
-    #: Empty where the lead is clear of simulation noise.
-    doubt: str
+class Findings:
+    verdict: Verdict
+    names: Names
 
+    @property
+    def basis(self) -> str:
+        count = self.names.t.number(self.verdict.evaluation.replicates, 0)
+        return self.names.t("summary.basis", years=self.names.years(None), replicates=count)
 
-def findings(evaluation: Evaluation, t: Language) -> list[Finding]:
-    means = evaluation.across_scenarios(evaluation.indicators)
-    found = []
-    for measure in ("overall", "p_collapse", evaluation.catch_name, "catch_stability"):
-        leader = lead(evaluation, measure)
-        value = (
-            t.number(leader.value, 2)
-            if measure == "overall"
-            else t.indicator(measure, leader.value)
+    @property
+    def leaders(self) -> list[str]:
+        return self.verdict.chosen[:_MOST_TOLD]
+
+    @property
+    def headline(self) -> str:
+        verdict, t = self.verdict, self.names.t
+        if not verdict.chosen:
+            return t("verdict.untested" if verdict.meeting else "verdict.none")
+        rules = self.names.quoted(*verdict.chosen)
+        if len(verdict.chosen) > 1:
+            return t("verdict.tie", rules=rules)
+        return t("verdict.best" if len(verdict.meeting) > 1 else "verdict.only", rule=rules)
+
+    @property
+    def reasons(self) -> list[str]:
+        """What stands behind the headline, and what the chosen rule costs."""
+        found = [*self._standing(), *filter(None, [self.tie])]
+        for rule in self.leaders:
+            found += self._first_years(rule)
+            found += self._closures(rule)
+        return found
+
+    @property
+    def doubts(self) -> list[str]:
+        """Where the headline would not hold."""
+        found: list[str] = []
+        for rule in self.leaders:
+            found += [*self._close_calls(rule), *self._weak_scenario(rule), *self._robustness(rule)]
+        for rule in filter(self.verdict.is_untested, self.verdict.meeting[:_MOST_TOLD]):
+            share = self.names.t.percent(self.verdict.failed_share(rule))
+            found.append(self._say("mostly_failed", rule, share=share))
+        return [*found, *self._other_points()]
+
+    def _say(self, key: str, rule: str, **values: object) -> str:
+        return self.names.t(f"verdict.{key}", rule=self.names.quoted(rule), **values)
+
+    def _outcome(self, trial: Trial, placed: bool = True) -> str:
+        names, objective = self.names, trial.objective
+        value = names.value(objective.indicator, trial.value, objective.bound)
+        text = names.t(
+            "verdict.outcome",
+            indicator=names.heading(objective.indicator),
+            value=value,
+            bound=names.bound(objective),
         )
-        sentence = t(f"finding.{measure}.sentence", value=value, unit=catch_unit(evaluation, t))
-        catch, risk = means[evaluation.catch_name], means["p_collapse"]
-        costs = []
-        if catch[leader.best] < 0.995 * catch.max():
-            costs.append(
-                t(
-                    "finding.less_catch",
-                    share=t.percent(1 - catch[leader.best] / catch.max()),
-                    other=catch.idxmax(),
+        place = self.place(trial) if placed else ""
+        return f"{text} ({place})" if place else text
+
+    def place(self, trial: Trial) -> str:
+        if trial.scenario is not None and len(self.verdict.evaluation.scenarios) > 1:
+            return self.names.scenario(trial.scenario)
+        return self.names.stock(trial.stock) if self.names.several_stocks else ""
+
+    def _standing(self) -> Iterator[str]:
+        verdict, names = self.verdict, self.names
+        if not verdict.meeting:
+            nearest = verdict.order[0]
+            for trial in (trial for trial in verdict.worst_trials(nearest) if not trial.met):
+                yield self._say("nearest", nearest, outcome=self._outcome(trial))
+            return
+        if len(verdict.meeting) > len(verdict.chosen):
+            counts = {"count": len(verdict.meeting), "total": len(verdict.order)}
+            yield names.t("verdict.meeting", rules=names.quoted(*verdict.meeting), **counts)
+        if not verdict.chosen:
+            return
+        best, indicator = verdict.chosen[0], verdict.indicator
+        rivals = [r for r in verdict.meeting if r != best and not verdict.is_untested(r)]
+        values = [
+            names.amount(indicator, verdict.merit[rule].value) for rule in (best, *rivals[:1])
+        ]
+        about = {
+            "indicator": names.indicator(indicator),
+            "years": names.years(verdict.choice.window),
+        }
+        if rivals:
+            other = names.quoted(rivals[0])
+            yield self._say("lead", best, value=values[0], other=other, second=values[1], **about)
+        else:
+            yield self._say("merit", best, value=values[0], **about)
+
+    @property
+    def tie(self) -> str:
+        verdict, t = self.verdict, self.names.t
+        if len(verdict.chosen) < 2:
+            return ""
+        rules, needed = self.names.quoted(*verdict.chosen[:2]), verdict.replicates_needed
+        if needed is None:
+            return t("verdict.tied", rules=rules)
+        return t("verdict.noise", rules=rules, count=t.number(needed, 0))
+
+    def catch(self, rule: str, span: Span) -> float:
+        evaluation = self.verdict.evaluation
+        return over_stocks(evaluation, evaluation.catch_name, rule, span, 1).value
+
+    def _first_years(self, rule: str) -> Iterator[str]:
+        evaluation, names = self.verdict.evaluation, self.names
+        if not evaluation.has_window("short"):
+            return
+        catches = {each: self.catch(each, "short") for each in self.verdict.order}
+        most, name = max(catches, key=catches.__getitem__), evaluation.catch_name
+        text = self._say(
+            f"first_years.{name}",
+            rule,
+            years=names.years("short"),
+            value=names.amount(name, catches[rule]),
+        )
+        if catches[rule] < (1 - _NOTICEABLE) * catches[most]:
+            share = names.t.percent(1 - catches[rule] / catches[most])
+            text += names.t("verdict.less", share=share, other=names.quoted(most))
+        else:
+            text += names.t("verdict.no_less") if len(catches) > 1 else "."
+        if evaluation.has_window((1, 1)) and evaluation.experiment["years"] > 1:
+            text += names.t("verdict.before", value=names.amount(name, self.catch(rule, (1, 1))))
+        yield text
+
+    def _closures(self, rule: str) -> Iterator[str]:
+        if closed := over_stocks(self.verdict.evaluation, "p_closed", rule, None, -1).value:
+            share, years = self.names.t.percent(closed), self.names.years(None)
+            yield self._say("closed", rule, share=share, years=years)
+
+    def _close_calls(self, rule: str) -> Iterator[str]:
+        for trial in (trial for trial in self.verdict.worst_trials(rule) if trial.is_close):
+            yield self._say("close", rule, outcome=self._outcome(trial))
+
+    def _weak_scenario(self, rule: str) -> Iterator[str]:
+        """A pooled objective may be met on average, and missed by far in one scenario."""
+        verdict = self.verdict
+        scenarios = [name for own in verdict.evaluation.counted.values() for name in own]
+        for name in verdict.objectives:
+            trial = worst([verdict.trial(rule, name, scenario) for scenario in scenarios])
+            if not trial.met:
+                yield self._say(
+                    "weak", rule, place=self.place(trial), outcome=self._outcome(trial, False)
                 )
+
+    def _robustness(self, rule: str) -> Iterator[str]:
+        verdict = self.verdict
+        trials = [
+            verdict.trial(rule, name, scenario)
+            for scenario in verdict.evaluation.robustness
+            for name in verdict.objectives
+        ]
+        failed = sorted((trial for trial in trials if not trial.met), key=lambda each: -each.miss)
+        for trial in failed[:_MOST_TOLD]:
+            yield self._say(
+                "fragile", rule, place=self.place(trial), outcome=self._outcome(trial, False)
             )
-        if risk[leader.best] > risk.min() + 0.01:
-            shares = {"own": t.percent(risk[leader.best]), "least": t.percent(risk.min())}
-            costs.append(t("finding.more_risk", other=risk.idxmin(), **shares))
-        cost = " ".join(costs) or (t("finding.no_cost") if leader.second else "")
-        found.append(
-            Finding(t(f"finding.{measure}.goal"), leader.best, sentence, cost, doubt(leader, t))
-        )
-    return found
+        if trials and not failed:
+            yield self._say("robust", rule)
+
+    def _other_points(self) -> Iterator[str]:
+        verdict, names = self.verdict, self.names
+        other = verdict.by_other_points()
+        if other is None:
+            return
+        if (set(other.meeting), set(other.chosen)) != (set(verdict.meeting), set(verdict.chosen)):
+            text = names.t(f"verdict.differs.{other.evaluation.settings.reference}")
+            text += " " + Findings(other, names).headline
+            if len(other.meeting) > len(other.chosen):
+                counts = {"count": len(other.meeting), "total": len(other.order)}
+                text += " " + names.t(
+                    "verdict.meeting", rules=names.quoted(*other.meeting), **counts
+                )
+            yield text
+
+    @property
+    def information(self) -> list[str]:
+        """What it would be worth to know more."""
+        table, names, found = value_of_information(self.verdict), self.names, []
+        indicator = self.verdict.indicator
+        for (stock, source), rows in table.groupby(["stock", "source"], sort=False):
+            clear = rows[rows["clear"]]
+            key = source if len(clear) else f"no_{source}"
+            told = rows if source == "scenario" else clear[:1]
+            name = clear["name"].iloc[0] if len(clear) else ""
+            text = names.t(
+                f"information.{key}",
+                indicator=names.indicator(indicator),
+                value=names.amount(indicator, told["value"].sum()),
+                share=names.t.percent(told["share"].sum()),
+                name=names.scenario(name, False)
+                if name and source == "scenario"
+                else names.t.key(name),
+                rule=names.quoted(self.verdict.order[0]),
+            )
+            found.append(f"{names.stock(str(stock))}. {text}" if names.several_stocks else text)
+        return found
 
 
-def doubt(leader: Lead, t: Language) -> str:
-    if not leader.within_noise:
-        return ""
-    if leader.tied:
-        return t("finding.tied", best=leader.best, second=leader.second)
-    needed = leader.replicates_needed
-    more = t("finding.needed", count=t.number(needed, 0)) if needed else t("finding.more")
-    return f"{t('finding.noise', best=leader.best, second=leader.second)} {more}"
-
-
-def cautions(evaluation: Evaluation, t: Language) -> list[str]:
-    """What a reader must know before choosing."""
-    table, found = evaluation.indicators, []
-    if not evaluation.rank()["acceptable"].any():
-        found.append(t("caution.none_acceptable"))
-    least = table["p_collapse"].groupby("om", sort=False).min()
-    if least.max() > _HIGH_RISK:
-        found.append(t("caution.risky", scenario=least.idxmax(), share=t.percent(least.max())))
-    if failed := int(table["failed_estimates"].sum()):
-        found.append(
-            t("caution.failed", count=t.number(failed, 0), share=t.percent(table["p_failed"].max()))
-        )
-    if "p_shortfall" in table and table["p_shortfall"].any():
-        scenario, procedure = table["p_shortfall"].idxmax()
-        share = t.percent(table["p_shortfall"].max())
-        found.append(t("caution.shortfall", procedure=procedure, scenario=scenario, share=share))
-    found += _procedure_cautions(evaluation, t)
-    if any(model["sources"]["simulated"] for model in evaluation.models.values()):
-        found.append(t("caution.simulated"))
-    return found
-
-
-def _procedure_cautions(evaluation: Evaluation, t: Language) -> Iterator[str]:
-    for name in evaluation.procedures:
-        procedure = evaluation.experiment["procedures"][name]
-        if not procedure.get("monitoring", True) and (share := _stuck_closed(evaluation, name)):
-            yield t("caution.cannot_reopen", procedure=name, share=t.percent(share))
-        cap = procedure["rule"].get("max_risk")
-        own = evaluation.indicators.xs(name, level="procedure")
-        excess = own["p_collapse"] - _CLEAR * own["p_collapse_se"].fillna(0)
-        if cap is not None and excess.max() > cap:
-            scenario = excess.idxmax()
-            shares = {"cap": t.percent(cap), "share": t.percent(own["p_collapse"][scenario])}
-            yield t("caution.cap_passed", procedure=name, scenario=scenario, **shares)
-
-
-def _stuck_closed(evaluation: Evaluation, procedure: str) -> float:
-    """The share of futures whose last assessment found a closed fishery, and no data."""
-    result = evaluation.result.sel(procedure=procedure)
-    steps = np.flatnonzero(result["assessment"])
-    if not steps.size:
-        return 0.0
-    last = result[["failed", "advice"]].isel(step=steps[-1])
-    return float((last["failed"] & (last["advice"] == 0)).mean())
-
-
-def step_name(evaluation: Evaluation, t: Language) -> str:
-    seasons = evaluation.models[evaluation.scenarios[0]]["steps_per_year"]
-    return t.section("step").get(str(seasons), t("step.other"))
-
-
-def catch_unit(evaluation: Evaluation, t: Language) -> str:
-    unit = evaluation.models[evaluation.scenarios[0]]["units"]["biomass"]
-    return f"{unit}/{step_name(evaluation, t)}"
-
-
-def heading(evaluation: Evaluation, name: str, t: Language) -> str:
-    return t(f"indicator.{name}") + (f" ({catch_unit(evaluation, t)})" if name == "catch" else "")
-
-
-def headline_indicators(evaluation: Evaluation) -> list[str]:
-    names = ["b_ratio", "p_overfished", "p_overfishing", "p_collapse", "p_green"]
-    return [*names, evaluation.catch_name, "catch_stability"]
-
-
-def scored_years(evaluation: Evaluation, t: Language) -> str:
-    years = evaluation.result["year"].to_numpy()[evaluation.window.steps]
-    count = t.number(evaluation.replicates, 0)
-    return t("summary.basis", first=years[0], last=years[-1], replicates=count)
+def findings_of(evaluation: Evaluation, t: Language) -> Findings:
+    return Findings(Verdict(evaluation), Names(evaluation, t))

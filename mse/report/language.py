@@ -9,6 +9,8 @@ from mse.errors import InputError, suggest
 from mse.formats.toml import flatten, read_toml
 
 LOCALES = Path(__file__).parent / "locales"
+#: Tables whose keys are the user's own names.
+_NAMED = ("fleets", "regimes", "transitions", "allocation", "objectives")
 
 
 def languages() -> list[str]:
@@ -67,10 +69,18 @@ class Language:
         )
         return self("format.percent", value=shown) if math.isfinite(share) else "–"
 
-    def indicator(self, name: str, value: float) -> str:
-        if name.startswith(("p_", "risk_")):
-            return self.percent(value)
-        return self.number(value, None if name in ("catch", "cpue", "shortfall") else 2)
+    def key(self, key: str) -> str:
+        """A study file's key in words. Users' own names, as of fleets, stay as they are."""
+        parts = key.split(".")
+        words = [
+            part if before in _NAMED else self.term(part)
+            for before, part in zip(["", *parts], parts, strict=False)
+        ]
+        text = " › ".join(words)
+        return text[:1].upper() + text[1:]
+
+    def term(self, word: str) -> str:
+        return self.words.get(f"term.{word}") or self.words.get(f"indicator.{word}", word)
 
     def _marked(self, text: str) -> str:
         marks = {",": self.words["format.thousands"], ".": self.words["format.decimal"]}

@@ -1,78 +1,103 @@
 """The files that are made from a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from mse.formats.output import Destination
 from mse.formats.tables import write_csv
-from mse.formats.text import write_text
+from mse.formats.text import plain, write_text
 from mse.performance.evaluation import Evaluation
-from mse.report.language import Language
+from mse.report.findings import Findings
 
 INDICATORS, WORKBOOK, PAGE, FIGURES = "indicators.csv", "indicators.xlsx", "report.html", "figures"
+VERDICT = "verdict.csv"
+TABLES = (INDICATORS, VERDICT)
+#: The votes' totals are kept, so that a page made again has them.
+TALLY = "votes-tally.json"
 #: Each figure's file, in the page's order, with its function and that function's argument.
 _FIGURES = {
     "rules": ("rules",),
+    "trade_off": ("trade_off",),
     "trajectory_ssb": ("trajectories", "ssb"),
     "trajectory_f": ("trajectories", "f"),
     "trajectory_catch": ("trajectories", "catch"),
     "status": ("status_probabilities",),
     "kobe": ("kobe",),
     "boxplots": ("boxplots",),
-    "trade_off": ("trade_off",),
+    "estimates": ("estimates",),
     "radar_conservation": ("radar", "conservation"),
     "radar_fishery": ("radar", "fishery"),
     "best_scores": ("best_scores",),
     "score_table": ("score_table",),
-    "estimates": ("estimates",),
 }
 
 
-#: The files of a report. The votes' totals are kept too, so that a page made again has them.
-REPORT = (
-    WORKBOOK,
-    PAGE,
-    *(f"{FIGURES}/{name}.{kind}" for name in _FIGURES for kind in ("png", "svg")),
-)
-TALLY = "votes-tally.json"
+def figure_files(stocks: Iterable[str]) -> dict[tuple[str, str], str]:
+    """Each stock's figures, with their files' names. Those of the first stock have no ending."""
+    files: dict[tuple[str, str], str] = {}
+    for place, stock in enumerate(dict.fromkeys(stocks)):
+        ending = f"-{place + 1}-{plain(stock)[:40]}" if place else ""
+        files |= {(stock, name): name + ending for name in _FIGURES if name != "rules" or not place}
+    return files
 
 
-def write_indicators(evaluation: Evaluation, destination: Destination) -> None:
+def report_files(stocks: Iterable[str] = ("",)) -> list[str]:
+    figures = figure_files(stocks).values()
+    return [WORKBOOK, PAGE, *(f"{FIGURES}/{n}.{kind}" for n in figures for kind in ("png", "svg"))]
+
+
+def write_tables(findings: Findings, destination: Destination) -> None:
     with destination.staging() as folder:
-        write_csv(folder / INDICATORS, evaluation.indicators.reset_index())
+        write_csv(folder / INDICATORS, findings.verdict.evaluation.indicators.reset_index())
+        write_csv(folder / VERDICT, findings.verdict.table())
+
+
+def _aliases(evaluation: Evaluation, shown: dict[str, str]) -> dict[str, Sequence[str]]:
+    """What voters may call each rule: its label or title in any language, or as the page does."""
+    aliases: dict[str, Sequence[str]] = {}
+    for name in evaluation.procedures:
+        texts = [evaluation.experiment["procedures"][name][key] for key in ("label", "title")]
+        words = (
+            each for text in texts for each in ([text] if isinstance(text, str) else text.values())
+        )
+        aliases[name] = [shown[name], *filter(None, words)]
+    return aliases
 
 
 def write_report(
-    evaluation: Evaluation,
+    findings: Findings,
     destination: Destination,
-    t: Language,
     votes: Path | None = None,
     decimal: str | None = None,
 ) -> Path:
     """The figures, the workbook and the page. Returns the page's path."""
-    from mse.report.figures import comparison, dynamics, style
+    from mse.report.figures import comparison, dynamics, kobe, style, trade_off
     from mse.report.page.build import render_page
     from mse.report.votes import read_votes, stored_tally
     from mse.report.workbook import write_workbook
 
-    tally, scored = None, list(evaluation.slopes.columns)
+    evaluation, tally = findings.verdict.evaluation, None
     if votes:
-        tally = read_votes(votes, evaluation.procedures, scored, decimal)
+        aliases = _aliases(evaluation, findings.names.rules)
+        tally = read_votes(votes, evaluation.procedures, evaluation.scored, decimal, aliases)
     elif destination.is_current(TALLY):
         tally = stored_tally(destination.folder / TALLY)
         # A report of only some of the rules is not the page that was voted on.
         tally = tally if set(tally.overall_approvals.index) <= set(evaluation.procedures) else None
-    functions: dict[str, Callable[..., Any]] = vars(comparison) | vars(dynamics)
+    functions: dict[str, Callable[..., Any]] = {}
+    for module in (comparison, dynamics, kobe, trade_off):
+        functions |= vars(module)
     with destination.staging() as folder:
-        figures = {
-            name: style.save(
-                functions[function](evaluation, *arguments, lang=t.code), folder / FIGURES, name
+        figures = {}
+        for (stock, name), file in figure_files(evaluation.stocks).items():
+            function, *arguments = _FIGURES[name]
+            figure = functions[function](
+                evaluation, *arguments, stock=stock, lang=findings.names.t.code
             )
-            for name, (function, *arguments) in _FIGURES.items()
-        }
-        write_text(folder / PAGE, render_page(evaluation, t, figures, tally))
-        write_workbook(evaluation, t, folder / WORKBOOK)
+            figures[stock, name] = style.save(figure, folder / FIGURES, file)
+        write_text(folder / PAGE, render_page(findings, figures, tally))
+        write_workbook(findings, folder / WORKBOOK)
         if votes and tally:
             write_text(folder / TALLY, tally.stored())
     return destination.folder / PAGE

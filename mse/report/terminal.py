@@ -15,9 +15,7 @@ from mse.report.language import Language, language
 
 if TYPE_CHECKING:
     from mse.management.sheet import AdviceSheet
-    from mse.performance.evaluation import Evaluation
 
-_MOST_PROCEDURES = 20
 _told: ContextVar[set[str]] = ContextVar("told")
 
 
@@ -114,37 +112,6 @@ def fitting() -> Iterator[Callable[[int, int], None]]:
 
     with working("Fitting") as status:
         yield show
-
-
-def print_summary(evaluation: "Evaluation", t: Language) -> None:
-    from mse.performance.leaders import lead
-    from mse.report import findings
-
-    names, best = (
-        findings.headline_indicators(evaluation),
-        evaluation.rank().index[:_MOST_PROCEDURES],
-    )
-    rows = []
-    for scenario in evaluation.scenarios:
-        rows.append([t("label.scenario", name=scenario)])
-        for name in (name for name in evaluation.procedures if name in best):
-            values, score = (
-                evaluation.indicators.loc[scenario, name],
-                evaluation.scores["overall"][scenario, name],
-            )
-            rows.append(
-                [f"  {name}", *(t.indicator(key, values[key]) for key in names), t.number(score, 2)]
-            )
-    headings = [
-        t(f"short.{key}").replace(" /", "/").replace(" ", "\n")
-        for key in ("procedure", *names, "score")
-    ]
-    print_rows(headings, rows, title=t.text(evaluation.experiment["title"]))
-    if len(best) < len(evaluation.procedures):
-        say(t("summary.more", count=len(best)))
-    leader = lead(evaluation)
-    say(f"{findings.scored_years(evaluation, t)}\n{t('summary.leader', name=leader.best)}")
-    warn(filter(None, [findings.doubt(leader, t), *findings.cautions(evaluation, t)]), t.code)
 
 
 def print_advice(sheet: "AdviceSheet", t: Language) -> None:

@@ -5,7 +5,8 @@ Only the tallies leave this module, so no name, address or comment can reach the
 
 import json
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,7 @@ _RANKING = re.compile(r"rank.*|order|orden(e|a|ar|ad.*)?|clasifique|jerar.*|prio
 FEWEST = 3
 #: Stands for all the sectors that are too small to show.
 OTHERS = "*"
+_MOST_PARTS = 12
 
 
 @dataclass(frozen=True)
@@ -112,13 +114,25 @@ def _subject(header: str) -> str:
     return plain(bracketed[1] if bracketed else header)
 
 
+def _spellings(procedures: Sequence[str], aliases: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """The rule that each spelling stands for. One that two rules share stands for neither."""
+    pairs = {(plain(alias), name) for name in aliases for alias in aliases[name]}
+    counts = Counter(spelling for spelling, _ in pairs)
+    own = {plain(name): name for name in procedures}
+    return own | {s: name for s, name in sorted(pairs) if s and counts[s] == 1 and s not in own}
+
+
 def read_votes(
-    path: Path, procedures: Sequence[str], indicators: Sequence[str], decimal: str | None = None
+    path: Path,
+    procedures: Sequence[str],
+    indicators: Sequence[str],
+    decimal: str | None = None,
+    aliases: Mapping[str, Sequence[str]] | None = None,
 ) -> Tally:
     table = read_table(path, decimal)
     # A lone note under a form's many columns is nobody's answer.
     table = table.rows((table.cells != "").sum(axis=1) > (len(table.names) > 2))
-    rules = {plain(name): name for name in procedures}
+    rules = _spellings(procedures, aliases or {})
     known = {name: name for name in indicators} | {
         plain(language(code)(f"{kind}.{name}")): name
         for code in languages()
@@ -202,12 +216,14 @@ def _listed(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
     """One column that lists the rules that each person approves."""
 
     def names(answer: str) -> list[str]:
-        whole = plain(answer) in rules
-        return (
-            [answer]
-            if whole
-            else [part.strip() for part in re.split(r"[;,|\n]", answer) if part.strip()]
-        )
+        """A title may hold commas, so the longest run of parts that names a rule is one name."""
+        parts, found = [part.strip() for part in re.split(r"[;,|\n]", answer) if part.strip()], []
+        while parts:
+            runs = range(min(len(parts), _MOST_PARTS), 1, -1)
+            size = next((n for n in runs if plain(", ".join(parts[:n])) in rules), 1)
+            found.append(", ".join(parts[:size]))
+            parts = parts[size:]
+        return found
 
     def has_rule(column: int) -> bool:
         return any(
@@ -222,17 +238,18 @@ def _listed(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
     if not columns:
         return pd.DataFrame()
     table.use(columns[0], "approvals")
-    ballots = {tuple(map(plain, names(answer))) for answer in table.labels(columns[0]) if answer}
-    complete = len(rules) > 1 and ballots and all(set(ballot) == set(rules) for ballot in ballots)
+    every, answers = list(dict.fromkeys(rules.values())), filter(None, table.labels(columns[0]))
+    ballots = {tuple(rules.get(plain(name)) for name in names(answer)) for answer in answers}
+    complete = len(every) > 1 and ballots and all(set(ballot) == set(every) for ballot in ballots)
     if _says(_RANKING, table.names[columns[0]]) or (complete and len(ballots) > 1):
         raise _ranking(table, columns[0])
-    approved = pd.DataFrame(False, range(len(table)), list(rules.values()))
+    approved = pd.DataFrame(False, range(len(table)), every)
     for row, answer in enumerate(table.labels(columns[0])):
         for name in names(answer):
             if plain(name) in rules:
                 approved.loc[row, rules[plain(name)]] = True
             elif plain(name) not in ("none", "ninguna", "ninguno"):
-                problem = f"'{name}' is an unknown rule. {suggest(name, rules.values())}"
+                problem = f"'{name}' is an unknown rule. {suggest(name, every)}"
                 raise table.error(row, columns[0], problem)
     return approved
 

@@ -1,5 +1,6 @@
 """The indicators, scores and assumptions as an xlsx workbook."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -10,35 +11,86 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from mse.formats.text import replacing
-from mse.performance.evaluation import Evaluation
-from mse.performance.indicators import NAMES
+from mse.performance.information import value_of_information
+from mse.report import tables
 from mse.report.assumptions import assumptions
-from mse.report.language import Language
+from mse.report.findings import Findings
+from mse.report.naming import Names
+from mse.study.indicator_names import split_percentile
 
 
-def write_workbook(evaluation: Evaluation, t: Language, path: Path) -> None:
+def _sheets(findings: Findings) -> dict[str, pd.DataFrame]:
+    names, evaluation, t = findings.names, findings.verdict.evaluation, findings.names.t
+    words = t.section("workbook")
     stated = [
         (group.heading, *row)
-        for group in assumptions(evaluation, t)
-        for row in ([("", group.note, "")] if group.note else []) + list(group.rows)
+        for group in assumptions(names)
+        for row in ([("", "", group.note, "")] if group.note else []) + list(group.rows)
     ]
+    known = [name for name in evaluation.indicators if f"{name}_se" in evaluation.indicators]
     meanings = [
-        (n, t(f"indicator.{n}"), t(f"meaning.{n}")) for n in NAMES if n in evaluation.indicators
+        (name, names.indicator(name), t.words.get(f"meaning.{split_percentile(name)[0]}", ""))
+        for name in known
     ]
-    words = t.section("workbook")
-    sheets = {
-        "indicators": evaluation.indicators.reset_index(),
-        "scores": evaluation.scores.reset_index(),
-        "ranking": evaluation.rank().reset_index(),
-        "assumptions": pd.DataFrame(
-            stated, columns=[words[k] for k in ("part", "key", "value", "source")]
-        ),
+    parts = [words[key] for key in ("part", "name", "key", "value", "source")]
+    return {
+        "indicators": _in_words(evaluation.indicators.reset_index(), names),
+        "scores": _in_words(evaluation.scores.reset_index(), names, "score"),
+        "ranking": _in_words(evaluation.rank().reset_index(), names),
+        "assumptions": pd.DataFrame(stated, columns=parts),
         "glossary": pd.DataFrame(meanings, columns=[words[k] for k in ("key", "name", "meaning")]),
+        "verdict": _verdict(findings),
+        "information": _information(findings),
     }
+
+
+def _verdict(findings: Findings) -> pd.DataFrame:
+    t, columns = findings.names.t, list(tables.verdict_columns(findings))
+    rows = [
+        [
+            findings.names.rules[rule],
+            t(f"standing.{tables.standing(findings, rule)}"),
+            *(column.cells[rule].value for column in columns),
+        ]
+        for rule in findings.verdict.order
+    ]
+    headings = [f"{column.heading}; {column.note}" for column in columns]
+    return pd.DataFrame(rows, columns=[t("column.procedure"), t("workbook.verdict"), *headings])
+
+
+def _information(findings: Findings) -> pd.DataFrame:
+    t, table = findings.names.t, value_of_information(findings.verdict)
+    table["source"] = [t(f"term.{source}") for source in table["source"]]
+    return table.rename(columns=lambda name: t(f"information.column.{name}"))
+
+
+def _in_words(table: pd.DataFrame, names: Names, kind: str = "indicator") -> pd.DataFrame:
+    """English keeps the keys, which programs read. The glossary pairs the two."""
+    t = names.t
+    if t.code == "en":
+        return table
+
+    def heading(key: str) -> str:
+        for section in ("column", "dimension", *(["score"] if kind == "score" else [])):
+            if f"{section}.{key}" in t.words:
+                return t(f"{section}.{key}")
+        if key.endswith("_se"):
+            return t("column.error", name=heading(key.removesuffix("_se")))
+        return names.heading(key)
+
+    shown = {"procedure": table["procedure"].map(names.rules)}
+    shown |= {"om": table["om"].map(names.scenario)} if "om" in table else {}
+    return table.assign(**shown).rename(columns=heading)
+
+
+def write_workbook(findings: Findings, path: Path) -> None:
+    words, sheets = findings.names.t.section("workbook"), _sheets(findings)
     book = Workbook()
     book.remove(book.worksheets[0])
     for name, table in sheets.items():
-        _fill(book.create_sheet(words[name]), table)
+        sheet = book.create_sheet(words[name])
+        _fill(sheet, table)
+        sheet.freeze_panes = "C2" if name in ("indicators", "scores") else "A2"
     with replacing(path) as scratch:
         book.save(scratch)
 
@@ -51,6 +103,8 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
                 cell.value = ILLEGAL_CHARACTERS_RE.sub("", value)
                 cell.data_type = "s"  # or a leading = would make it a formula
                 cell.quotePrefix = value.startswith(("=", "+", "-", "@"))
+            elif value in (math.inf, -math.inf):
+                cell.value = "∞"
             elif not pd.isna(value):
                 cell.value = value
                 if isinstance(value, float):
@@ -58,8 +112,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     for cell in sheet[1]:
         cell.font, cell.alignment = Font(bold=True), Alignment(vertical="top")
     for column, name in enumerate(table.columns, start=1):
-        texts = [name, *(value for value in table[name][:200] if isinstance(value, str))]
+        texts = [name, *(value for value in table.iloc[:200, column - 1] if isinstance(value, str))]
         sheet.column_dimensions[get_column_letter(column)].width = min(
             80, max(10, *(len(v) + 3 for v in texts))
         )
-    sheet.freeze_panes = "C2" if "om" in table else "A2"

@@ -17,7 +17,7 @@ from mse.management.registry import Part
 
 _ENGINE = ("population", "assessment", "management", "simulation")
 #: Words for people, which change no number.
-_LABELS = {"title", "sources", "units"}
+_LABELS = {"title", "label", "sources", "units"}
 
 
 @cache

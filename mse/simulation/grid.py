@@ -84,7 +84,12 @@ class Grid:
 
     @property
     def result_bytes(self) -> int:
-        return len(self.cells) * self.experiment.spec.replicates * self.layout.replicate_bytes
+        experiment = self.experiment
+        dynamic = experiment.spec.indicators.stores_dynamic_b0 * experiment.steps
+        of_scenarios = 8 * len(experiment.scenarios) * dynamic
+        return experiment.spec.replicates * (
+            len(self.cells) * self.layout.replicate_bytes + of_scenarios
+        )
 
     def block_size(self, cell: Cell) -> int:
         biology, estimator = cell.truth.spec.biology, cell.plan.procedure.estimator

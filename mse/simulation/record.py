@@ -35,7 +35,7 @@ Arrays = Mapping[str, np.ndarray]
 
 
 def dtype(name: str) -> type:
-    return np.bool_ if name == "failed" else np.float64
+    return {"failed": np.bool_, "posterior_row": np.int32}.get(name, np.float64)
 
 
 @dataclass(frozen=True)

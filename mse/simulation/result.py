@@ -1,7 +1,6 @@
 """The result cube: its labels, and opening one that was stored."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,39 +11,28 @@ from mse.errors import InputError
 from mse.formats.text import read_bytes
 from mse.formats.toml import Document
 from mse.management.probing import STATUS, rule_curve
-from mse.population.arrays import take
 from mse.simulation import handles
 from mse.simulation.record import BY_FLEET, VARIABLES
-from mse.simulation.streams import posterior_rows
+from mse.simulation.scenario_values import ASSESSED, DYNAMIC_B0, OF_SCENARIOS, TRUE
 from mse.study.experiment import Experiment
 from mse.study.models import HISTORY
+from mse.study.objectives import Judging
 from mse.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "results.nc"
 
-#: Variables of (om, replicate): the assessed stock's values in each replicate's posterior draw.
-REFERENCES = {
-    "b0": ("unfished SSB", "{biomass}"),
-    "b_target": ("target SSB", "{biomass}"),
-    "b_limit": ("limit SSB", "{biomass}"),
-    "f_target": ("target fishing mortality", "1/step"),
-    "catch_target": ("catch at the target", "{biomass}/step"),
-    "cpue_target": ("CPUE at the target", "{cpue}"),
-    "catch_start": ("catch at the starting state and starting F", "{biomass}/step"),
-}
 _REQUIRED = ("ssb", "f", "catch", "cpue", "mean_length", "estimate", "failed", "assessment")
-_CHUNK = 50_000
 
 
 def dimensions(name: str) -> tuple[str, ...]:
-    if name in REFERENCES:
-        return ("om", "replicate")
+    if name in OF_SCENARIOS:
+        return ("om", "replicate", *(["step"] if name == DYNAMIC_B0 else []))
     return ("om", "procedure", "replicate", "step", *(["fleet"] if name in BY_FLEET else []))
 
 
 def attributes(name: str, experiment: Experiment) -> dict[str, str]:
-    long_name, units = (VARIABLES | REFERENCES)[name]
+    long_name, units = (VARIABLES | OF_SCENARIOS)[name]
     stated = [dict(scenario.truth.spec.units) for scenario in experiment.scenarios]
     joined = {key: " or ".join(dict.fromkeys(each[key] for each in stated)) for key in stated[0]}
     return {"long_name": long_name, "units": units.format(**joined)}
@@ -82,7 +70,7 @@ def labels(experiment: Experiment) -> xr.Dataset:
             "experiment": json.dumps(experiment.resolved()),
         },
     )
-    return dataset.assign(_history(experiment))
+    return dataset.assign(_history(experiment) | _posteriors(experiment))
 
 
 def _named(long_name: str) -> dict[str, str]:
@@ -103,18 +91,24 @@ def _history(experiment: Experiment) -> dict[str, Any]:
     return variables
 
 
-def reference_values(experiment: Experiment) -> Iterator[tuple[str, int, slice, np.ndarray]]:
-    """Each reference variable in pieces: its name, scenario, replicates and values."""
-    spec = experiment.spec
-    for om, scenario in enumerate(experiment.scenarios):
-        model = scenario.truth
-        values = vars(model.assessed.reference) | {"catch_start": model.assessed.start_catch}
-        for first in range(0, spec.replicates, _CHUNK):
-            count = min(_CHUNK, spec.replicates - first)
-            rows = posterior_rows(spec.seed, first, count, model.draws, model.spec.stock)
-            for name in REFERENCES:
-                piece = np.broadcast_to(take(values[name], rows), count)
-                yield name, om, slice(first, first + count), piece
+def _posteriors(experiment: Experiment) -> dict[str, Any]:
+    """Each distinct table of draws once, since scenarios mostly share theirs."""
+    keys = [tuple(map(id, scenario.columns.values())) for scenario in experiment.scenarios]
+    tables = {key: s.columns for key, s in zip(keys, experiment.scenarios, strict=True)}
+    names = list(dict.fromkeys(name for table in tables.values() for name in table))
+    if not names:
+        return {}
+    draws = max(scenario.truth.draws for scenario in experiment.scenarios)
+    values = np.full((len(tables), len(names), draws), np.nan)
+    for own, table in zip(values, tables.values(), strict=True):
+        for name, column in table.items():
+            own[names.index(name), : len(column)] = column
+    places = np.array(list(map(list(tables).index, keys)), np.int32)
+    return {
+        "parameter": names,
+        "posterior": (("table", "parameter", "draw"), values, _named("posterior draws")),
+        "posterior_table": ("om", places, _named("the scenario's table of draws")),
+    }
 
 
 def open_result(source: str | Path) -> xr.Dataset:
@@ -133,10 +127,16 @@ def open_result(source: str | Path) -> xr.Dataset:
             f"{path}: the file is truncated or damaged. Copy it again, or run the experiment again."
         ) from None
     try:
-        return checked(result, path)
+        return _told_what_it_lacks(checked(result, path))
     except InputError:
         result.close()
         raise
+
+
+def _told_what_it_lacks(result: xr.Dataset) -> xr.Dataset:
+    if result.attrs["format_version"] == 1:
+        result.attrs["lacks"] = "true reference points, dynamic B0 and posterior parameters"
+    return result
 
 
 def checked(result: xr.Dataset, where: object = "the dataset") -> xr.Dataset:
@@ -148,12 +148,12 @@ def checked(result: xr.Dataset, where: object = "the dataset") -> xr.Dataset:
             f"{where}: it has format version {found}, from a newer fishery-mse; this one reads up "
             f"to version {FORMAT_VERSION}. Upgrade fishery-mse."
         )
-    for name in (*_REQUIRED, *REFERENCES):
+    for name in (*_REQUIRED, *ASSESSED, *(TRUE if found > 1 else ())):
         if name not in result:
             raise InputError(f"{where}: not a whole result of fishery-mse: '{name}' is missing.")
     try:
         _ = experiment_of(result)["scenarios"]
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
             f"{where}: its record of the experiment is damaged. Run it again."
         ) from None
@@ -169,4 +169,11 @@ def as_result(source: xr.Dataset | str | Path) -> xr.Dataset:
 
 
 def experiment_of(result: xr.Dataset) -> Document:
-    return json.loads(result.attrs["experiment"])
+    """With the defaults of what an earlier format lacks."""
+    stored = json.loads(result.attrs["experiment"])
+    for scenario in stored["scenarios"].values():
+        scenario.setdefault("role", "reference")
+    for each in (*stored["scenarios"].values(), *stored["procedures"].values()):
+        each.setdefault("label", "")
+    judging = Judging.model_validate({k: stored[k] for k in Judging.model_fields if k in stored})
+    return {"own_indicators": [], **stored, **judging.model_dump()}

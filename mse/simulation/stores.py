@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 from mse.errors import FileInUse, InputError
 from mse.formats.ledger import recording
 from mse.formats.text import replacing
-from mse.simulation import fingerprint, handles, result
+from mse.simulation import fingerprint, handles, result, scenario_values
 from mse.simulation.grid import Block, Grid
 from mse.simulation.record import Arrays, dtype
 from mse.study.catalogue import reference_to
@@ -73,8 +73,9 @@ class MemoryStore:
         experiment = self._grid.experiment
         values = {name: np.moveaxis(cube, -1, 2) for name, cube in self._cube.items()}
         shape = len(experiment.scenarios), experiment.spec.replicates
-        values |= {name: np.empty(shape) for name in result.REFERENCES}
-        for name, om, rows, piece in result.reference_values(experiment):
+        for name, om, rows, piece in scenario_values.pieces(experiment):
+            if name not in values:
+                values[name] = np.empty(shape + piece.shape[1:], dtype(name))
             values[name][om, rows] = piece
         return result.labels(experiment).assign(
             {
@@ -220,15 +221,15 @@ class DiskStore:
         )
         labels.to_netcdf(path, engine="h5netcdf")
         with h5netcdf.File(path, "a") as file:
-            for name in (*self._grid.layout.variables, *result.REFERENCES):
+            for name in (*self._grid.layout.variables, *scenario_values.stored_names(experiment)):
                 # netCDF has no booleans: this is how xarray stores them, and knows them again.
                 flag = dtype(name) is np.bool_
                 variable = file.create_variable(
-                    name, result.dimensions(name), "i1" if flag else "f8"
+                    name, result.dimensions(name), "i1" if flag else dtype(name)
                 )
                 about = result.attributes(name, experiment) | ({"dtype": "bool"} if flag else {})
                 variable.attrs.update(about)
-            for name, om, rows, piece in result.reference_values(experiment):
+            for name, om, rows, piece in scenario_values.pieces(experiment):
                 file[name][om, rows] = piece
             for block in self._grid.blocks():
                 with np.load(self._file(block)) as arrays:

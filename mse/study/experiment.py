@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from mse import limits
 from mse.errors import InputError, suggest
-from mse.formats.schema import Fraction, KeyProblem, NonNegative, Spec, Text, placing, validate
+from mse.formats.schema import KeyProblem, Text, placing, validate
 from mse.formats.toml import Document, merge, read_toml
 from mse.management.estimate import ESTIMATORS
 from mse.management.plan import Plan, for_scenario, make_plan, prepared
@@ -21,32 +22,15 @@ from mse.management.procedure import Procedure
 from mse.management.registry import BUILT_IN, load_plugin
 from mse.management.rules import RULES
 from mse.study.catalogue import locate
+from mse.study.indicator_names import OF_LIMITS, split_percentile
 from mse.study.models import ModelFile, Scenario
+from mse.study.objectives import Judging, check_indicator
+from mse.study.own_indicators import forget_plugins, own_indicators
 from mse.study.procedures import ProcedureFile, Variant
 from mse.study.sweep import Sweep, split_sweep
 
-Scored = Literal[
-    "p_overfished",
-    "p_overfishing",
-    "p_collapse",
-    "p_green",
-    "b_ratio",
-    "catch",
-    "catch_stability",
-    "cpue",
-    "p_high_cpue",
-    "mean_length",
-]
 
-
-class Scoring(Spec):
-    last_years: Annotated[int, Field(ge=1)] | None = None
-    cpue_threshold: NonNegative | None = None
-    weights: dict[Scored, NonNegative] = Field(default_factory=dict)
-    risk_ceiling: Fraction = 1.0
-
-
-class ExperimentSpec(Spec):
+class ExperimentSpec(Judging):
     title: Text = ""
     operating_models: Annotated[list[str], Field(min_length=1)]
     procedures: Annotated[list[str], Field(min_length=1)]
@@ -54,12 +38,10 @@ class ExperimentSpec(Spec):
     replicates: Annotated[int, Field(ge=1, le=limits.REPLICATES)] = 200
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
     steering_stock: str | None = None
-    indicators: Scoring = Scoring()
     sweep: dict[str, Any] = Field(default_factory=dict)
 
     def check(self) -> None:
-        if (self.indicators.last_years or 1) > self.years:
-            raise KeyProblem("indicators.last_years", "should not be more than years.")
+        self.check_years(self.years)
 
 
 @dataclass(frozen=True)
@@ -114,6 +96,7 @@ class Experiment:
         return {
             **self.spec.model_dump(exclude={"operating_models", "procedures", "sweep"}),
             "name": self.path.stem,
+            "own_indicators": list(own_indicators()),
             "scenarios": {
                 s.name: _resolved(s, self.steered_by.get(s.name)) for s in self.scenarios
             },
@@ -124,6 +107,8 @@ class Experiment:
 def _resolved(scenario: Scenario, steering: Scenario | None) -> Document:
     return {
         "title": scenario.title,
+        "label": scenario.label,
+        "role": scenario.role,
         "weight": scenario.weight,
         "file": scenario.path.stem,
         "overrides": scenario.overrides,
@@ -170,6 +155,8 @@ def load_experiment(
     steered_by = {s.name: steered_by[s.name] for s in chosen if s.name in steered_by}
     experiment = Experiment(path, spec, chosen, variants, steered_by)
     _check_grid(experiment)
+    with placing(path):
+        _check_judging(experiment)
     return experiment
 
 
@@ -180,6 +167,7 @@ def _plain(value: Any) -> Any:
 def load_plugins(plugins: Iterable[str | Path]) -> None:
     for registry in (RULES, ESTIMATORS):
         registry.restore_built_in()
+    forget_plugins()
     for plugin in [plugins] if isinstance(plugins, str | Path) else plugins:
         load_plugin(Path(plugin))
 
@@ -280,6 +268,11 @@ def _check_grid(experiment: Experiment) -> None:
         _refuse_late_shifts(scenario, experiment.first_year + experiment.spec.years)
     if not any(scenario.weight for scenario in scenarios):
         raise InputError(f"{path}: every scenario has weight 0. Give one a positive weight.")
+    if not any(scenario.weight for scenario in scenarios if scenario.role == "reference"):
+        raise InputError(
+            f"{path}: robustness scenarios are never ranked on or tuned to, so include another "
+            "scenario with a positive weight."
+        )
     for steering in experiment.steered_by.values():
         efforts = all(v.procedure.control == "effort" for v in experiment.variants)
         if not efforts or not (steering.believed.start_f > 0).all():
@@ -292,6 +285,34 @@ def _check_grid(experiment: Experiment) -> None:
         if variant.procedure.rule.origin != BUILT_IN:
             with placing(f"{variant.path}, '{variant.name}'"):
                 check_independence(plan)
+
+
+def _check_judging(experiment: Experiment) -> None:
+    for key, name in experiment.spec.named_indicators().items():
+        check_measurable(experiment, name, key)
+    for scenario in (
+        experiment.scenarios if experiment.spec.indicators.reference != "assessed" else ()
+    ):
+        if not np.isfinite(scenario.true_reference(experiment.steps).b_target).all():
+            raise KeyProblem(
+                "indicators.reference",
+                f"the true stock of scenario '{scenario.name}' cannot last at the target, or has "
+                'no MSY, in some draw. Use "assessed", or another basis for the reference points.',
+            )
+
+
+def check_measurable(experiment: Experiment, indicator: str, key: str) -> None:
+    check_indicator(indicator, own_indicators(), key)
+    base = split_percentile(indicator)[0]
+    if base == "dynamic_depletion" and not experiment.spec.indicators.stores_dynamic_b0:
+        raise KeyProblem(key, f"{indicator} needs indicators.dynamic_b0 = true.")
+    if base in OF_LIMITS and all(v.procedure.control == "effort" for v in experiment.variants):
+        raise KeyProblem(key, f'{indicator} needs control = "catch".')
+    has_lengths = (
+        s.truth.spec.biology and s.truth.spec.biology.growth for s in experiment.scenarios
+    )
+    if base == "mean_length" and not all(has_lengths):
+        raise KeyProblem(key, "mean_length needs models with growth. Choose another indicator.")
 
 
 def _refuse_late_shifts(scenario: Scenario, end: int) -> None:

@@ -1,9 +1,9 @@
 """An operating model file and its scenarios, checked and built."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,10 +21,12 @@ from mse.population.model import (
     build_fleets,
     index_model,
     relative_f,
+    true_reference,
     true_stock,
 )
 from mse.population.model_spec import ModelSpec, TableFile, overridden
 from mse.population.plausibility import cuts_off_growth
+from mse.population.reference import Reference
 from mse.study.overrides import refuse_idle_keys
 from mse.study.posterior import Posterior, read_posterior
 
@@ -35,13 +37,17 @@ HISTORY = ("ssb", "f", "catch")
 
 class _Label(Spec):
     title: Text = ""
+    label: Text = ""
     weight: NonNegative = 1.0
+    role: Literal["reference", "robustness"] = "reference"
 
 
 @dataclass(frozen=True)
 class Scenario:
     name: str
     title: Text
+    label: Text
+    role: str
     #: Its plausibility.
     weight: float
     path: Path
@@ -53,6 +59,15 @@ class Scenario:
     believed: Assessed
     #: The assessed steps before the projection, oldest first.
     history: dict[str, np.ndarray]
+    #: The posterior's columns that it leaves as they are.
+    columns: dict[str, np.ndarray]
+    _true: dict[int, Reference] = field(default_factory=dict)
+
+    def true_reference(self, steps: int) -> Reference:
+        """Each draw's own points, as the stock is in the last year of a projection of `steps`."""
+        if steps not in self._true:
+            self._true[steps] = true_reference(self.truth, steps)
+        return self._true[steps]
 
 
 @dataclass(frozen=True)
@@ -101,6 +116,8 @@ class ModelFile:
         return Scenario(
             name=name,
             title=labelled.title,
+            label=labelled.label,
+            role=labelled.role,
             weight=labelled.weight,
             path=self.path,
             overrides=changes,
@@ -108,6 +125,7 @@ class ModelFile:
             believed_spec=assessment.spec,
             believed=assessment.believed,
             history=self._history(assessment.spec),
+            columns=_unchanged(assessment.posterior, changed),
         )
 
     def _assess(self, changes: Document, where: object) -> _Assessment:

@@ -21,7 +21,8 @@ class ProcedureFile:
         self.document = read_toml(path)
         self.variants = named_tables(self.document, "variants", path)
         if self.variants:
-            self.document.pop("title", None)  # the file's title describes none of them
+            for key in ("title", "label"):  # the file's own describe none of them
+                self.document.pop(key, None)
 
     def all_variants(self) -> list[Variant]:
         return [self.variant(*named) for named in (self.variants or {self.path.stem: {}}).items()]

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from mse.performance.leaders import lead
 
 import mse
 from mse.performance import indicators
 from mse.performance.evaluation import Evaluation
-from mse.performance.leaders import lead
 from tests.support import CALM, PERFECT
 
 

@@ -1,4 +1,4 @@
-"""Figures that compare procedures by their indicators and scores."""
+"""Figures that compare procedures by the 2025 study's scores."""
 
 from typing import Any
 
@@ -8,9 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mse.errors import InputError, suggest
-from mse.performance.evaluation import DIMENSIONS
-from mse.performance.indicators import NAMES, lower_is_better
-from mse.report import findings
+from mse.performance.scores import DIMENSIONS
 from mse.report.figures import style
 from mse.report.figures.view import View, figure_of_result
 
@@ -36,9 +34,9 @@ def radar(view: View, dimension: str = "conservation") -> Figure:
         view.legend(figure)
         return figure
     means = view.across_scenarios(scores)
-    figure, panels = style.panels(len(means), 4, 2.7, title, subplot_kw=polar)
+    figure, panels = style.panels(len(means), 4, 2.7, view.titled(title), subplot_kw=polar)
     for axes, name in zip(panels, view.procedures, strict=True):
-        _web(axes, labels, view, 9, style.wrapped(name, 24))
+        _web(axes, labels, view, 9, style.wrapped(view.rule(name), 24))
         _outline(axes, means.max(), color=style.MUTED, linewidth=1, linestyle=":")
         axes.fill(
             *_outline(axes, means.loc[name], color=view.colour(name)),
@@ -77,12 +75,16 @@ def _outline(axes: Any, scores: pd.Series, **look: Any) -> tuple[np.ndarray, np.
 def best_scores(view: View) -> Figure:
     """How often each procedure scores best, over indicators and scenarios. Ties all count."""
     t, count = view.t, len(view.procedures)
-    scores = view.evaluation.scores.loc[
-        pd.MultiIndex.from_product([view.scenarios, view.procedures])
-    ]
+    counted = [s for s in view.scenarios if s not in view.evaluation.robustness] or view.scenarios
+    scores = view.evaluation.scores.loc[pd.MultiIndex.from_product([counted, view.procedures])]
     best = scores >= scores.groupby(level=0).transform("max") - 1e-9
     figure, panels = style.panels(
-        2, 2, 0.8 + 0.4 * count, t("figure.best_scores.title"), sharex=True, sharey=True
+        2,
+        2,
+        0.8 + 0.4 * count,
+        view.titled(t("figure.best_scores.title")),
+        sharex=True,
+        sharey=True,
     )
     for axes, (dimension, names) in zip(panels, DIMENSIONS.items(), strict=True):
         own = best[[name for name in names if name in best]]
@@ -92,7 +94,7 @@ def best_scores(view: View) -> Figure:
         )
         axes.bar_label(bars, padding=4)
         axes.set_title(t(f"dimension.{dimension}"))
-        axes.set_xlabel(t("label.times_best", total=own.shape[1] * len(view.scenarios)))
+        axes.set_xlabel(t("label.times_best", total=own.shape[1] * len(counted)))
         axes.grid(False, axis="y")
         axes.margins(x=0.1)
         style.whole_steps(axes, 6)
@@ -108,10 +110,12 @@ def score_table(view: View) -> Figure:
     names, means = [*DIMENSIONS, "overall"], view.across_scenarios(scores)
     columns = 3 if len(view.scenarios) <= 3 else 1
     height = 1.1 + 0.38 * count
-    figure, panels = style.panels(3, columns, height, t("figure.score_table.title"), sharey=True)
+    figure, panels = style.panels(
+        3, columns, height, view.titled(t("figure.score_table.title")), sharey=True
+    )
     figure.set_figwidth(style.WIDTH)
     headings = [
-        style.wrapped(name.replace(":", ": "), 10) for name in (*view.scenarios, t("label.mean"))
+        style.wrapped(name, 10) for name in (*map(view.scenario, view.scenarios), t("label.mean"))
     ]
     for axes, name in zip(panels, names, strict=True):
         table = scores[name].unstack("om").loc[view.procedures, view.scenarios].to_numpy()
@@ -137,47 +141,4 @@ def score_table(view: View) -> Figure:
         axes.spines[:].set_visible(False)
         axes.grid(False)
     view.name_rows(panels[0])
-    return figure
-
-
-def pareto_front(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The positions of the points that no other beats on both of two things to be raised."""
-    beaten = (x >= x[:, None]) & (y >= y[:, None]) & ((x > x[:, None]) | (y > y[:, None]))
-    return np.array([i for i in np.argsort(x) if not beaten[i].any()], dtype=int)
-
-
-@figure_of_result
-def trade_off(view: View, x: str = "p_collapse", y: str | None = None) -> Figure:
-    """Two indicators with their 95% Monte Carlo intervals, and the Pareto front. `y` is catch."""
-    t, table, y = view.t, view.evaluation.indicators, y or view.evaluation.catch_name
-    known = [name for name in NAMES if name in table]
-    for name in (name for name in (x, y) if name not in known):
-        raise InputError(f"There is no indicator '{name}'. {suggest(name, known)}")
-    figure, panels = view.scenario_panels(t("figure.trade_off.title"), 3.6)
-    front = {
-        "color": style.MUTED,
-        "linewidth": 6,
-        "alpha": 0.25,
-        "solid_capstyle": "round",
-        "marker": "o",
-        "markersize": 19,
-        "markeredgewidth": 0,
-    }
-    for place, (axes, scenario) in enumerate(zip(panels, view.scenarios, strict=True)):
-        rows = table.loc[scenario].loc[view.procedures]
-        best = rows.iloc[
-            pareto_front(*(rows[n].to_numpy() * (-1) ** lower_is_better(n) for n in (x, y)))
-        ]
-        axes.plot(best[x], best[y], **front)
-        for name, row in rows.iterrows():
-            errors = {"xerr": 1.96 * row[f"{x}_se"], "yerr": 1.96 * row[f"{y}_se"], "elinewidth": 1}
-            axes.errorbar(row[x], row[y], markersize=9, **errors, **view.look(str(name)))
-        for axis, name in ((axes.xaxis, x), (axes.yaxis, y)):
-            if axis is axes.xaxis or place % style.columns_for(len(panels), 3) == 0:
-                axis.set_label_text(style.wrapped(findings.heading(view.evaluation, name, t), 32))
-            if name.startswith(("p_", "risk_")):
-                style.percent_axis(axis, t)
-        axes.locator_params(nbins=4)
-        axes.margins(0.12)
-    view.legend(figure, None, Line2D([], [], label=t("key.front"), **front | {"markersize": 13}))  # type: ignore[arg-type]
     return figure

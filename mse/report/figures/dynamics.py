@@ -6,11 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from scipy.ndimage import gaussian_filter
 
 from mse.errors import InputError, suggest
-from mse.performance.indicators import statuses
-from mse.report import findings
 from mse.report.figures import style
 from mse.report.figures.view import View, figure_of_result
 
@@ -38,7 +35,7 @@ def rules(view: View) -> Figure:
     axes.set_ylim(bottom=-0.02)
     if others := [name for name in view.procedures if name not in drawn]:
         axes.set_title(
-            style.wrapped(t("label.no_curve", names=", ".join(others)), 85),
+            style.wrapped(t("label.no_curve", names=", ".join(map(view.rule, others))), 85),
             color=style.MUTED,
             fontsize=11,
         )
@@ -58,39 +55,21 @@ def trajectories(
         raise InputError(f"There is no trajectory of '{variable}'. {suggest(variable, _VARIABLES)}")
     t, target = view.t, _VARIABLES[variable]
     if relative is None:
-        targets = np.concatenate([view.read(s, view.procedures[0])(target) for s in view.scenarios])
-        relative = np.ptp(targets) > 1e-6 * targets.max() or (
+        targets = [view.read(s, view.procedures[0])[target].ravel() for s in view.scenarios]
+        relative = np.ptp(np.concatenate(targets)) > 1e-6 * np.max(targets) or (
             variable != "f" and view.evaluation.catch_name != "catch"
         )
-    figure, cells = view.cell_panels(
-        t(f"figure.trajectory_{variable}.title"), 2.3, sharex=True, sharey=True
-    )
-    highest, time = [], _thinned(view, view.time)
+    figure, cells = view.cell_panels(t(f"figure.trajectory_{variable}.title"), 2.3, sharex=True)
+    heights: dict[str, list[tuple[Any, float]]] = {stock: [] for stock in view.stocks}
     for axes, scenario, procedure in cells:
-        read, colour = view.read(scenario, procedure), view.colour(procedure)
-        scale = read(target) if relative else np.ones((1, 1))
-        values = _thinned(view, read(variable) / scale)
-        outer, low, median, high, top = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
-        axes.fill_between(time, outer, top, color=colour, alpha=0.16, linewidth=0)
-        axes.fill_between(time, low, high, color=colour, alpha=0.3, linewidth=0)
-        axes.plot(time, values[:paths].T, color=style.MUTED, linewidth=0.6, alpha=0.8)
-        axes.plot(time, median, color=colour)
-        axes.axhline(np.median(read(target) / scale), **_TARGET)
-        if variable == "ssb":
-            axes.axhline(np.median(read("b_limit") / scale), **_LIMIT)
-        past = _history(view, axes, scenario, variable, float(np.median(scale)))
-        highest += [np.quantile(top, 0.9), median.max(), past, np.median(read(target) / scale)]
-        style.whole_steps(axes, 3)
-    axes.set_ylim(0, 1.1 * max(highest))
+        height = _fan(view, axes, (scenario, procedure), variable, bool(relative), paths)
+        heights[view.evaluation.stock_of(scenario)].append((axes, height))
+    for own in heights.values():
+        for axes, _ in own:
+            axes.set_ylim(0, 1.1 * max(height for _, height in own))
     unit = view.evaluation.models[view.scenarios[0]]["units"]["biomass"]
-    step = findings.step_name(view.evaluation, t)
-    figure.supylabel(
-        t(
-            f"label.{variable}_relative" if relative else f"label.{variable}_absolute",
-            unit=unit,
-            step=step,
-        )
-    )
+    kind = "relative" if relative else "absolute"
+    figure.supylabel(t(f"label.{variable}_{kind}", unit=unit, step=view.names.step))
     keys = {
         "median": Line2D([], [], color=style.MUTED),
         "half": Patch(color=style.MUTED, alpha=0.45),
@@ -102,6 +81,27 @@ def trajectories(
         keys["history"] = Line2D([], [], color=style.INK, linewidth=1.4)
     style.legend(figure, list(keys.values()), [t(f"key.{name}") for name in keys])
     return figure
+
+
+def _fan(
+    view: View, axes: Any, cell: tuple[str, str], variable: str, relative: bool, paths: int
+) -> float:
+    """Draws one panel, and returns the height that it needs."""
+    futures, colour, time = view.read(*cell), view.colour(cell[1]), _thinned(view, view.time)
+    target = futures[_VARIABLES[variable]]
+    scale = target if relative else np.ones((1, 1))
+    values = _thinned(view, futures[variable] / scale)
+    outer, low, median, high, top = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    axes.fill_between(time, outer, top, color=colour, alpha=0.16, linewidth=0)
+    axes.fill_between(time, low, high, color=colour, alpha=0.3, linewidth=0)
+    axes.plot(time, values[:paths].T, color=style.MUTED, linewidth=0.6, alpha=0.8)
+    axes.plot(time, median, color=colour)
+    axes.axhline(np.median(target / scale), **_TARGET)
+    if variable == "ssb":
+        axes.axhline(np.median(futures["b_limit"] / scale), **_LIMIT)
+    past = _history(view, axes, cell[0], variable, float(np.median(scale)))
+    style.whole_steps(axes, 3)
+    return max(np.quantile(top, 0.9), median.max(), past, np.median(target / scale))
 
 
 def _thinned(view: View, values: np.ndarray) -> np.ndarray:
@@ -137,14 +137,16 @@ def status_probabilities(view: View) -> Figure:
         np.unique(view.result["year"]),
     )
     count = len(names) * len(view.scenarios)
-    figure, panels = style.panels(count, 3, 2.6, t("figure.status.title"), sharex=True, sharey=True)
+    figure, panels = style.panels(
+        count, 3, 2.6, view.titled(t("figure.status.title")), sharex=True, sharey=True
+    )
     for row, scenario in enumerate(view.scenarios):
         own = panels[3 * row : 3 * row + 3]
         own[0].set_ylabel(view.scenario_title(scenario, 5))
         for procedure in view.procedures:
-            found = statuses(view.read(scenario, procedure))
+            futures = view.read(scenario, procedure)
             for axes, name in zip(own, names, strict=True):
-                chance = found[name].mean(axis=0).reshape(len(years), -1).mean(axis=1)
+                chance = futures.yearly_share(name).mean(axis=0)
                 axes.plot(
                     years,
                     chance,
@@ -162,97 +164,22 @@ def status_probabilities(view: View) -> Figure:
 
 
 @figure_of_result
-def kobe(view: View) -> Figure:
-    """The density of the scored steps on the Kobe plot, with each quadrant's share of them."""
-    t, scored = view.t, view.evaluation.window.steps
-    figure, cells = view.cell_panels(t("figure.kobe.title"), 2.6, sharex=True, sharey=True)
-    clouds = [
-        (
-            axes,
-            s,
-            p,
-            view.ratio(s, p, "ssb")[:, scored].ravel(),
-            view.ratio(s, p, "f")[:, scored].ravel(),
-        )
-        for axes, s, p in cells
-    ]
-    right, top = (max(style.reach(cloud[i], 0.9) for cloud in clouds) for i in (3, 4))
-    for axes, scenario, procedure, b, f in clouds:
-        style.kobe_background(axes, right, top)
-        colour, every = view.colour(procedure), max(1, len(b) // 250) | 1
-        axes.plot(
-            b[::every], f[::every], ".", color=colour, markersize=2.5, alpha=0.45, rasterized=True
-        )
-        _density(axes, b, f, right, top, colour)
-        axes.plot(
-            np.median(b),
-            np.median(f),
-            markersize=9,
-            markeredgecolor="white",
-            **view.look(procedure),
-        )
-        p = view.evaluation.indicators.loc[scenario, procedure]
-        red = p["p_overfished"] + p["p_overfishing"] + p["p_green"] - 1
-        shares = {
-            (1, 0): p["p_green"],
-            (0, 0): p["p_overfished"] - red,
-            (1, 1): p["p_overfishing"] - red,
-            (0, 1): red,
-        }
-        for (x, y), share in shares.items():
-            corner = {
-                "ha": ("left", "right")[x],
-                "va": ("bottom", "top")[y],
-                "transform": axes.transAxes,
-            }
-            backing = {"facecolor": "white", "alpha": 0.7, "pad": 1, "linewidth": 0}
-            label = t.percent(round(max(share, 0), 9))
-            axes.text(
-                0.02 + 0.96 * x,
-                0.02 + 0.96 * y,
-                label,
-                fontweight="bold",
-                fontsize=11,
-                bbox=backing,
-                **corner,
-            )
-    figure.supxlabel(t("label.ssb_relative"))
-    figure.supylabel(t("label.f_relative"))
-    return figure
-
-
-def _density(
-    axes: Any, b: np.ndarray, f: np.ndarray, right: float, top: float, colour: str
-) -> None:
-    """Contours around 80% and 50% of the points."""
-    counts, x, y = np.histogram2d(b, f, 60, [[0, right], [0, top]])
-    density = gaussian_filter(counts, 2.0).T
-    ordered = np.sort(density, axis=None)[::-1]
-    enclosing = np.searchsorted(np.cumsum(ordered), np.array([0.8, 0.5]) * len(b))
-    levels = np.unique(ordered[enclosing[enclosing < len(ordered)]])
-    if len(b) >= 50 and levels.size and levels[0] > 0:
-        axes.contour(
-            (x[1:] + x[:-1]) / 2,
-            (y[1:] + y[:-1]) / 2,
-            density,
-            levels,
-            colors=colour,
-            linewidths=1.6,
-        )
-
-
-@figure_of_result
 def boxplots(view: View) -> Figure:
     """Each replicate's mean SSB, F and catch over their targets, in the scored years."""
-    t, scored, count = view.t, view.evaluation.window.steps, len(view.procedures)
-    height, title = 0.6 + 0.32 * count, t("figure.boxplots.title")
+    t, count = view.t, len(view.procedures)
+    height, title = 0.6 + 0.32 * count, view.titled(t("figure.boxplots.title"))
     figure, panels = style.panels(
-        3 * len(view.scenarios), 3, height, title, sharex="col", sharey=True
+        3 * len(view.scenarios),
+        3,
+        height,
+        title,
+        sharex=len(view.stocks) == 1 and "col",
+        sharey=True,
     )
     for place, axes in enumerate(panels):
         scenario, name = view.scenarios[place // 3], list(_VARIABLES)[place % 3]
         for row, procedure in enumerate(view.procedures):
-            means = view.ratio(scenario, procedure, name)[:, scored].mean(axis=1)
+            means = view.ratio(scenario, procedure, name).mean(axis=1)
             end, low, median, high, other_end = np.quantile(means, [0.05, 0.25, 0.5, 0.75, 0.95])
             axes.plot([end, other_end], [row, row], color=view.colour(procedure), linewidth=1.6)
             axes.barh(row, high - low, 0.6, low, color=view.colour(procedure), zorder=3)
@@ -264,6 +191,7 @@ def boxplots(view: View) -> Figure:
             axes.set_title(view.scenario_title(scenario, 3))
         if place >= len(panels) - 3:
             axes.set_xlabel(t(f"label.{name}_relative"))
+        if place >= len(panels) - 3 or len(view.stocks) > 1:
             axes.set_xlim(left=0)
     view.name_rows(panels[0])
     panels[0].set_ylim(count - 0.4, -0.6)
@@ -274,7 +202,7 @@ def boxplots(view: View) -> Figure:
 def estimates(view: View) -> Figure:
     """The status that each assessment found, against the true mean of the year that it saw."""
     t, count = view.t, len(view.procedures)
-    title, columns = t("figure.estimates.title"), style.columns_for(count, 5)
+    title, columns = view.titled(t("figure.estimates.title")), style.columns_for(count, 5)
     figure, panels = style.panels(count, columns, 3.0, title, sharex=True, sharey=True)
     pairs = [_true_and_estimated(view, procedure) for procedure in view.procedures]
     end = style.reach(np.concatenate(pairs, axis=1), 0.99)
@@ -292,7 +220,7 @@ def estimates(view: View) -> Figure:
         )
         axes.axline((0, 0), slope=1, **_TARGET)
         axes.set(xlim=(0, end), ylim=(0, end))
-        axes.set_title(style.wrapped(procedure, 100 // columns - 2))
+        axes.set_title(style.wrapped(view.rule(procedure), 100 // columns - 2))
     figure.supxlabel(t("label.true_status"))
     figure.supylabel(style.wrapped(t("label.estimated_status"), 30))
     return figure
@@ -305,10 +233,9 @@ def _true_and_estimated(view: View, procedure: str) -> np.ndarray:
     ]
     pairs = [np.empty((2, 0))]
     for scenario in view.scenarios:
-        true, estimated = (
-            view.ratio(scenario, procedure, "ssb"),
-            view.read(scenario, procedure)("estimate"),
-        )
+        # An estimator aims at the assessed target, whatever the study judges by.
+        read = view.read(scenario, procedure).read
+        true, estimated = read("ssb") / read("b_target"), read("estimate")
         for step in steps:
             seen = true[:, max(0, step - lag - view.seasons) : step - lag].mean(axis=1)
             pairs.append(np.array([seen, estimated[:, step]]))

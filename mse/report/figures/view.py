@@ -1,6 +1,7 @@
 """The part of a result that a figure shows."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import wraps
 from inspect import Parameter, signature
 from pathlib import Path
@@ -14,9 +15,11 @@ from matplotlib.lines import Line2D
 
 from mse.errors import InputError, suggest
 from mse.performance.evaluation import Evaluation, evaluated
-from mse.performance.indicators import CellReader
+from mse.performance.futures import CellReader, Futures
+from mse.performance.verdict import Verdict
 from mse.report.figures import style
 from mse.report.language import language
+from mse.report.naming import Names as DisplayNames
 
 Source = Evaluation | xr.Dataset | str | Path
 Names = Sequence[str] | str | None
@@ -46,34 +49,58 @@ def colour(evaluation: Evaluation, procedure: str) -> str:
 
 
 class View:
-    def __init__(self, source: Source, scenarios: Names, procedures: Names, lang: str) -> None:
+    def __init__(
+        self,
+        source: Source,
+        scenarios: Names,
+        procedures: Names,
+        lang: str,
+        stock: str | None = None,
+    ) -> None:
         self.evaluation = evaluation = evaluated(source)
         self.result, self.t = evaluation.result, language(lang)
-        ranked = list(evaluation.rank().index)
+        self.names, ranked = DisplayNames(evaluation, self.t), evaluation.procedures
+        if not procedures and len(ranked) > MOST_PROCEDURES:
+            ranked = Verdict(evaluation).order
+        if stock is not None and stock not in evaluation.stocks:
+            raise InputError(f"There is no stock '{stock}'. {suggest(stock, evaluation.stocks)}")
+        known = evaluation.scenarios if stock is None else evaluation.stocks[stock]
         self.procedures = _chosen(
             procedures, evaluation.procedures, ranked, MOST_PROCEDURES, "procedure"
         )
-        likeliest = sorted(
-            evaluation.scenarios, key=lambda name: -evaluation.scenario_weights[name]
-        )
+        likeliest = sorted(known, key=lambda name: -evaluation.scenario_weights[name])
         most = max(1, min(MOST_SCENARIOS, MOST_PANELS // len(self.procedures)))
-        self.scenarios = _chosen(scenarios, evaluation.scenarios, likeliest, most, "scenario")
+        self.scenarios = _chosen(scenarios, known, likeliest, most, "scenario")
+        self.stocks = list(dict.fromkeys(map(evaluation.stock_of, self.scenarios)))
         affordable = max(100, _MOST_VALUES // self.result.sizes["step"])
         self.replicates = min(evaluation.replicates, _MOST_REPLICATES, affordable)
         self.seasons = int(self.result["season"].max())
         self.time = (self.result["year"] + (self.result["season"] - 1) / self.seasons).to_numpy()
 
-    def read(self, scenario: str, procedure: str) -> CellReader:
-        om, column = (
-            self.evaluation.scenarios.index(scenario),
-            self.evaluation.procedures.index(procedure),
-        )
-        return CellReader(self.result, om, column, slice(self.replicates))
+    def rule(self, name: str) -> str:
+        return self.names.rules[name]
+
+    def scenario(self, name: str) -> str:
+        return self.names.scenario(name, with_stock=len(self.stocks) > 1)
+
+    def titled(self, title: str) -> str:
+        """With the stock's name, where it is one of several."""
+        is_one = self.names.several_stocks and len(self.stocks) == 1
+        return f"{self.names.stock(self.stocks[0])}. {title}" if is_one else title
+
+    def read(self, scenario: str, procedure: str, scored: bool = False) -> Futures:
+        """The first futures, over all the years or only the scored ones."""
+        evaluation, lens = self.evaluation, self.evaluation.window().lens
+        place = evaluation.scenarios.index(scenario), evaluation.procedures.index(procedure)
+        years = lens.years if scored else range(len(self.time) // lens.seasons)
+        reader = CellReader(self.result, *place, slice(self.replicates))
+        return Futures(reader, replace(lens, years=years))
 
     def ratio(self, scenario: str, procedure: str, name: str) -> np.ndarray:
-        """(replicate, step) SSB, F or catch over its target."""
-        read = self.read(scenario, procedure)
-        return read(name) / read("b_target" if name == "ssb" else f"{name}_target")
+        """SSB, F or catch over its target, in the steps or years that are scored."""
+        futures = self.read(scenario, procedure, scored=True)
+        target = "b_target" if name == "ssb" else f"{name}_target"
+        return futures.judged(name) / futures.judged(target)
 
     def across_scenarios(self, table: pd.DataFrame) -> pd.DataFrame:
         """The weighted mean over the scenarios that are shown."""
@@ -97,11 +124,17 @@ class View:
     ) -> None:
         names = self.procedures if procedures is None else procedures
         handles = [Line2D([], [], markersize=8, **self.look(name)) for name in names]
-        style.legend(figure, [*handles, *more], [*names, *(str(line.get_label()) for line in more)])
+        style.legend(
+            figure,
+            [*handles, *more],
+            [*map(self.rule, names), *(str(line.get_label()) for line in more)],
+        )
 
     def name_rows(self, axes: Any) -> None:
         """A procedure on each row. A long name loses its middle: a sweep's differ at the end."""
-        names = [n if len(n) <= 48 else f"{n[:18]}…{n[-29:]}" for n in self.procedures]
+        names = [
+            n if len(n) <= 48 else f"{n[:18]}…{n[-29:]}" for n in map(self.rule, self.procedures)
+        ]
         axes.set_yticks(range(len(names)), names, fontsize=12 if max(map(len, names)) < 25 else 10)
 
     def cell_panels(
@@ -112,11 +145,13 @@ class View:
         columns = style.columns_for(
             len(self.procedures) if len(self.procedures) > 1 else len(cells), 5
         )
-        figure, panels = style.panels(len(cells), columns, height, title, **options)
+        shared = {"sharey": len(self.stocks) == 1} | options
+        figure, panels = style.panels(len(cells), columns, height, self.titled(title), **shared)
         width = 100 // columns
-        fits = max(map(len, self.scenarios)) + max(map(len, self.procedures)) + 3 <= width
-        for axes, (scenario, name) in zip(panels, cells, strict=True):
-            parts = (style.wrapped(part, width, 2) for part in (name, scenario))
+        shown = [(self.rule(name), self.scenario(scenario)) for scenario, name in cells]
+        fits = all(len(rule) + len(scenario) + 3 <= width for rule, scenario in shown)
+        for axes, pair in zip(panels, shown, strict=True):
+            parts = (style.wrapped(part, width, 2) for part in pair)
             axes.set_title((" · " if fits else "\n").join(parts), fontsize=12 if fits else 11)
         return figure, ((axes, *cell) for axes, cell in zip(panels, cells, strict=True))
 
@@ -124,13 +159,16 @@ class View:
         self, title: str, height: float, **options: Any
     ) -> tuple[Figure, list[Any]]:
         columns = style.columns_for(len(self.scenarios), 3)
-        figure, panels = style.panels(len(self.scenarios), columns, height, title, **options)
+        figure, panels = style.panels(
+            len(self.scenarios), columns, height, self.titled(title), **options
+        )
         for axes, scenario in zip(panels, self.scenarios, strict=True):
             axes.set_title(self.scenario_title(scenario, columns))
         return figure, panels
 
     def scenario_title(self, scenario: str, columns: int) -> str:
-        return style.wrapped(self.t("label.scenario", name=scenario), 100 // columns)
+        kind = "trial" if scenario in self.evaluation.robustness else "scenario"
+        return style.wrapped(self.t(f"label.{kind}", name=self.scenario(scenario)), 100 // columns)
 
 
 def figure_of_result(draw: Callable[..., Figure]) -> Callable[..., Figure]:
@@ -142,10 +180,11 @@ def figure_of_result(draw: Callable[..., Figure]) -> Callable[..., Figure]:
         *args: Any,
         scenarios: Names = None,
         procedures: Names = None,
+        stock: str | None = None,
         lang: str = "en",
         **options: Any,
     ) -> Figure:
-        view = View(result, scenarios, procedures, lang)
+        view = View(result, scenarios, procedures, lang, stock)
         with style.styled():
             return style.finish(draw(view, *args, **options), view.t)
 

@@ -10,12 +10,14 @@ from markupsafe import Markup
 from PIL import Image
 
 from mse.formats.text import read_text
-from mse.performance.evaluation import DIMENSIONS, Evaluation
-from mse.report import findings
+from mse.performance.scores import DIMENSIONS
+from mse.report import tables
 from mse.report.assumptions import assumptions
+from mse.report.cautions import cautions, deciding_assumptions
 from mse.report.figures.style import DPI, WIDTH
 from mse.report.figures.view import View, colour, position
-from mse.report.language import Language
+from mse.report.findings import Findings
+from mse.report.naming import Names
 from mse.report.votes import OTHERS, Tally
 
 _HERE = Path(__file__).parent
@@ -36,38 +38,78 @@ def _embedded(path: Path) -> dict[str, Any]:
     }
 
 
-def _data(evaluation: Evaluation, t: Language, tally: Tally | None) -> dict[str, Any]:
+def _data(names: Names, tally: Tally | None) -> dict[str, Any]:
     """What the page's script ranks by. Its size depends on the grid, never on the replicates."""
-    names = list(evaluation.slopes.columns)
-    shape = len(evaluation.scenarios), len(evaluation.procedures), -1
-    outcomes = evaluation.indicators[["p_collapse", evaluation.catch_name]].fillna(0)
-    shares = evaluation.shares() * len(evaluation.scenarios)
+    evaluation, t = names.evaluation, names.t
+    scored, catch, stocks = evaluation.scored, evaluation.catch_name, list(evaluation.stocks)
+    scenarios = [name for name in evaluation.scenarios if name not in evaluation.robustness]
+    shape = len(scenarios), len(evaluation.procedures), -1
+    columns = ["p_collapse", catch, "p_collapse_se", f"{catch}_se"]
+    shares = evaluation.shares() * len(scenarios)
     presets = []
     if tally is not None and not tally.overall_weights.empty:
         rows = [tally.overall_weights, *(row for _, row in tally.weights.iterrows())]
-        presets = [[5 * row.get(name, 0.0) / row.max() for name in names] for row in rows]
+        presets = [[5 * row.get(name, 0.0) / row.max() for name in scored] for row in rows]
     return {
         "indicators": [
             {"key": n, "label": t(f"score.{n}"), "weight": evaluation.weights.get(n, 1.0)}
-            for n in names
+            for n in scored
         ],
-        "scenarios": [{"name": name, "weight": share} for name, share in shares.items()],
+        "scenarios": [
+            {
+                "name": names.scenario(name, with_stock=False),
+                "weight": shares[name],
+                "stock": stocks.index(evaluation.stock_of(name)),
+            }
+            for name in scenarios
+        ],
         "procedures": [
-            {"name": name, "colour": colour(evaluation, name), "place": position(evaluation, name)}
-            for name in evaluation.procedures
+            {
+                "name": names.rules[n],
+                "colour": colour(evaluation, n),
+                "place": position(evaluation, n),
+            }
+            for n in evaluation.procedures
         ],
-        "scores": evaluation.scores[names].to_numpy().reshape(shape).tolist(),
-        "outcomes": outcomes.to_numpy().reshape(shape).tolist(),
-        "ceiling": evaluation.experiment["indicators"]["risk_ceiling"],
+        "scores": evaluation.scores.loc[scenarios, scored].to_numpy().reshape(shape).tolist(),
+        "outcomes": evaluation.indicators.loc[scenarios, columns]
+        .fillna(0)
+        .to_numpy()
+        .reshape(shape)
+        .tolist(),
+        "ceiling": evaluation.settings.risk_ceiling,
         "presets": presets,
-        "words": t.section("live")
-        | t.section("format")
-        | {"catch": findings.heading(evaluation, evaluation.catch_name, t)},
+        "words": t.section("live") | t.section("format") | {"catch": names.heading(catch)},
+    }
+
+
+def _verdict(findings: Findings) -> dict[str, Any]:
+    return {
+        "findings": findings,
+        "standing": lambda rule: tables.standing(findings, rule),
+        "columns": list(tables.verdict_columns(findings)),
+        "details": list(tables.detail_tables(findings)),
+        "deciding": list(deciding_assumptions(findings.names)),
+        "cautions": list(cautions(findings.names)),
+    }
+
+
+def _tables(findings: Findings) -> dict[str, Any]:
+    evaluation = findings.verdict.evaluation
+    table, shown = evaluation.indicators, tables.headline_indicators(findings)
+    shown += [name for name in ("p_shortfall", *evaluation.own) if name in table]
+    counted = table["p_collapse"].loc[[name for own in evaluation.counted.values() for name in own]]
+    return {
+        "headings": {name: findings.names.heading(name) for name in shown},
+        "table": table if len(table) <= _MOST_ROWS else None,
+        "ranking": evaluation.rank(),
+        "worst": {name: place[0] for name, place in counted.groupby("procedure").idxmax().items()},
+        "failures": table.groupby("procedure").agg({"failed_estimates": "sum", "p_failed": "mean"}),
     }
 
 
 def render_page(
-    evaluation: Evaluation, t: Language, figures: dict[str, Path], tally: Tally | None
+    findings: Findings, figures: dict[tuple[str, str], Path], tally: Tally | None
 ) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE),
@@ -76,40 +118,33 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    experiment, table = evaluation.experiment, evaluation.indicators
-    view, shown = View(evaluation, None, None, t.code), findings.headline_indicators(evaluation)
-    shown += ["p_shortfall"] * ("p_shortfall" in table)
-    counted = table["p_collapse"].loc[
-        [name for name, share in evaluation.shares().items() if share]
+    names, evaluation, t = findings.names, findings.verdict.evaluation, findings.names.t
+    experiment, stocks = evaluation.experiment, list(evaluation.stocks)
+    sectors = {"": t("votes.no_sector"), OTHERS: t("votes.others")}
+    images = [
+        _embedded(path)
+        | {
+            "name": name,
+            "stock": stocks.index(stock),
+            "of_scores": "score" in name or "radar" in name,
+        }
+        for (stock, name), path in figures.items()
     ]
     return environment.get_template("page.html").render(
         t=t,
+        names=names,
         title=t.text(experiment["title"]) or experiment["name"],
-        basis=findings.scored_years(evaluation, t),
-        findings=findings.findings(evaluation, t),
-        cautions=findings.cautions(evaluation, t),
         evaluation=evaluation,
         colour=lambda name: colour(evaluation, name),
-        titles={
-            kind: {
-                name: t.text(experiment[kind][name]["title"]) for name in getattr(evaluation, kind)
-            }
-            for kind in ("scenarios", "procedures")
-        },
         dimensions=DIMENSIONS,
-        data=_data(evaluation, t, tally),
-        view=view,
-        figures={name: _embedded(path) for name, path in figures.items()},
-        headings={name: findings.heading(evaluation, name, t) for name in shown},
-        table=table if len(table) <= _MOST_ROWS else None,
-        ranking=evaluation.rank(),
-        worst={name: place[0] for name, place in counted.groupby("procedure").idxmax().items()},
-        failures=table.groupby("procedure").agg({"failed_estimates": "sum", "p_failed": "mean"}),
+        data=_data(names, tally),
+        views=[View(evaluation, None, None, t.code, stock) for stock in stocks],
+        images=images,
         tally=tally,
-        sector_name=lambda name: {"": t("votes.no_sector"), OTHERS: t("votes.others")}.get(
-            name, name
-        ),
-        assumptions=list(assumptions(evaluation, t)),
+        sector_name=lambda name: sectors.get(name, name),
+        assumptions=list(assumptions(names)),
         style=Markup(read_text(_HERE / "page.css")),
         script=Markup(read_text(_HERE / "page.js")),
+        **_verdict(findings),
+        **_tables(findings),
     )

@@ -11,8 +11,8 @@ const SHAPES = [
   "M0-1.1L1.1 1H-1.1Z", "M0 1.1L1.1-1H-1.1Z", "M-.4-1.1H.4V-.4H1.1V.4H.4V1.1H-.4V.4H-1.1V-.4H-.4Z",
   "M-.5-1.1L0-.6.5-1.1 1.1-.5.6 0 1.1.5.5 1.1 0 .6-.5 1.1-1.1.5-.6 0-1.1-.5Z",
 ];
-// More outlines or labels than this cannot be followed, so only the best get them.
-const MOST_DRAWN = 6;
+// More outlines or labels than these cannot be followed, so only the best get them.
+const [MOST_DRAWN, MOST_NAMED, MOST_NUMBERED] = [6, 8, 30];
 
 // Values live here and not in the sliders, which would round a study's weights to their steps.
 const startingState = () => ({
@@ -23,6 +23,7 @@ const startingState = () => ({
   ceiling: [data.ceiling],
 });
 let state = startingState();
+let stock = 0;
 
 function number(value, decimals, fewest = decimals) {
   const digits = { minimumFractionDigits: fewest, maximumFractionDigits: decimals };
@@ -38,7 +39,7 @@ function percent(share) {
 }
 
 function rank() {
-  const shares = state.plausibility.map((weight, s) => (state.scenarios[s] ? weight : 0));
+  const shares = state.plausibility.map((weight, s) => (state.scenarios[s] && data.scenarios[s].stock === stock ? weight : 0));
   if (!sum(shares) || !sum(state.weights)) return [];
   const mean = (value) => sum(shares.map((share, s) => share * value(s))) / sum(shares);
   const rows = data.procedures.map((procedure, p) => {
@@ -50,6 +51,8 @@ function rank() {
       score: mean(score),
       worst: Math.min(...shares.map((share, s) => (share ? score(s) : Infinity))),
       catch: mean((s) => data.outcomes[s][p][1]),
+      // Scenarios share their futures, so their errors are taken to add up.
+      noise: [2, 3].map((k) => 1.96 * mean((s) => data.outcomes[s][p][k])),
       spokes: data.indicators.map((_, i) => mean((s) => data.scores[s][p][i])),
       acceptable: risk <= state.ceiling[0] + 1e-12,
     };
@@ -150,8 +153,10 @@ function drawTradeOff(rows) {
   svg.replaceChildren();
   if (!rows.length) return;
   const [left, right, top, bottom] = [74, 420, 34, 298];
-  const x = axis(rows.map((row) => row.risk), 0.02, left, right, 1);
-  const y = axis(rows.map((row) => row.catch), rows[0].catch / 50, bottom, top);
+  const ends = (row, key, k) => [Math.max(0, row[key] - row.noise[k]), row[key] + row.noise[k]];
+  const spans = (key, k) => rows.flatMap((row) => ends(row, key, k));
+  const x = axis(spans("risk", 0), 0.02, left, right, 1);
+  const y = axis(spans("catch", 1), rows[0].catch / 50, bottom, top);
   const at = (row) => [x.place(row.risk), y.place(row.catch)];
   const limit = Math.max(left, x.place(state.ceiling[0]));
   if (limit < right) add(svg, "rect", { x: limit, y: top, width: right - limit, height: bottom - top, fill: "#fbe3e1" });
@@ -169,30 +174,52 @@ function drawTradeOff(rows) {
   const front = rows.filter((row) => !rows.some((other) => beats(other, row))).sort((a, b) => a.risk - b.risk);
   add(svg, "polyline", { points: front.map(at).join(" "), fill: "none", stroke: "#d3d8de", "stroke-width": 6 });
   for (const [cx, cy] of front.map(at)) add(svg, "circle", { cx, cy, r: 13, fill: "#d3d8de" });
-  for (const row of [...rows].reverse()) marker(svg, row, ...at(row), 7);
-  drawLabels(svg, rows, at, left, right + 20);
+  for (const row of [...rows].reverse()) {
+    const [across, up] = [ends(row, "risk", 0).map(x.place), ends(row, "catch", 1).map(y.place)];
+    const d = `M${across[0]} ${at(row)[1]}H${across[1]}M${at(row)[0]} ${up[0]}V${up[1]}`;
+    add(svg, "path", { class: "noise", d, stroke: row.colour, "stroke-width": 1.5 });
+    marker(svg, row, ...at(row), 6);
+  }
+  drawLabels(svg, rows, at, { left, right: right + 20, top: top - 10, bottom });
 }
 
-// A label goes where it covers no marker or earlier label, or is left out: the ranking's shapes
-// still identify its rule.
-function drawLabels(svg, rows, at, left, right) {
-  const taken = rows.map(at).map(([x, y]) => ({ from: x - 11, to: x + 11, level: y + 5 }));
-  const free = ({ from, to, level }) => from >= left && to <= right
-    && !taken.some((box) => from < box.to && to > box.from && Math.abs(level - box.level) < 16);
-  for (const row of rows.slice(0, MOST_DRAWN)) {
+// Each label goes to the nearest free place, with a line back to its point. Where names would not
+// fit, a rule has its number in the ranking.
+function drawLabels(svg, rows, at, frame) {
+  const named = rows.length <= MOST_NAMED && rows.every((row) => row.name.length <= 24);
+  const taken = rows.map(at).map(([x, y]) => ({ x, y, half: 8 }));
+  const clashes = ({ x, y, half }) =>
+    taken.filter((box) => Math.abs(x - box.x) < half + box.half && Math.abs(y - box.y) < 15).length
+    + 9 * (x - half < frame.left || x + half > frame.right || y < frame.top || y > frame.bottom - 8);
+  rows.slice(0, MOST_NUMBERED).forEach((row, place) => {
     const [x, y] = at(row);
-    const name = row.name.length > 24 ? `${row.name.slice(0, 23)}…` : row.name;
-    const width = 7.5 * name.length;
-    const [after, before, centred] = [x + 16, x - 16 - width, x - width / 2];
-    const place = [[after, y + 5], [before, y + 5], [centred, y - 16], [centred, y + 26]]
-      .map(([from, level]) => ({ from, to: from + width, level })).find(free);
-    if (!place) continue;
-    taken.push(place);
-    add(svg, "text", { x: place.from + width / 2, y: place.level, "text-anchor": "middle" }, name);
+    const name = named ? row.name : `${place + 1}`;
+    const half = 3.7 * name.length + 2;
+    const options = [12, 26, 40, 56, 72, 90, 110].flatMap((distance) =>
+      [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]].map(([i, j]) =>
+        ({ x: x + i * (distance + half), y: y + j * (distance + 5), half, from: [x + i * 7, y + j * 7], to: [x + i * distance, y + j * distance] })));
+    const best = options.reduce((a, b) => (clashes(b) < clashes(a) ? b : a));
+    taken.push(best);
+    add(svg, "polyline", { points: [best.from, best.to].join(" "), stroke: "#52606d", "stroke-width": 0.7 });
+    add(svg, "text", { class: "label", x: best.x, y: best.y + 5, "text-anchor": "middle" }, name);
+  });
+}
+
+function showStock() {
+  for (const part of document.querySelectorAll("[data-stock]")) part.hidden = Number(part.dataset.stock) !== stock;
+  for (const tab of document.querySelectorAll("[data-show]")) tab.setAttribute("aria-pressed", Number(tab.dataset.show) === stock);
+}
+
+// On a phone a row is a card, and each of its cells needs its column's heading.
+function labelCells() {
+  for (const table of document.querySelectorAll("table.stack")) {
+    const headings = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
+    for (const cell of table.querySelectorAll("tbody td")) cell.dataset.label = headings[cell.cellIndex];
   }
 }
 
 function update() {
+  showStock();
   for (const input of document.querySelectorAll("#controls input")) {
     const value = state[input.dataset.list][input.dataset.index];
     if (input.type === "checkbox") {
@@ -220,5 +247,12 @@ byId("controls").addEventListener("click", ({ target }) => {
   state = preset ? { ...state, weights: [...preset] } : startingState();
   update();
 });
+for (const tab of document.querySelectorAll("[data-show]")) {
+  tab.addEventListener("click", () => {
+    stock = Number(tab.dataset.show);
+    update();
+  });
+}
+labelCells();
 addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((d) => (d.open = true)));
 update();

@@ -1,0 +1,121 @@
+"""Some futures of one scenario and procedure, over a window of years: what an indicator reads."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from mse.errors import InputError, suggest
+
+#: A value this close to its reference point, relatively, is on it.
+ON_REFERENCE = 1e-9
+_POINTS = ("b0", "b_target", "b_limit", "f_target", "catch_target")
+
+
+@dataclass(frozen=True)
+class Lens:
+    """How a result is looked at: which years, and against what."""
+
+    seasons: int
+    #: The window, as positions among the result's years.
+    years: range
+    status: str
+    reference: str
+    cpue_threshold: float | None
+
+    @property
+    def steps(self) -> slice:
+        return slice(self.years.start * self.seasons, self.years.stop * self.seasons)
+
+
+@dataclass(frozen=True)
+class CellReader:
+    """One scenario and procedure's values for some replicates, as (replicate, step) arrays."""
+
+    result: xr.Dataset
+    om: int
+    procedure: int
+    rows: slice
+    _kept: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __call__(self, name: str) -> np.ndarray:
+        if name not in self._kept:
+            self._kept[name] = self._read(name)
+            self._kept[name].flags.writeable = False
+        return self._kept[name]
+
+    def _read(self, name: str) -> np.ndarray:
+        variables = self.result.variables
+        if name not in variables or "replicate" not in variables[name].dims:
+            known = [str(n) for n, v in self.result.data_vars.items() if "replicate" in v.dims]
+            raise InputError(f"This result has no series '{name}'. {suggest(name, known)}")
+        place = {"om": self.om, "procedure": self.procedure, "replicate": self.rows}
+        variable = variables[name].isel(place, missing_dims="ignore").load()
+        order = [dim for dim in ("replicate", "step", "fleet") if dim in variable.dims]
+        # Contiguous, so that sums run in one order whether the cube is in memory or on disk.
+        values = np.ascontiguousarray(variable.transpose(*order).to_numpy())
+        if "fleet" in order:
+            return values.sum(axis=-1)
+        return values[:] if "step" in order else values[:, None]
+
+
+@dataclass(frozen=True)
+class Futures:
+    """`futures[name]` is a (replicate, step) series over the window, with fleets added up.
+
+    A reference point is one column, unless it is dynamic.
+    """
+
+    read: CellReader
+    lens: Lens
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        values = self.whole(name)
+        return values if values.shape[1] == 1 else values[:, self.lens.steps]
+
+    def yearly(self, name: str) -> np.ndarray:
+        """The (replicate, year) means."""
+        return self.by_year(self[name])
+
+    def whole(self, name: str) -> np.ndarray:
+        """Over the whole projection."""
+        if name not in _POINTS or self.lens.reference == "assessed":
+            return self.read(name)
+        true = self.read(f"true_{name}")
+        if self.lens.reference == "true" or name == "f_target":
+            return true
+        return true / self.read("true_b0") * self.read("dynamic_b0")
+
+    def by_year(self, values: np.ndarray) -> np.ndarray:
+        if values.shape[1] == 1 or self.lens.seasons == 1:
+            return values
+        return values.reshape(len(values), -1, self.lens.seasons).mean(axis=2)
+
+    def judged(self, name: str) -> np.ndarray:
+        """By step or by year, as the study takes its status."""
+        return self.yearly(name) if self.lens.status == "year" else self[name]
+
+    @cached_property
+    def events(self) -> dict[str, np.ndarray]:
+        """Whether each of the four probabilities' events happened, in each step or year."""
+        ssb = self.judged("ssb")
+        overfished = ssb < self.judged("b_target") * (1 - ON_REFERENCE)
+        overfishing = self.judged("f") > self["f_target"] * (1 + ON_REFERENCE)
+        return {
+            "p_overfished": overfished,
+            "p_overfishing": overfishing,
+            "p_collapse": ssb < self.judged("b_limit") * (1 - ON_REFERENCE),
+            "p_green": ~(overfished | overfishing),
+        }
+
+    def yearly_share(self, event: str) -> np.ndarray:
+        """The (replicate, year) share of each year for which an event lasted."""
+        happened = self.events[event]
+        return happened.reshape(len(happened), len(self.lens.years), -1).mean(axis=2)
+
+    @property
+    def assessments(self) -> np.ndarray:
+        """The steps at which advice is renewed, over the whole projection."""
+        renewed = self.read.result.variables["assessment"].isel(procedure=self.read.procedure)
+        return np.flatnonzero(renewed.to_numpy())

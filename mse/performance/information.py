@@ -1,0 +1,85 @@
+"""The value of information: what it costs not to know the scenario, or a parameter."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.stats import f_oneway
+
+from mse.performance.verdict import Verdict
+
+_BINS = 8
+#: The fewest futures in a bin, and the chance of naming any parameter when none matters.
+_FEWEST, _FALSE_ALARM = 5, 0.05
+
+
+class Worth(NamedTuple):
+    stock: str
+    #: "scenario" or "parameter".
+    source: str
+    name: str
+    #: In the chosen indicator's own unit, and as a share of the best rule's value.
+    value: float
+    share: float
+    #: Whether it is more than simulation noise.
+    clear: bool
+
+
+def value_of_information(verdict: Verdict) -> pd.DataFrame:
+    """For each stock, its scenarios and then its parameters, with the weightiest first."""
+    rows = []
+    for stock, shares in verdict.evaluation.reference_sets().items():
+        for found in (_scenarios(verdict, stock, shares), _parameters(verdict, stock, shares)):
+            rows += sorted(found, key=lambda worth: -worth.value)
+    return pd.DataFrame(rows, columns=Worth._fields)
+
+
+def _scenarios(verdict: Verdict, stock: str, shares: pd.Series) -> Iterator[Worth]:
+    """Each scenario's weighted regret. They add up to the expected value of perfect information."""
+    evaluation, choice = verdict.evaluation, verdict.choice
+    rules = verdict.meeting or evaluation.procedures
+    found = [
+        [evaluation.pooled(verdict.indicator, rule, {name: 1.0}, choice.window) for rule in rules]
+        for name in shares.index
+    ]
+    utility = choice.sign * np.array([[each.value for each in row] for row in found])
+    if len(shares) < 2 or not np.isfinite(utility).all():
+        return
+    means = shares.to_numpy() @ utility
+    overall = int(means.argmax())
+    for name, own, row in zip(shares.index, utility, found, strict=True):
+        best = int(own.argmax())
+        regret, paired = own[best] - own[overall], row[best].pulls - row[overall].pulls
+        noise = paired.std() / np.sqrt(evaluation.replicates)
+        value = shares[name] * regret
+        share = value / abs(means[overall]) if means[overall] else np.nan
+        yield Worth(stock, "scenario", name, value, share, bool(regret > 2 * noise))
+
+
+def _parameters(verdict: Verdict, stock: str, shares: pd.Series) -> Iterator[Worth]:
+    """The sd of the leading rule's mean outcome, among eight quantile bins of each parameter."""
+    evaluation, result = verdict.evaluation, verdict.evaluation.result
+    if "posterior" not in result:
+        return
+    tables = result["posterior_table"].sel(om=list(shares.index)).to_numpy()
+    # Scenarios of one table share each replicate's draw, so their outcomes can be pooled.
+    table = shares.groupby(tables).sum().idxmax()
+    own = shares[tables == table] / shares[tables == table].sum()
+    found = evaluation.pooled(
+        verdict.indicator, verdict.order[0], own.to_dict(), verdict.choice.window
+    )
+    if len(found.pulls) < _BINS * _FEWEST or not np.ptp(found.pulls) > 0:
+        return
+    rows = result["posterior_row"].sel(om=own.index[0])[: len(found.pulls)].to_numpy()
+    draws = result["posterior"].isel(table=table).to_pandas().iloc[:, rows].dropna()
+    for name, values in draws.iterrows():
+        edges = np.quantile(values, np.linspace(0, 1, _BINS + 1)[1:-1])
+        bins = np.searchsorted(edges, values)
+        groups = [found.pulls[bins == each] for each in np.unique(bins)]
+        if len(groups) > 1:
+            spread = float(np.std([group.mean() for group in groups], ddof=1))
+            exact = not any(map(np.ptp, groups))
+            clear = exact or f_oneway(*groups).pvalue < _FALSE_ALARM / len(draws)
+            share = spread / abs(found.value) if found.value else np.nan
+            yield Worth(stock, "parameter", str(name), spread, share, bool(clear))

@@ -1,0 +1,85 @@
+"""Statistics over futures, gathered a chunk at a time, with their Monte Carlo errors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mse.performance.definitions import Terms
+
+#: Stands for "never" while a quantile is interpolated.
+_NEVER = 1e300
+
+
+class Statistic(NamedTuple):
+    value: float
+    #: How far each of the first replicates pulls it. Rules share futures, so these pair up.
+    pulls: np.ndarray
+
+    def error(self, replicates: int) -> float:
+        return standard_error(self.pulls, replicates)
+
+
+def standard_error(pulls: np.ndarray, replicates: int) -> float:
+    """The spread comes from the first replicates, and shrinks with the count of them all."""
+    return float(pulls.std(ddof=1) / np.sqrt(replicates)) if len(pulls) > 1 else np.inf
+
+
+class Ratio:
+    """Σa/Σb over replicates. `a` may have a column for each year."""
+
+    def __init__(self, terms: Terms) -> None:
+        a, b = _parts(terms)
+        # Squares are taken about the first chunk's ratio, to keep precision.
+        self._first = a.sum(axis=0) / b.sum() if b.any() else np.zeros(a.shape[1])
+        self.pulls = (a - self._first * b) / b.mean() if b.any() else np.zeros(a.shape)
+        self._count, self._sums = 0, np.zeros((5, a.shape[1]))
+
+    def add(self, terms: Terms) -> None:
+        a, b = _parts(terms)
+        gap = a - self._first * b
+        self._count += len(a)
+        for sums, part in zip(self._sums, (a, b, gap * gap, gap * b, b * b), strict=True):
+            sums += part.sum(axis=0)
+
+    @property
+    def numerator(self) -> float:
+        return float(self._sums[0, 0])
+
+    @property
+    def values(self) -> np.ndarray:
+        a, b = self._sums[:2]
+        return a / b if b.all() else np.full(len(a), np.nan)
+
+    @property
+    def errors(self) -> np.ndarray:
+        _, b, gap2, gap_b, b2 = self._sums
+        shift, n = self.values - self._first, self._count
+        squares = np.maximum(gap2 - 2 * shift * gap_b + shift**2 * b2, 0.0)
+        return np.sqrt(squares * n / (n - 1)) / b if n > 1 and b.all() else shift * np.nan
+
+
+def _parts(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
+    a, b = terms if isinstance(terms, tuple) else (terms, np.ones(len(terms)))
+    return np.asarray(a, float).reshape(len(a), -1), np.asarray(b, float)[:, None]
+
+
+def quantile(samples: Sequence[np.ndarray], shares: Sequence[float], level: float) -> Statistic:
+    """Of the mixture of some scenarios' futures. With equal shares it is NumPy's."""
+    values = np.minimum(np.concatenate(samples), _NEVER)
+    order, count = np.argsort(values), len(samples[0])
+    weights = np.repeat(shares, count)[order]
+    places = np.cumsum(weights) - weights / 2
+    places = (places - places[0]) / (places[-1] - places[0]) if len(places) > 1 else places
+    # Hall and Sheather's (1988) width, for the slope of the quantile function.
+    z = ndtri(level)
+    width = (5.76 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1) / count) ** (1 / 3)
+    levels = np.clip([level - width, level, level + width], 0, 1)
+    low, value, high = np.interp(levels, places, values[order])
+    if value > np.sqrt(_NEVER):
+        return Statistic(np.inf, np.zeros(count))
+    if high > np.sqrt(_NEVER):
+        high = max(value, values[values < _NEVER].max()) + 1
+    above = np.asarray(shares) @ (np.array(samples) > value)
+    return Statistic(float(value), (above - above.mean()) * (high - low) / (levels[2] - levels[0]))

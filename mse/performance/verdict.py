@@ -1,0 +1,196 @@
+"""Which rules meet every objective for every stock, and which of those is best.
+
+A rule is judged by its own futures alone, so no third rule changes its standing.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mse.performance.evaluation import Evaluation, Span
+from mse.performance.statistics import Statistic, standard_error
+from mse.study.indicator_names import split_percentile
+from mse.study.objectives import Objective
+
+#: Standard errors for a difference at the 5% level, and to find one four times in five.
+SIGNIFICANT, _POWERED = 1.96, 2.8
+#: Values this close, relatively, are equal.
+_EQUAL = 1e-9
+#: A rule whose estimates fail more often than this has not been put to the test.
+_MOST_FAILED = 0.5
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One rule against one objective, in one stock's pooled scenarios or in one scenario."""
+
+    name: str
+    objective: Objective
+    stock: str
+    scenario: str | None
+    value: float
+    error: float
+
+    @property
+    def miss(self) -> float:
+        """How far it falls short, as a share of the bound; negative if it has room to spare."""
+        gap = self.objective.sign * (self.objective.bound - self.value)
+        return math.inf if math.isnan(gap) else gap / (abs(self.objective.bound) or 1)
+
+    @property
+    def met(self) -> bool:
+        return self.miss <= _EQUAL
+
+    @property
+    def is_close(self) -> bool:
+        """Whether other random numbers could well put it on the other side."""
+        return abs(self.value - self.objective.bound) < SIGNIFICANT * self.error < math.inf
+
+
+def worst(trials: list[Trial]) -> Trial:
+    return max(trials, key=lambda trial: trial.miss)
+
+
+def over_stocks(
+    evaluation: Evaluation, indicator: str, rule: str, window: Span, sign: int
+) -> Statistic:
+    """Catch is added up, and catch over target averaged. Anything else is the worst stock's."""
+    sets = evaluation.counted.values()
+    found = [evaluation.pooled(indicator, rule, shares, window) for shares in sets]
+    base = split_percentile(indicator)[0]
+    if base not in ("catch", "catch_ratio"):
+        return min(
+            found, key=lambda each: -math.inf if math.isnan(each.value) else sign * each.value
+        )
+    count = len(found) if base == "catch_ratio" else 1
+    pulls = np.sum([each.pulls for each in found], axis=0)
+    return Statistic(sum(each.value for each in found) / count, pulls / count)
+
+
+class Verdict:
+    def __init__(self, evaluation: Evaluation) -> None:
+        self.evaluation, self.choice = evaluation, evaluation.judging.choice
+        self.objectives = evaluation.judging.all_objectives()
+        self.indicator = self.choice.maximise or self.choice.minimise or evaluation.catch_name
+        #: By procedure and objective: a trial for each stock, or for each scenario.
+        self.trials = {
+            rule: {name: list(self._trials(rule, name)) for name in self.objectives}
+            for rule in evaluation.procedures
+        }
+        self.merit = {
+            rule: over_stocks(
+                evaluation, self.indicator, rule, self.choice.window, self.choice.sign
+            )
+            for rule in evaluation.procedures
+        }
+
+    def trial(self, rule: str, name: str, scenario: str) -> Trial:
+        """In one scenario alone."""
+        return self._trial(rule, name, {scenario: 1.0}, scenario)
+
+    def _trial(
+        self, rule: str, name: str, shares: Mapping[str, float], scenario: str | None
+    ) -> Trial:
+        objective, evaluation = self.objectives[name], self.evaluation
+        found = evaluation.pooled(objective.indicator, rule, shares, objective.window)
+        stock = evaluation.stock_of(next(iter(shares)))
+        return Trial(name, objective, stock, scenario, found.value, self.error(found))
+
+    def _trials(self, rule: str, name: str) -> Iterator[Trial]:
+        for shares in self.evaluation.counted.values():
+            if self.objectives[name].scenarios == "each":
+                yield from (self.trial(rule, name, scenario) for scenario in shares)
+            else:
+                yield self._trial(rule, name, shares, None)
+
+    def error(self, statistic: Statistic) -> float:
+        return statistic.error(self.evaluation.replicates)
+
+    def worst_trials(self, rule: str) -> list[Trial]:
+        return [worst(trials) for trials in self.trials[rule].values()]
+
+    def meets(self, rule: str) -> bool:
+        return all(trial.met for trial in self.worst_trials(rule))
+
+    def failed_share(self, rule: str) -> float:
+        """Of its estimates; none for a rule that needs no estimate."""
+        if self.evaluation.experiment["procedures"][rule]["rule"]["kind"] == "constant-catch":
+            return 0.0
+        return over_stocks(self.evaluation, "p_failed", rule, None, -1).value
+
+    def is_untested(self, rule: str) -> bool:
+        return self.failed_share(rule) > _MOST_FAILED
+
+    @cached_property
+    def order(self) -> list[str]:
+        """Those that meet the objectives, best first; then the others, nearest first."""
+
+        def standing(rule: str) -> tuple[float, ...]:
+            misses = [trial.miss for trial in self.worst_trials(rule) if not trial.met]
+            merit = self.choice.sign * self.merit[rule].value
+            return sum(misses), self.is_untested(rule), math.inf if math.isnan(merit) else -merit
+
+        return sorted(self.evaluation.procedures, key=standing)
+
+    @cached_property
+    def meeting(self) -> list[str]:
+        return [rule for rule in self.order if self.meets(rule)]
+
+    @cached_property
+    def chosen(self) -> list[str]:
+        """The best of those that meet the objectives, with all that are within noise of it."""
+        known = (rule for rule in self.meeting if not math.isnan(self.merit[rule].value))
+        eligible = [rule for rule in known if not self.is_untested(rule)]
+        return [rule for rule in eligible if self._is_tie(eligible[0], rule)]
+
+    def gap(self, best: str, other: str) -> tuple[float, float]:
+        """Between two rules' merits, with its standard error from paired futures."""
+        first, second = self.merit[best], self.merit[other]
+        if math.isclose(first.value, second.value, rel_tol=_EQUAL, abs_tol=1e-12):
+            return 0.0, 0.0
+        error = standard_error(first.pulls - second.pulls, self.evaluation.replicates)
+        return abs(first.value - second.value), error if math.isfinite(error) else 0.0
+
+    def _is_tie(self, best: str, other: str) -> bool:
+        gap, error = self.gap(best, other)
+        return gap <= SIGNIFICANT * error
+
+    @property
+    def replicates_needed(self) -> int | None:
+        """About how many would tell the first two apart, if the gap is real; None if none would."""
+        gap, error = self.gap(*self.chosen[:2])
+        if not gap:
+            return None
+        needed = max(1.0, self.evaluation.replicates * (_POWERED * error / gap) ** 2)
+        unit = 10 ** max(0, int(math.log10(needed)) - 1)
+        return math.ceil(needed / unit) * unit
+
+    def table(self) -> pd.DataFrame:
+        """Each objective's value is that of the stock, or scenario, where the rule does worst."""
+        rows = []
+        for rule in self.order:
+            row = {"procedure": rule, "meets": self.meets(rule), "chosen": rule in self.chosen}
+            values = [(trial.name, trial.value, trial.error) for trial in self.worst_trials(rule)]
+            values.append(("choice", self.merit[rule].value, self.error(self.merit[rule])))
+            for name, value, error in values:
+                row |= {name: value, f"{name}_se": error if math.isfinite(error) else math.nan}
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    def by_other_points(self) -> "Verdict | None":
+        """By the true points if this one goes by the assessed, or the reverse; if they differ."""
+        evaluation, result = self.evaluation, self.evaluation.result
+        other = "true" if evaluation.settings.reference == "assessed" else "assessed"
+        if evaluation.lacks(other):
+            return None
+        alike = evaluation.settings.reference != "dynamic" and all(
+            np.allclose(result[f"true_{name}"][om], result[name][om], rtol=1e-7, atol=0)
+            for om in range(len(evaluation.scenarios))
+            for name in ("b_target", "b_limit", "f_target")
+        )
+        status, years = evaluation.settings.status, evaluation.last_years
+        return None if alike else Verdict(Evaluation(result, years, status, other))

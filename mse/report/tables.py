@@ -1,0 +1,95 @@
+"""The verdict's tables, as the terminal and the page both show them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mse.performance.verdict import Trial, over_stocks
+from mse.report.findings import Findings
+
+
+class Cell(NamedTuple):
+    text: str
+    value: float
+    #: Whether it meets its objective, if it has one.
+    met: bool | None = None
+    #: The stock or scenario that it is of, where that varies.
+    note: str = ""
+
+
+class Column(NamedTuple):
+    heading: str
+    note: str
+    #: By procedure.
+    cells: dict[str, Cell]
+
+
+def standing(findings: Findings, rule: str) -> str:
+    """A key of the words for it."""
+    verdict = findings.verdict
+    if rule in verdict.chosen:
+        return "tied" if len(verdict.chosen) > 1 else "chosen"
+    if not verdict.meets(rule):
+        return "fails"
+    return "untested" if verdict.is_untested(rule) else "meets"
+
+
+def _cell(findings: Findings, trial: Trial, placed: bool = False) -> Cell:
+    text = findings.names.value(trial.objective.indicator, trial.value, trial.objective.bound)
+    return Cell(text, trial.value, trial.met, findings.place(trial) if placed else "")
+
+
+def verdict_columns(findings: Findings) -> Iterator[Column]:
+    """Each objective, then what is chosen by, then what else people trade off."""
+    verdict, names, evaluation = findings.verdict, findings.names, findings.verdict.evaluation
+    for place, objective in enumerate(verdict.objectives.values()):
+        trials = {rule: verdict.worst_trials(rule)[place] for rule in verdict.order}
+        yield Column(
+            names.heading(objective.indicator),
+            f"{names.bound(objective)}, {names.years(objective.window)}",
+            {rule: _cell(findings, trial, placed=True) for rule, trial in trials.items()},
+        )
+    shown = {(verdict.indicator, verdict.choice.window): verdict.choice.sign}
+    shown |= {(evaluation.catch_name, "short"): 1} if evaluation.has_window("short") else {}
+    for key, sign in {("catch_stability", None): 1, ("p_closed", None): -1}.items():
+        shown.setdefault(key, sign)
+    for (indicator, span), sign in shown.items():
+        found = {r: over_stocks(evaluation, indicator, r, span, sign).value for r in verdict.order}
+        if indicator != "p_closed" or any(found.values()):
+            cells = {rule: Cell(names.value(indicator, v), v) for rule, v in found.items()}
+            yield Column(names.heading(indicator), names.years(span), cells)
+
+
+def stock_columns(findings: Findings, objective: str) -> Iterator[Column]:
+    """One objective, with a column for each stock."""
+    verdict = findings.verdict
+    for stock in verdict.evaluation.counted:
+        cells = {}
+        for rule in verdict.order:
+            own = [trial for trial in verdict.trials[rule][objective] if trial.stock == stock]
+            cells[rule] = _cell(findings, max(own, key=lambda trial: trial.miss))
+        yield Column(findings.names.stock(stock), "", cells)
+
+
+def robustness_columns(findings: Findings, objective: str) -> Iterator[Column]:
+    """One objective, with a column for each robustness scenario."""
+    verdict = findings.verdict
+    for scenario in verdict.evaluation.robustness:
+        cells = {r: _cell(findings, verdict.trial(r, objective, scenario)) for r in verdict.order}
+        yield Column(findings.names.scenario(scenario), "", cells)
+
+
+def detail_tables(findings: Findings) -> Iterator[tuple[str, list[Column]]]:
+    """Each objective by stock and in the robustness trials, where there are any; with captions."""
+    names = findings.names
+    for kind, columns_of in (("by_stock", stock_columns), ("robustness", robustness_columns)):
+        for name, objective in findings.verdict.objectives.items():
+            columns = list(columns_of(findings, name))
+            if len(columns) > (kind == "by_stock"):
+                about = f"{names.heading(objective.indicator)}, {names.bound(objective)}"
+                yield names.t(f"verdict.{kind}", objective=about), columns
+
+
+def headline_indicators(findings: Findings) -> list[str]:
+    """Those of the table by scenario."""
+    names = ["b_ratio", "p_overfished", "p_overfishing", "p_collapse", "p_green"]
+    return [*names, findings.verdict.evaluation.catch_name, "catch_stability"]
