@@ -162,7 +162,7 @@ def rank(
     scenario_weights: Mapping[str, float] | None = None,
     risk_ceiling: float | None = None,
 ) -> pd.DataFrame:
-    """Procedures from best to worst, by the 2025 study's scores. Weights left out are the study's."""
+    """Procedures by the 2025 study's scores, best first. Weights left out are the experiment's."""
     return Evaluation(result).rank(weights, scenario_weights, risk_ceiling).reset_index()
 
 

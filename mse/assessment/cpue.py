@@ -14,6 +14,7 @@ from mse.errors import InputError
 from mse.formats.ledger import listed
 from mse.formats.periods import calendar_order
 from mse.formats.tables import Table, read_table
+from mse.formats.text import plain
 
 MODELS = ("fixed", "interaction", "mixed", "clustered")
 #: Coefficients of a model. Their cross-products are a dense square.
@@ -57,7 +58,7 @@ def standardise(
         f"{counts['rows_used']:,} rows were used. Left out: {counts['rows_zero']:,} with zero "
         f"catch or effort, and {counts['rows_missing']:,} with a missing value."
     ]
-    warnings = _lost_periods(table, period, factors["period"].levels)
+    warnings = _lost_periods(table, period, factors["period"].levels) + _seasons(table, period)
     extra: dict[str, Any] = {}
     if counts["rows_zero"] > 0.1 * counts["rows_used"]:
         warnings.append("Many rows are zeros. The index follows only the positive catches.")
@@ -115,6 +116,23 @@ def _records(
         factors,
         {k: int(v) for k, v in counts.items()},
     )
+
+
+def _seasons(table: Table, period: str) -> list[str]:
+    """Periods that come round every year would pool the years, and flatten any trend."""
+    year, column = table.find("year"), table.position(period)
+    if year is None or year == column:
+        return []
+    years = pd.Series(table.labels(year)).groupby(table.labels(column)).nunique()
+    if years.median() <= 2:
+        return []
+    problem = (
+        f"{table.source}: each '{table.names[column]}' comes in several of '{table.names[year]}', "
+        "so an index by it pools the years. Name the column that you mean with --period."
+    )
+    if period == "period" and plain(table.names[column]) != period:
+        raise InputError(problem)
+    return [problem]
 
 
 def _lost_periods(table: Table, column: str, kept: list[str]) -> list[str]:

@@ -55,6 +55,7 @@ def framed(grid: Grid) -> Frame:
         names = ["", *names[:-1]]  # R's write.table gives its row numbers no header
     _refuse_overflow(grid.source, names, cells, lines)
     numbered = has_header and len(names) > 1 and names[0] in _UNNAMED and _numbers_rows(cells[:, 0])
+    numbered |= len(names) > 1 and names[0] == "index" and _counts_rows(cells[:, 0])  # from pandas
     names = [name or str(position + 1) for position, name in enumerate(names)]
     if numbered:
         names[0] = "row numbers"

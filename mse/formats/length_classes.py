@@ -1,6 +1,7 @@
 """Length classes as people write them: 21.5, 20-23, (20,23], 80+, or limits in two columns."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,16 @@ _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _UNIT = r"(?:\s*[cm]m)?"
 _RANGE = re.compile(rf"[(\[]?\s*{_NUMBER}\s*(?:[-–—;]|a|to)\s*{_NUMBER}\s*[)\]\[]?{_UNIT}")
 #: As R's `cut` writes it, where a comma can only part the two limits.
-_CUT = re.compile(r"[(\[](\d+(?:\.\d+)?),\s*(\d+(?:\.\d+)?)[)\]]")
-_PLUS = re.compile(rf"(?:>=?|≥)\s*{_NUMBER}{_UNIT}|{_NUMBER}{_UNIT}\s*(?:\+|y m[aá]s|o m[aá]s)")
-_MINUS = re.compile(rf"(?:<=?|≤)\s*{_NUMBER}{_UNIT}")
+_CUT = re.compile(r"[(\[](\d+(?:\.\d+)?|-inf),\s*(\d+(?:\.\d+)?|inf)[)\]]")
+_MORE = r"(?:[yoó]\s*|and |or )?(?:\+|plus|m[aá]s|more|over)"
+_PLUS = re.compile(
+    rf"(?:>=?|≥|\+|m[aá]s de|mayor(?:es)? (?:de|a|que)|over)\s*{_NUMBER}{_UNIT}"
+    rf"|{_NUMBER}{_UNIT}[ _]*{_MORE}"
+)
+_MINUS = re.compile(rf"(?:<=?|≤|menos de|menor(?:es)? (?:de|a|que)|under)\s*{_NUMBER}{_UNIT}")
 #: A class as a header: X20.5 from R, l20 or f20 from Stock Synthesis.
 _PREFIXED = re.compile(rf"(?:[xlfm]|len|length|talla)?[ _]?{_NUMBER}{_UNIT}")
+_PAIR = re.compile(r"\d{1,6}\.\d{1,6}")
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,24 @@ def header_as_class(name: str) -> str | None:
     """The class that a header names, without any letter before it."""
     if limits_of(name) or numbers.is_number(name):
         return name
-    found = _PREFIXED.fullmatch(name.lower().strip())
+    text = name.lower().strip()
+    if found := re.fullmatch(r"x(\d+(?:\.\d+)?)\.", text):  # R's read.csv makes this of 45+
+        return f"{found[1]}+"
+    if limits_of(bare := text.removeprefix("x")):
+        return bare
+    found = _PREFIXED.fullmatch(text)
     return found[1] if found else None
+
+
+def headers_as_classes(names: Sequence[str]) -> list[str]:
+    """R's read.csv makes X10.12 and X12.14 of the ranges 10-12 and 12-14."""
+    classes = [header_as_class(name) or "" for name in names]
+    plain = [name for name in classes if not limits_of(name)]
+    pairs = [[int(part) for part in name.split(".")] for name in plain if _PAIR.fullmatch(name)]
+    spans = {high - low for low, high in pairs}
+    if len(pairs) == len(plain) > 2 and len(spans) == 1 and min(spans) > 0:
+        return [name if limits_of(name) else name.replace(".", "-") for name in classes]
+    return classes
 
 
 def classes_in(table: Table, column: int, as_lower_limits: bool = False) -> Classes:
@@ -64,6 +86,15 @@ def classes_in(table: Table, column: int, as_lower_limits: bool = False) -> Clas
     if as_lower_limits and is_plain.any():
         table.note("The classes are taken as lower limits.")
     return _from_limits(table, column, limits, shifted=as_lower_limits or not is_plain.any())
+
+
+def classes_up_to(table: Table, column: int) -> Classes:
+    """From one column of upper limits."""
+    upper = table.amounts(column)
+    gaps = np.diff(np.unique(upper))
+    table.require(np.full(len(upper), len(gaps) > 0), column, "is one of too few classes.")
+    table.note("The classes are taken as upper limits.")
+    return Classes(upper - gaps.min() / 2)
 
 
 def classes_between(table: Table, lower: int, upper: int) -> Classes:

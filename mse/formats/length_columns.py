@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from mse.errors import InputError
 from mse.formats import numbers, periods
@@ -27,27 +28,31 @@ def _set(names: str) -> frozenset[str]:
 _LENGTH = ("length", "talla", "longitud", "largo", "lmid", "midpoint", "marca", "clase", "bin")
 _SHORT_FOR_LENGTH = _set("l len lt lf lh tl fl size class interval intervalo rango mid mids")
 _MIDPOINT = _set("midpoint mid mids lmid marca medio media centre center")
-_LOWER = _set("from desde lower low lo min minimum minima minimo inf inferior li")
-_UPPER = _set("to hasta upper high hi max maximum maxima maximo sup superior ls")
+_LOWER = _set(
+    "from desde lower low lo min minimum minima minimo inf inferior li ini inicio inicial"
+)
+_UPPER = _set("to hasta upper high hi max maximum maxima maximo sup superior ls fin final")
 #: The parts of a sample's name, from the longest span of time to the shortest.
 _SAMPLE = (
     _set("year ano anio yr"),
     _set("step paso period periodo time"),
-    _set("season seas quarter trimestre"),
+    _set("season seas quarter trimestre temporada"),
     _set("month mes"),
-    _set("sample muestra"),
+    _set("sample muestra crucero cruise"),
 )
 _COUNT = _set(
     "count counts n no num number numbers freq frec frequency frecuencia frecuencias numero nro "
     "cantidad ejemplares individuos individuals ind nind fish peces conteo"
 )
 _FILLERS = _set("of de del total absoluta absolute measured medidos")
-FLEET = _set("fleet flota fltsvy flt")
-SEX, SAMPLE_SIZE = _set("sex gender sexo"), _set("nsamp nsamps nsample effn")
+FLEET = _set("fleet flota fltsvy flt flt_svy flt/svy")
+DATE = _set("date fecha")
+SEX, SAMPLE_SIZE = _set("sex gender sexo"), _set("nsamp nsamps nsample effn inputn input_n")
 #: Things that are often noted beside lengths, and are never a sample or a count of fish.
 _MEASURES = _set(
     "weight peso age edad maturity madurez depth profundidad id day dia date fecha lat latitud "
-    "latitude lon percent porcentaje pct cumulative acumulada acumulado mean promedio sd part"
+    "latitude lon percent porcentaje pct cumulative acumulada acumulado mean promedio sd part "
+    "kg kilos biomass biomasa mature maduros maduras"
 )
 #: Nor are these, unless a number or a name follows, as in "Zona 2".
 _PLACES = FLEET | _set("haul lance boat barco vessel zone zona area station estacion")
@@ -79,7 +84,10 @@ def holds_lengths(table: Table, column: int) -> bool:
 
 def length_columns(table: Table) -> list[int]:
     def is_length(name: str) -> bool:
-        return plain(name).startswith(_LENGTH) or without_unit(name) in _SHORT_FOR_LENGTH
+        said = set(words(without_unit(name))) - {"cm", "mm"}
+        spelt_out = bool(said & set(_LENGTH[:4])) and not said & (_MEASURES | _COUNT)
+        short = len(said) == 1 and said <= _SHORT_FOR_LENGTH and not periods.numbers_in(name)
+        return plain(name).startswith(_LENGTH) or spelt_out or short
 
     return [i for i in table.columns if is_length(table.names[i]) and holds_lengths(table, i)]
 
@@ -90,6 +98,10 @@ def _with_word(table: Table, columns: Sequence[int], wanted: frozenset[str]) -> 
 
 def is_lower_limit(table: Table, column: int) -> bool:
     return bool(_with_word(table, [column], _LOWER))
+
+
+def is_upper_limit(table: Table, column: int) -> bool:
+    return bool(_with_word(table, [column], _UPPER)) and not is_lower_limit(table, column)
 
 
 def class_columns(table: Table, choices: Choices) -> list[int]:
@@ -105,7 +117,17 @@ def class_columns(table: Table, choices: Choices) -> list[int]:
     found = [i for i in found if i not in lower + upper]
     if not found and len(lower) == 1 and len(upper) <= 1:
         return lower + upper
-    return found
+    if len(found) == len(upper) == 1 and not lower and _ends_class(table, found[0], upper[0]):
+        return found + upper
+    return found or (upper if len(upper) == 1 and not lower else [])
+
+
+def _ends_class(table: Table, lower: int, upper: int) -> bool:
+    """Whether they span a whole class, and not the half from its midpoint."""
+    if not are_limits(table, lower, upper):
+        return False
+    low = _values(table, lower)
+    return np.nanmedian(_values(table, upper) - low) > 0.501 * np.nanmin(np.diff(np.unique(low)))
 
 
 def _values(table: Table, column: int) -> np.ndarray:
@@ -158,25 +180,41 @@ def _is_whole(values: np.ndarray) -> bool:
     return bool(((known >= 0) & (known == np.round(known))).all())
 
 
-def _is_running_number(values: np.ndarray) -> bool:
-    """1, 2, 3… down the table, or again in each sample."""
-    steps = np.diff(values)
-    goes_on = (steps == 1) | (values[1:] == 1)
-    return len(values) > 4 and bool(goes_on.all()) and np.mean(steps == 1) > 0.6
+def _is_running_number(values: np.ndarray, samples: np.ndarray) -> bool:
+    """1, 2, 3… down the table or in each sample, even once rows are sorted or removed."""
+    if len(values) > 4 and np.mean(np.diff(values) == 1) > 0.6:
+        return True
+    groups = pd.Series(values).groupby(samples)
+    distinct = (groups.nunique() == groups.size()).all()
+    return bool(
+        len(values) > 30 and distinct and np.nanmax(values) < 3 * len(values) and _is_whole(values)
+    )
 
 
-def count_column(table: Table, others: list[int], choices: Choices) -> int | None:
+def count_column(
+    table: Table, others: list[int], choices: Choices, samples: np.ndarray, lengths: np.ndarray
+) -> int | None:
     """In a table of rows, that of the fish in each; None where each row is one fish."""
     if choices.count is not None:
         return table.position(choices.count)
     if choices.layout == "raw":
         return None
-    numeric = [i for i in others if table.holds_numbers(i)]
-    numeric = [i for i in numeric if not _is_running_number(_values(table, i))]
+    rows = pd.DataFrame({"sample": samples, "length": lengths})
+    values = {i: _values(table, i) for i in others if table.holds_numbers(i)}
+    # Fish repeat their lengths, where a tally gives each sample's classes once, evenly spaced.
+    gaps = np.diff(np.unique(lengths))
+    is_tally = (
+        len(gaps) > 4 and not rows.duplicated().any() and np.median(gaps) < 1.001 * gaps.min()
+    )
+    numeric = [i for i in values if is_tally or not _is_running_number(values[i], samples)]
     counts = [i for i in numeric if _is_count(table.names[i])]
-    doubtful = counts or [i for i in numeric if _may_count(table, i)]
-    if len(counts) == 1 or not doubtful:
-        return counts[0] if counts else None
+    # The same number all through a sample is its size, unless that number is 1.
+    varies = [i for i in counts if pd.Series(values[i]).groupby(samples).nunique().max() > 1]
+    if len(counts) == 1 and (varies or len(gaps) < 5 or np.nanmax(values[counts[0]]) <= 1):
+        return counts[0]
+    doubtful = [i for i in numeric if i in counts or is_tally or _may_count(table, i)]
+    if not doubtful:
+        return None
     raise InputError(
         f"{table.source}: {listed([table.names[i] for i in doubtful])} may count the fish of each "
         "row. If one does, name it with --count NAME. If each row is one fish, add --layout raw."
@@ -193,7 +231,7 @@ def has_count(table: Table) -> bool:
     return any(_is_count(table.names[i]) for i in table.columns)
 
 
-def samples_among(table: Table, others: list[int], choices: Choices) -> list[int]:
+def samples_among(table: Table, others: list[int], choices: Choices, counts: bool) -> list[int]:
     """In a table with a column for each sample, those columns."""
     stated = [*choices.samples, *filter(None, [choices.count])]
     if stated:
@@ -205,6 +243,8 @@ def samples_among(table: Table, others: list[int], choices: Choices) -> list[int
     else:
         found = [i for i in found if not _is_other(table, i)] or found
         usual = _most_alike(table, found)
+    if counts:
+        usual = [i for i in usual if not _derives(table, i, usual)]
     if odd := [table.names[i] for i in found if i not in usual and table.holds_numbers(i)]:
         example = label(table.names[(usual or found)[0]])
         raise InputError(
@@ -227,4 +267,27 @@ def _most_alike(table: Table, columns: list[int]) -> list[int]:
         if alike:
             return alike
     whole = [i for i in columns if _is_whole(_values(table, i))]
-    return whole if 2 * len(whole) > len(columns) else columns
+    return whole if 2 * len(whole) >= len(columns) else columns
+
+
+def _derives(table: Table, column: int, columns: list[int]) -> bool:
+    """Whether it looks like a running total or, with no date to its name, a part of another."""
+    own = np.nan_to_num(_values(table, column))
+    if len(columns) < 2 or len(np.unique(own)) < 5:
+        return False
+    if (np.diff(own) >= 0).all() or (np.diff(own) <= 0).all():
+        others = (np.nan_to_num(_values(table, i)) for i in columns if i != column)
+        steps = [np.diff(own, prepend=0), -np.diff(own, append=0)]
+        if any(
+            np.ptp(o) and np.corrcoef(s, o)[0, 1] > 0.999
+            for o in others
+            for s in steps
+            if np.ptp(s)
+        ):
+            return True
+    name = table.names[column]
+    if periods.numbers_in(name) or periods.month_of(name):
+        return False
+    return any(
+        (own <= _values(table, i)).all() and (own < _values(table, i)).any() for i in columns
+    )

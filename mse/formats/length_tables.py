@@ -14,7 +14,9 @@ from mse.formats.length_classes import (
     Classes,
     classes_between,
     classes_in,
+    classes_up_to,
     header_as_class,
+    headers_as_classes,
     limits_of,
 )
 from mse.formats.length_columns import Choices
@@ -58,8 +60,13 @@ def _read(table: Table, bins: Bins, choices: Choices) -> Lengths:
         return _from_sample_rows(table, sample or [0], headed, choices)
     if not classes and roles.has_count(table):
         sample, classes = _unnamed_factors(table, sample)
+    if classes and not sample and (roles.has_count(table) or choices.count):
+        sample = _labels_of_repeats(table, classes)
     if sample and classes:
         return _from_rows(table, _one_role(table, classes), sample, bins, choices)
+    if sample and not classes and not _looks_like_classes(table, table.columns[0]):
+        names = listed([table.names[i] for i in table.columns if i not in sample])
+        raise InputError(f"{table.source}: any of {names} may be the length. Add --length NAME.")
     if choices.fleet is not None:
         raise InputError(f"--fleet: {table.source} has no rows of samples by fleet. Leave it out.")
     if len(classes) > 1 and len({periods.stem(table.names[i]) for i in classes}) == 1:
@@ -95,9 +102,16 @@ def _years_as_header(table: Table) -> Table:
 
 
 def _first_names_samples(table: Table, headed: list[int]) -> bool:
-    """A first column of years, under a header of classes."""
+    """A first column of years or of words, under a header of classes."""
     dated = all(periods.has_year(label(cell)) for cell in table.cells[:, 0])
-    return dated and not any(periods.has_year(table.names[i]) for i in headed)
+    worded = table.has_header and not roles.holds_lengths(table, 0) and table.labels(0).all()
+    return bool(dated or worded) and not any(periods.has_year(table.names[i]) for i in headed)
+
+
+def _labels_of_repeats(table: Table, classes: list[int]) -> list[int]:
+    """A column of dates names the samples of a tally that gives its classes more than once."""
+    cells = table.cells[:, classes[0]]
+    return roles.named(table, roles.DATE)[:1] if len(set(cells)) < len(cells) else []
 
 
 def _unnamed_factors(table: Table, sample: list[int]) -> tuple[list[int], list[int]]:
@@ -144,6 +158,8 @@ def _classes(table: Table, columns: list[int]) -> Classes:
         table.use(column, "class limits" if len(columns) > 1 else "length")
     if len(columns) > 1:
         return classes_between(table, *columns)
+    if roles.is_upper_limit(table, columns[0]):
+        return classes_up_to(table, columns[0])
     return classes_in(table, columns[0], roles.is_lower_limit(table, columns[0]))
 
 
@@ -152,7 +168,7 @@ def from_frequencies(table: Table, columns: list[int], choices: Choices) -> Leng
     others = [
         i for i in table.columns if i not in columns and not roles.restates(table, i, columns[0])
     ]
-    samples = roles.samples_among(table, others, choices)
+    samples = roles.samples_among(table, others, choices, counts=True)
     if not samples:
         raise InputError(f"{table.source}: frequencies need a column of lengths and one of counts.")
     classes = _classes(table, columns)
@@ -174,12 +190,13 @@ def from_frequencies(table: Table, columns: list[int], choices: Choices) -> Leng
 
 def _from_fish(table: Table, columns: list[int], bins: Bins, choices: Choices) -> Lengths:
     """A column for each sample, with a fish in each cell."""
-    samples = roles.samples_among(table, columns, choices)
+    samples = roles.samples_among(table, columns, choices, counts=False)
     lengths = [table.amounts(table.use(i, "lengths of single fish"), np.nan) for i in samples]
     if not lengths:
         raise InputError(f"{table.source}: there is no column of lengths. Name it `length`.")
     for position, column in zip(samples, lengths, strict=True):
         _check_fish(table, position, column, np.concatenate(lengths))
+    _note_edges(table, np.concatenate(lengths), bins)
     fish = [(column[~np.isnan(column)], None) for column in lengths]
     return _counted(table.source, [table.names[i] for i in samples], fish, bins)
 
@@ -188,7 +205,11 @@ def _of_one_fleet(table: Table, wanted: str | None, pooled: bool) -> Table:
     column = next(iter(roles.named(table, roles.FLEET)), None)
     if column is None and wanted is not None:
         raise InputError(f"--fleet: {table.source} has no column 'fleet'. Leave the option out.")
-    if column is None or (wanted is None and pooled):
+    if column is None:
+        return table
+    if wanted is None and pooled:
+        if len(set(table.labels(column))) > 1:
+            table.note("The fleets are pooled. To fit one of them, add --fleet NAME.")
         return table
     fleets = table.labels(table.use(column, "fleet"))
     known = list(dict.fromkeys(fleets))
@@ -216,8 +237,15 @@ def _from_sample_rows(
 ) -> Lengths:
     """A row for each sample, under a header of classes. Rows of one sample are added up."""
     synthesis = all(
-        roles.named(table, names) for names in (roles.FLEET, roles.SEX, roles.SAMPLE_SIZE)
+        roles.named(table, names)
+        for names in (roles.FLEET, roles.SEX, roles.SAMPLE_SIZE | {"part"})
     )
+    for column in (i for i in table.columns if i not in sample + headed and table.holds_numbers(i)):
+        if periods.numbers_in(name := table.names[column]) and column + 1 >= min(headed):
+            raise InputError(
+                f"{table.source}: the column '{name}' may be a length class. Write it as 45, "
+                "44-46 or 44+, or remove it."
+            )
     if synthesis:
         table.note("This is Stock Synthesis's layout. Sexes are pooled.")
         fleet = roles.named(table, roles.FLEET)[0]
@@ -225,7 +253,7 @@ def _from_sample_rows(
         marked = [[label(c).startswith("-") for c in table.cells[:, i]] for i in (sample[0], fleet)]
         table = table.rows(~np.any(marked, axis=0))
     table = _of_one_fleet(table, choices.fleet, pooled=False)
-    names = np.array([header_as_class(table.names[i]) for i in headed], dtype=object)
+    names = np.array(headers_as_classes([table.names[i] for i in headed]), dtype=object)
     header = replace(
         table, names=["header"], cells=names[:, None], lines=[table.lines[0] - 1] * len(names)
     )
@@ -254,14 +282,15 @@ def _from_rows(
         for i in table.columns
         if i not in columns + sample and not roles.restates(table, i, columns[0])
     ]
-    count = roles.count_column(table, others, choices)
     labels, classes = _sample_names(table, sample), _classes(table, columns)
     lengths = classes.midpoints
+    count = roles.count_column(table, others, choices, labels, lengths)
     counts = None if count is None else table.amounts(table.use(count, "counts"), 0)
     is_classed = counts is not None or len(columns) > 1 or limits_of(table.cells[0, columns[0]])
     if not is_classed:
         table.note("Each row is taken as one fish.")
         _check_fish(table, columns[0], lengths, lengths)
+        _note_edges(table, lengths, bins)
     elif len(distinct := np.unique(lengths)) > 1:
         bins = distinct[0], np.diff(distinct).min()
     names = list(map(str, dict.fromkeys(labels)))
@@ -277,6 +306,15 @@ def _check_fish(table: Table, column: int, lengths: np.ndarray, everything: np.n
     )
     problem = f"is over 6 times the usual length here ({usual:g}). Check its unit or decimal mark."
     table.require(~(lengths > 6 * usual), column, problem)
+
+
+def _note_edges(table: Table, lengths: np.ndarray, bins: Bins) -> None:
+    places = (lengths[~np.isnan(lengths)] - bins[0]) / bins[1] + 0.5
+    if places.size and np.allclose(places, places.round(), rtol=0, atol=1e-6):
+        table.note(
+            "Every length lies on a class's lower limit, so fish are taken as measured to the unit "
+            "below. If they were rounded to the nearest, centre length_bins on the values."
+        )
 
 
 def _counted(

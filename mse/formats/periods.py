@@ -41,13 +41,24 @@ def numbers_in(name: str) -> list[int]:
 def calendar_order(names: Sequence[str]) -> list[int] | None:
     """The positions of the names from earliest to latest, or None if they do not tell."""
     keys: Sequence[object] | None = None
-    if all(re.fullmatch(r"\d{1,18}([.,]\d{1,18})?", name) for name in names):
+    month_first = all(re.fullmatch(r"\d\d?[.,]\d{4}", name) and has_year(name) for name in names)
+    if not month_first and all(re.fullmatch(r"\d{1,18}([.,]\d{1,18})?", name) for name in names):
         keys = _numeric_keys(names)
     elif all(map(has_year, names)):
         keys = _dated_keys(names)
     elif len(set(map(stem, names))) == 1 and all(map(numbers_in, names)):
-        keys = [numbers_in(name) for name in names]
+        keys = _undated_keys([numbers_in(name) for name in names])
     return None if keys is None else sorted(range(len(names)), key=keys.__getitem__)  # type: ignore[arg-type]
+
+
+def _undated_keys(parts: list[list[int]]) -> Sequence[object] | None:
+    """T1-23 and 20/02/23 do not say which number is the year, so they must run one way already."""
+    if all(len(part) == 1 for part in parts):
+        return parts
+    readings = [parts, [p[::-1] for p in parts], [p[-1:] + p[:-1] for p in parts]]
+    rising = [keys for keys in readings if keys == sorted(keys)]
+    falling = [keys for keys in readings if keys == sorted(keys, reverse=True)]
+    return None if bool(rising) == bool(falling) else (rising or falling)[0]
 
 
 def _numeric_keys(names: Sequence[str]) -> Sequence[object]:

@@ -35,6 +35,7 @@ SYNONYMS: Mapping[str, tuple[str, ...]] = {
     "index": ("indice", "cpue"),
     "cv": ("index_cv", "cv_index", "cpue_cv", "cv_cpue", "cv_indice", "indice_cv"),
     "survey": ("crucero",),
+    **{f"{name}_cv": (f"cv_{name}",) for name in ("catch", "cpue", "survey")},
     "climate": ("clima",),
 }
 _MOST_NOTES = 10

@@ -74,7 +74,8 @@ def write_report(
     """The figures, the workbook and the page. Returns the page's path."""
     from mse.report.figures import comparison, dynamics, kobe, style, trade_off
     from mse.report.page.build import render_page
-    from mse.report.votes import read_votes, stored_tally
+    from mse.report.tally import stored_tally
+    from mse.report.votes import read_votes
     from mse.report.workbook import write_workbook
 
     evaluation, tally = findings.verdict.evaluation, None

@@ -3,13 +3,10 @@
 Only the tallies leave this module, so no name, address or comment can reach the page.
 """
 
-import json
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +17,7 @@ from mse.formats.numbers import is_number
 from mse.formats.tables import Table, read_table
 from mse.formats.text import plain, words
 from mse.report.language import language, languages
+from mse.report.tally import FEWEST, Tally, by_sector
 
 _YES = {"yes", "y", "si", "s", "x", "1", "true", "verdadero", "apruebo", "approve"}
 _NO = {"no", "n", "0", "false", "falso", "", "rechazo", "reject"}
@@ -27,51 +25,18 @@ _GROUP, _OF_AGE = {"group", "grupo"}, {"age", "edad", "edades", "etario", "etare
 _BALLOT = re.compile(
     r"vot(e|es|o|os|a|ar|aria)|(approv|aprueb|aprob).*|(rule|regla|procedure|procedimiento)s?|rcc"
 )
+_APPROVAL = re.compile(r"vot.*|(approv|aprueb|aprob).*")
+_REJECTION = re.compile(
+    r"(^|_)((no|not|dont|don_t)_(you_)?(aprueb|aprob|approv|acept|accept|apoy|support)"
+    r"|reject|rechaz|oppos|desaprueb|disapprov)"
+)
 _REMARK = re.compile(r"comm?ent.*|why|porque|reasons?|razon(es)?|observacion(es)?")
 _PERSONAL = re.compile(
     r"(user|sur)?name|nombres?|apellidos?|e?mail|correo|phone|telefono|celular|cedula|voter|votante"
     r"|time|timestamp|date|fecha|hora|temporal|id"
 )
 _RANKING = re.compile(r"rank.*|order|orden(e|a|ar|ad.*)?|clasifique|jerar.*|priori[cz].*")
-#: A sector of fewer people than this could be told apart, one by one.
-FEWEST = 3
-#: Stands for all the sectors that are too small to show.
-OTHERS = "*"
 _MOST_PARTS = 12
-
-
-@dataclass(frozen=True)
-class Tally:
-    """It holds no sector of fewer than FEWEST people."""
-
-    respondents: int
-    #: Each procedure's approvals, and the mean share of a respondent's weights for each indicator.
-    overall_approvals: pd.Series
-    overall_weights: pd.Series
-    #: The same by sector, as (sector, procedure) and (sector, indicator), with their people.
-    approvals: pd.DataFrame
-    weights: pd.DataFrame
-    voters: pd.Series
-    weighers: pd.Series
-
-    def stored(self) -> str:
-        parts = {name: value for name, value in vars(self).items() if name != "respondents"}
-        return json.dumps(
-            {name: part.to_dict() for name, part in parts.items()}
-            | {"respondents": self.respondents}
-        )
-
-
-def stored_tally(path: Path) -> Tally:
-    try:
-        stored = json.loads(path.read_text(encoding="utf-8"))
-        tables = {name: pd.DataFrame(stored.pop(name)) for name in ("approvals", "weights")}
-        series = {name: pd.Series(part) for name, part in stored.items() if name != "respondents"}
-        return Tally(stored["respondents"], **tables, **series)
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(
-            f"{path}: the stored votes are damaged. Remove the file, or give --votes again."
-        ) from None
 
 
 def _says(pattern: re.Pattern[str], header: str) -> bool:
@@ -95,17 +60,6 @@ def _sector_column(table: Table, columns: list[int]) -> int | None:
             f"{table.source}: any of {names} may be the sector. Name that one `sector`."
         )
     return found[0] if found else None
-
-
-def _by_sector(answers: pd.DataFrame, sectors: np.ndarray) -> Any:
-    """Small sectors go together; with the next smallest, if subtraction would give them away."""
-    names = pd.Series(sectors)[answers.index]
-    for sector, count in names.value_counts(sort=False).sort_values(kind="stable").items():
-        if count < FEWEST or 0 < (names == OTHERS).sum() < FEWEST:
-            names[names == sector] = OTHERS
-    shown = (names != OTHERS).any() and (names != "").any()
-    order = np.argsort(names == OTHERS, kind="stable") if shown else np.empty(0, int)
-    return answers.iloc[order].groupby(names.iloc[order], sort=False)
 
 
 def _subject(header: str) -> str:
@@ -150,13 +104,16 @@ def read_votes(
     approvals = _ticked(table, rules, others)
     if approvals.empty:
         approvals = _listed(table, rules, others)
+    else:
+        _refuse_second_ballot(table, rules, others)
+    _refuse_other_questions(table)
     if approvals.empty and weights.empty:
         raise InputError(
             f"{table.source}: no votes were found. Give a column 'vote' that lists rules, a yes/no "
             f"column for each rule ({', '.join(procedures[:8])}), or a column of weights "
             "for each indicator."
         )
-    approving, weighing = _by_sector(approvals, sectors), _by_sector(weights.dropna(), sectors)
+    approving, weighing = by_sector(approvals, sectors), by_sector(weights.dropna(), sectors)
     if sector_column is not None and pd.Series(sectors).value_counts().min() < FEWEST:
         table.note(f"Sectors of fewer than {FEWEST} people are not shown apart.")
     return Tally(
@@ -168,6 +125,49 @@ def read_votes(
         voters=approving.size(),
         weighers=weighing.size(),
     )
+
+
+def _refuse_second_ballot(table: Table, rules: dict[str, str], others: list[int]) -> None:
+    grid = next(i for i, role in table.reading.roles.items() if role == "approvals")
+    for column in others:
+        if not _says(_BALLOT, table.names[column]) or _says(_APPROVAL, table.names[grid]):
+            continue
+        if "[" in table.names[grid] and any(
+            plain(answer) in rules for answer in table.labels(column)
+        ):
+            raise _both(table, column, grid)
+
+
+def _both(table: Table, one: int, other: int) -> InputError:
+    return InputError(
+        f"{table.source}: both '{table.names[one]}' and '{table.names[other]}' may hold the vote. "
+        "Keep one of them."
+    )
+
+
+def _refuse_other_questions(table: Table) -> None:
+    """Columns that would be counted, though they ask for the opposite or for an order."""
+    for column, role in table.reading.roles.items():
+        name = table.names[column]
+        question = name.rpartition("[")[0] or ("" if role == "weights" else name)
+        if role == "approvals" and _REJECTION.search(plain(question)):
+            raise InputError(
+                f"{table.source}: column '{name}' asks which rules people reject, so it cannot be "
+                "counted as approvals. Remove it, or rename it if it does hold approvals."
+            )
+        if role == "weights" and _says(_RANKING, question):
+            raise InputError(
+                f"{table.source}: column '{name}' is a ranking, in which 1 is the most. Weights "
+                "must rise with importance: turn the scale round, and rename the column."
+            )
+
+
+def _refuse_repeats(table: Table, columns: list[int], known: dict[str, str]) -> None:
+    """Two questions about one rule or indicator."""
+    first: dict[str, int] = {}
+    for column in columns:
+        if (earlier := first.setdefault(known[_subject(table.names[column])], column)) != column:
+            raise _both(table, earlier, column)
 
 
 def _refuse_strays(
@@ -202,6 +202,7 @@ def _ticked(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
     columns = [i for i, name in enumerate(table.names) if _subject(name) in rules]
     ticked = [i for i in others if set(answers(i)) <= _YES | _NO and set(answers(i)) != {""}]
     _refuse_strays(table, columns, ticked, rules, "rule")
+    _refuse_repeats(table, columns, rules)
     for column in columns:
         table.use(column, "approvals")
         if set(answers(column)) - _YES - _NO and _says(_RANKING, table.names[column]):
@@ -233,8 +234,7 @@ def _listed(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
     asked = [i for i in others if _says(_BALLOT, table.names[i]) and "[" not in table.names[i]]
     columns = [i for i in others if has_rule(i)] or asked
     if len(columns) > 1:
-        both = "' and '".join(table.names[i] for i in columns[:2])
-        raise InputError(f"{table.source}: both '{both}' may hold the vote. Keep one of them.")
+        raise _both(table, *columns[:2])
     if not columns:
         return pd.DataFrame()
     table.use(columns[0], "approvals")
@@ -259,6 +259,7 @@ def _weights(table: Table, known: dict[str, str], others: list[int]) -> pd.DataF
     columns = [i for i, name in enumerate(table.names) if _subject(name) in known]
     numeric = [i for i in others if all(map(is_number, table.cells[:, i]))]
     _refuse_strays(table, columns, numeric, known, "indicator")
+    _refuse_repeats(table, columns, known)
     weights = pd.DataFrame(
         {
             known[_subject(table.names[i])]: table.amounts(table.use(i, "weights"), 0)

@@ -5,7 +5,7 @@ import os
 import shutil
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -210,7 +210,11 @@ class DiskStore:
             with self._writing(self._path) as scratch:
                 self._assemble(scratch)
                 handles.release(self._path)
-        shutil.rmtree(self._blocks, ignore_errors=True)
+        with suppress(OSError):  # the folder stays if it holds a file of the user's
+            for pattern in ("*-*-*.npz", "replaces-*"):
+                for path in self._blocks.glob(pattern):
+                    path.unlink()
+            self._blocks.rmdir()
         return result.open_result(self._path)
 
     def _assemble(self, path: Path) -> None:

@@ -90,7 +90,7 @@ def test_rows_left_out_are_counted(standardised):
     table.loc[:2, "catch"], table.loc[5, "effort"], table.loc[6, "vessel"] = 0, np.nan, None
     fit = standardised(table)
     assert [fit.summary[f"rows_{name}"] for name in ("used", "zero", "missing")] == [495, 3, 2]
-    assert "3 with zero" in fit.notes[0]
+    assert "3 with zero" in " ".join(fit.notes)
 
 
 @pytest.mark.parametrize("period", [2000, 2003])

@@ -1,5 +1,7 @@
 """Ordinary files as people have them: read rightly, with a word on how, or refused."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,11 +11,12 @@ from scipy.special import ndtr
 
 import mse
 from mse import limits
+from mse.assessment.catch_at_age.inputs import read_inputs as read_catch_at_age
 from mse.assessment.integrated.tables import read_assessment
 from mse.assessment.production.inputs import read_series
 from mse.formats.toml import read_toml
 from tests.fisheries import COD
-from tests.support import assert_same_numbers, changed
+from tests.support import ROOT, assert_same_numbers, changed
 
 GROWTH = {"l_inf": 100, "k": 0.2, "recruit_length": 20, "cv": 0.1}
 HAKE = COD | {
@@ -283,3 +286,44 @@ def test_the_limit_on_cells_counts_only_those_that_a_sweep_makes(study, monkeypa
     )
     with pytest.raises(mse.InputError, match="has 13 cells"):
         mse.check(study(procedure=variants, sweep={"rule": {"exponent": list(range(11))}}))
+
+
+def test_a_logbook_s_seasons_are_not_taken_for_its_years(tmp_path):
+    rows = [
+        (year, season, 50 - 9 * (year - 2020) + n, 2)
+        for year in range(2020, 2024)
+        for season in (1, 2)
+        for n in range(3)
+    ]
+    pd.DataFrame(rows, columns=["año", "periodo", "captura", "esfuerzo"]).to_csv(tmp_path / "t.csv")
+    with pytest.raises(mse.InputError, match=r"pools the years.*--period"):
+        mse.cpue(tmp_path / "t.csv")
+    index = mse.cpue(tmp_path / "t.csv", period="año").tables["index"]["index"]
+    assert index.iloc[-1] == pytest.approx(24 / 51, rel=0.01)
+
+
+def test_row_numbers_from_pandas_are_no_index_of_abundance(tmp_path):
+    table = pd.DataFrame({"year": range(2000, 2012), "catch": 5, "cpue": np.linspace(2, 1, 12)})
+    table.reset_index().to_csv(tmp_path / "t.csv", index=False)
+    series = read_series(tmp_path / "t.csv", None, None, 0.5, None, None)
+    np.testing.assert_allclose(series.observed, table["cpue"])
+
+
+def test_tables_by_age_must_start_at_one_age(tmp_path):
+    shutil.copytree(ROOT / "datasets", tmp_path / "d")
+    table = pd.read_csv(path := tmp_path / "d/anchovy/maturity.csv")
+    table.set_axis(["year", *(f"age_{age}" for age in range(6))], axis=1).to_csv(path, index=False)
+    with pytest.raises(mse.InputError, match="its ages start at 'age_0'"):
+        read_catch_at_age(tmp_path / "d/anchovy.toml")
+
+
+def test_the_sd_of_t0_is_in_steps(tmp_path):
+    shutil.copytree(ROOT / "operating_models/pomada-full", tmp_path / "d")
+    document = read_toml(path := tmp_path / "d/assessment.toml")
+    priors = document["parameters"]
+    del priors["recruit_length"]
+    priors["t0"] = {"value": -2.6, "sd": 0.01}
+    path.write_text(tomli_w.dumps(document), encoding="utf-8")
+    early, late = (np.log(-np.expm1(priors["k"]["value"] * t0)) for t0 in (-2.605, -2.595))
+    prior = dict(read_assessment(path).settings.parameters)["recruit_length"]
+    assert prior.sd == pytest.approx(early - late, rel=1e-3)

@@ -15,7 +15,7 @@ from mse.assessment.depletion.inputs import read_fishing
 from mse.assessment.integrated.tables import read_assessment
 from mse.assessment.production.inputs import read_series
 from mse.formats.ledger import recording
-from mse.performance.evaluation import SCORED
+from mse.performance.scores import SCORED
 from mse.report.votes import read_votes
 from mse.study.models import ModelFile
 from tests.support import ROOT

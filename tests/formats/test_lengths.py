@@ -6,6 +6,17 @@ from mse.formats.length_tables import read_lengths
 from mse.formats.periods import calendar_order
 from mse.formats.tables import read_table
 
+PLUS_CLASSES = ("X7.5.", "7.5plus", "7.5 y +", "7.5 ó más", "más de 7", "+7.5")
+
+
+def tally(header, row):
+    return "\n".join(
+        [header, *(row.format(5 + i, n, sum(FISH[: i + 1])) for i, n in enumerate(FISH))]
+    )
+
+
+FISH = [1, 4, 9, 12, 7, 3, 2]
+
 
 @pytest.fixture
 def lengths(tmp_path):
@@ -49,6 +60,17 @@ def lengths(tmp_path):
         "Year,Month,Fleet,Sex,Nsamps,5,6,7\n2011,7,1,0,3,0,1,2\n2010,7,1,0,4,1,2,1\n",
         "#_yr month fleet sex part Nsamp f5 f6 f7 m5 m6 m7\n2010 7 1 3 0 4 1 1 0 0 1 1\n"
         "2011 7 1 3 0 3 0 1 1 0 0 1\n2011 7 -2 3 0 3 9 9 9 9 9 9\n-9999 0 0 0 0 0 0 0 0 0 0 0\n",
+        "#Yr,Seas,Flt/Svy,Gender,part,N,5,6,7\n2011,7,1,0,0,3,0,1,2\n2010,7,1,0,0,4,1,2,1\n",
+        "talla,20/11/23,14/02/24\n5.5,1,0\n6.5,2,1\n7.5,1,2\n",
+        "talla,2.2024,11.2023\n5.5,0,1\n6.5,1,2\n7.5,2,1\n",
+        "talla,hasta,2010,2011\n5,6,1,0\n6,7,2,1\n7,8,1,2\n",
+        "limite superior,2010,2011\n6,1,0\n7,2,1\n8,1,2\n",
+        "temporada,5.5,6.5,7.5\n20/21,1,2,1\n21/22,0,1,2\n",
+        "zona,5.5,6.5,7.5\nnorte,1,2,1\nsur,0,1,2\n",
+        *(f"year,X5.5,X6.5,{plus}\n2010,1,2,1\n2011,0,1,2\n" for plus in PLUS_CLASSES),
+        "fecha,talla,n\n2010-03-01,5.5,1\n2010-03-01,6.5,2\n2010-03-01,7.5,1\n"
+        "2011-03-01,6.5,1\n2011-03-01,7.5,2\n",
+        "año,Total length\n2011,7.1\n2010,6.2\n2010,5.0\n2011,6.0\n2010,7.9\n2011,7.5\n2010,6.9\n",
         "año,X5.5,X6.5,X7.5,depth\n2011,0,1,2,40\n2010,1,2,1,35\n",
         "año;talla;frecuencia\n2010;5,5;1\n2010;6,5;2\n2010;7,5;1\n2011;6,5;1\n2011;7,5;2\n",
     ],
@@ -67,7 +89,7 @@ def test_every_layout_gives_the_same_counts(lengths, text):
         ("5,1.0\n6,2\n8,1\n9,1\n", "line 3.*uneven"),
         ("Length,a\n5,1\n6,-2\n7,1\n", "line 3, column 'a': -2 is negative"),
         ("Length,a,b\n5,0,0\n6,0,0\n7,0,0\n", "every sample is empty"),
-        ("Length,2010,2011,kg\n5,1,0,3\n6,2,1,9\n7,1,2,4\n", "'kg' may or may not.*--sample"),
+        ("Length,2010,2011,qty\n5,1,0,3\n6,2,1,9\n7,1,2,4\n", "'qty' may or may not.*--sample"),
         ("Length,n,qty\n5,1,0\n6,2,1\n7,1,2\n", "'qty' may or may not.*--sample"),
         ("year,length,qty\n2010,5,3\n2010,6,1\n", "'qty' may count.*--count.*--layout raw"),
         ("year,talla,longitud\n2010,5,80\n2010,6,81\n", "may be the length.*--length"),
@@ -76,6 +98,11 @@ def test_every_layout_gives_the_same_counts(lengths, text):
         ("Length,a\n5-6,1\n6-7,2\n7-9,1\n9-10,1\n", "line 4.*not as wide"),
         ("Length,a\n5-6,1\n6-7,2\n12+,1\n", "line 4.*does not adjoin"),
         ("year,length\n2010,5\n,6\n", "line 3.*names no sample"),
+        (tally("año,talla,porcentaje", "2021,{0},{1}"), "'porcentaje' may count"),
+        (tally("año,talla,porcentaje,N", "2021,{0},{1},600"), "'porcentaje', 'N' may count"),
+        (tally("talla,Frec 2021,Acum 2021", "{0},{1},{2}"), "'Acum 2021' may or may not"),
+        ("year,5,6,7,8 etc\n2010,1,2,1,9\n", "'8 etc' may be a length class"),
+        ("año,a,b\n2010,5,3\n2010,6,2\n2011,5,3\n", "'a', 'b' may be the length"),
         ("a\n6.1\n5.9\n63\n6.4\n", "line 4.*over 6 times"),
     ],
 )
@@ -87,7 +114,7 @@ def test_faults_are_placed(lengths, text, message):
 @pytest.mark.parametrize(
     ("text", "options"),
     [
-        ("Length,2010,2011,kg\n5.5,1,0,3\n6.5,2,1,9\n7.5,1,2,4\n", {"samples": ["2010", "2011"]}),
+        ("Length,2010,2011,qty\n5.5,1,0,3\n6.5,2,1,9\n7.5,1,2,4\n", {"samples": ["2010", "2011"]}),
         (
             "year,length,qty\n2010,5.5,1\n2010,6.5,2\n2010,7.5,1\n2011,6.5,1\n2011,7.5,2\n",
             {"count": "qty"},
@@ -121,3 +148,21 @@ def test_periods_are_put_in_calendar_order(names):
     backwards = names[::-1]
     assert [backwards[i] for i in calendar_order(backwards)] == names
     assert calendar_order(["north", "south"]) is None
+
+
+def test_ranges_that_r_has_made_into_names_are_ranges(lengths):
+    found = lengths("year,X10.12,X12.14,X14.16,X16.\n2010,1,2,3,4\n")
+    assert found.midpoints.tolist() == [11, 13, 15, 17] and found.open_ends == (None, 17)
+
+
+@pytest.mark.parametrize("step", [1, 7])
+def test_serial_numbers_are_no_counts_once_rows_are_removed_or_sorted(lengths, step):
+    serials = [number * step % 50 + 1 for number in range(50) if number != 20]
+    rows = "".join(f"{number},2010,{5.2 + number % 3}\n" for number in serials)
+    assert lengths(f"N°,año,talla\n{rows}").counts.sum() == 49
+
+
+def test_names_with_short_years_are_put_in_order_only_if_they_run_one_way():
+    assert calendar_order(["T3-23", "T4-23", "T1-24"]) == [0, 1, 2]
+    assert calendar_order(["T2-24", "T1-24", "T4-23"]) == [2, 1, 0]
+    assert calendar_order(["T4-23", "T1-24", "T2-23", "T2-24"]) is None

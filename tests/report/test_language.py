@@ -3,9 +3,9 @@ from string import Formatter
 
 import pytest
 
-from mse.performance.evaluation import SCORED
-from mse.performance.indicators import NAMES
+from mse.performance.scores import SCORED
 from mse.report.language import language, languages
+from mse.study.indicator_names import MEANS, MEDIANS
 from tests.support import ROOT
 
 
@@ -22,9 +22,9 @@ def test_no_translation_is_missing(code):
     sources = [path for pattern in ("*.py", "*.html") for path in (ROOT / "mse").rglob(pattern)]
     text = "".join(path.read_text(encoding="utf-8") for path in sources)
     used = {*re.findall(r"""\bt\(\s*["']([\w.]+\w)["']""", text)}
-    used |= {f"{kind}.{name}" for kind in ("indicator", "meaning") for name in NAMES} | {
-        f"score.{name}" for name in SCORED
-    }
+    used |= {
+        f"{kind}.{name}" for kind in ("indicator", "meaning") for name in (*MEANS, *MEDIANS)
+    } | {f"score.{name}" for name in SCORED}
     assert len(used) > 150 and used <= slots(code).keys()
 
 

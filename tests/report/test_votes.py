@@ -1,7 +1,7 @@
 import pytest
 
 from mse import InputError
-from mse.performance.evaluation import SCORED
+from mse.performance.scores import SCORED
 from mse.report.votes import read_votes
 
 
@@ -95,3 +95,25 @@ def test_each_persons_weights_count_the_same(tally):
 def test_bad_votes_are_named(tally, text, message):
     with pytest.raises(InputError, match=message):
         tally(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Aprueba [ramp],Entiende [ramp]\nNo,Sí\n", "both .* may hold the vote"),
+        ("Reglas que aprueba,Entiende [ramp]\npower,Sí\n", "both .* may hold the vote"),
+        ("Sector,¿Qué reglas NO aprueba?\na,ramp\n", "which rules people reject"),
+        ("Ordene [catch],Ordene [p_green]\n1,2\n", "is a ranking"),
+    ],
+)
+def test_another_question_is_never_counted_as_the_vote(tally, text, message):
+    with pytest.raises(InputError, match=message):
+        tally(thrice(text))
+
+
+def test_rules_go_by_their_labels_and_titles_too(tmp_path):
+    aliases = {"ramp": ["Rampa", "Target effort, cut when low"], "power": ["Raíz cuadrada"]}
+    text = 'voto\n"Target effort, cut when low, raiz cuadrada"\nRampa\npower\n'
+    (tmp_path / "votes.csv").write_text(text, encoding="utf-8")
+    found = read_votes(tmp_path / "votes.csv", ["ramp", "power"], SCORED, aliases=aliases)
+    assert found.overall_approvals.to_dict() == {"ramp": 2, "power": 2}

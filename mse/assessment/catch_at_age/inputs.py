@@ -164,13 +164,12 @@ def read_inputs(path: Path, decimal: str | None = None) -> Inputs:
     landings.require(catch > 0, "year", "has no catch. The model needs some in every year.")
     agrees = np.abs(seasonal.sum(axis=1) / catch - 1) < 0.05
     landings.require(agrees, "year", "has seasons that do not add up to its total. Correct them.")
-    by_age = {
-        name: _by_year_and_age(table(name), years, ages, notes)
-        for name in ("catch_weight", "stock_weight", "maturity")
-    }
+    tables = {name: table(name) for name in ("catch_weight", "stock_weight", "maturity")}
+    by_age = {name: _by_year_and_age(own, years, ages, notes) for name, own in tables.items()}
     if by_age["maturity"].max() > 1:
         raise InputError(f"{path.parent / files.maturity}: give proportions, from 0 to 1.")
-    counts = _catch_at_age(table("catch_at_age"), years, len(columns), ages)
+    counts = _catch_at_age(caught := table("catch_at_age"), years, len(columns), ages)
+    _refuse_shifted_ages([caught, *tables.values()], ages)
     surveys = _surveys(table("surveys"), years)
     return Inputs(settings, years, seasonal, catch, counts, **by_age, **surveys, notes=notes)
 
@@ -219,6 +218,17 @@ def _age_columns(table: Table, ages: int) -> list[int]:
             f"{ages}. Give one for each age, named age_1, age_2..."
         )
     return [table.use(column, "ages") for column in columns]
+
+
+def _refuse_shifted_ages(tables: list[Table], ages: int) -> None:
+    firsts = [(table, table.names[_age_columns(table, ages)[0]]) for table in tables]
+    numbered = [(table, name) for table, name in firsts if periods.numbers_in(name)]
+    for table, name in numbered[1:]:
+        if periods.numbers_in(name)[0] != periods.numbers_in(numbered[0][1])[0]:
+            raise InputError(
+                f"{table.source}: its ages start at '{name}', but those of {numbered[0][0].source} "
+                f"at '{numbered[0][1]}'. Give the same ages in every table."
+            )
 
 
 def _rows_of(table: Table, years: np.ndarray, complete: bool = True) -> np.ndarray:

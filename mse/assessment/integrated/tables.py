@@ -75,12 +75,21 @@ def _without_t0(document: Document, path: Path) -> Document:
     growth = validate(Growth, curve | {"t0": origin.value}, f"{path}: parameters")
     with placing(path):
         length = float(growth.first_length(origin.first_age))
-    priors["recruit_length"] = {"value": length, "sd": origin.sd}
+    # An sd in steps becomes one of log length through the slope of the growth curve.
+    slope = growth.k * (growth.l_inf - length) / length
+    priors["recruit_length"] = {"value": length, "sd": origin.sd and origin.sd * slope}
     return document
 
 
 def _series(table: Table) -> pd.DataFrame:
     table.refuse_near_misses(["step", "catch", *SERIES])
+    for vague, exact in (("index", ["cpue", "survey"]), ("cv", ["cpue_cv", "survey_cv"])):
+        column = table.find(vague)
+        if column is not None and not any(table.find(name) is not None for name in exact):
+            raise InputError(
+                f"{table.source}: it is not clear what the column '{table.names[column]}' is of. "
+                f"Name it {exact[0]} or {exact[1]}, or remove it."
+            )
     table = table.in_order("step")
     series: dict[str, Any] = {"step": table.series("step"), "catch": table.amounts("catch")}
     for name, default in SERIES.items():

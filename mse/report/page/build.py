@@ -18,7 +18,7 @@ from mse.report.figures.style import DPI, WIDTH
 from mse.report.figures.view import View, colour, position
 from mse.report.findings import Findings
 from mse.report.naming import Names
-from mse.report.votes import OTHERS, Tally
+from mse.report.tally import OTHERS, Tally
 
 _HERE = Path(__file__).parent
 #: Tables by scenario and procedure longer than this are left to the workbook.
