@@ -49,6 +49,11 @@ def _failed(futures: Futures) -> Terms:
     return failures, np.full(len(failures), len(futures.assessments))
 
 
+def _closed(futures: Futures) -> Terms:
+    """By the advice, whatever unregulated fleets do; or by a closure of the whole year."""
+    return ((futures.yearly("advice") == 0) | (futures.yearly("f") == 0)).mean(axis=1)
+
+
 def _yearly_status(futures: Futures) -> np.ndarray:
     return futures.yearly("ssb") / futures.yearly("b_target")
 
@@ -64,8 +69,9 @@ def _limit_change(futures: Futures) -> Terms:
 
 
 def _years_to_rebuild(futures: Futures) -> Terms:
+    """A future that never does counts the whole window, which no objective may allow."""
     rebuilt = _yearly_status(futures) >= 1 - ON_REFERENCE
-    return np.where(rebuilt.any(axis=1), rebuilt.argmax(axis=1), np.inf)
+    return np.where(rebuilt.any(axis=1), rebuilt.argmax(axis=1), rebuilt.shape[1])
 
 
 DEFINITIONS: dict[str, Definition] = {
@@ -86,7 +92,7 @@ DEFINITIONS: dict[str, Definition] = {
     "shortfall": _mean("shortfall"),
     "p_shortfall": lambda futures: (futures["shortfall"] > 0).mean(axis=1),
     "p_failed": _failed,
-    "p_closed": lambda futures: (futures.yearly("advice") == 0).mean(axis=1),
+    "p_closed": _closed,
     "dynamic_depletion": _mean("ssb", "dynamic_b0"),
     "lowest_depletion": lambda futures: (futures.judged("ssb") / futures.judged("b_target")).min(1),
     "final_status": lambda futures: _yearly_status(futures)[:, -1],

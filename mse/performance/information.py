@@ -38,13 +38,13 @@ def value_of_information(verdict: Verdict) -> pd.DataFrame:
 def _scenarios(verdict: Verdict, stock: str, shares: pd.Series) -> Iterator[Worth]:
     """Each scenario's weighted regret. They add up to the expected value of perfect information."""
     evaluation, choice = verdict.evaluation, verdict.choice
-    rules = verdict.meeting or evaluation.procedures
+    rules = evaluation.procedures
     found = [
         [evaluation.pooled(verdict.indicator, rule, {name: 1.0}, choice.window) for rule in rules]
         for name in shares.index
     ]
     utility = choice.sign * np.array([[each.value for each in row] for row in found])
-    if len(shares) < 2 or not np.isfinite(utility).all():
+    if min(utility.shape) < 2 or not np.isfinite(utility).all():
         return
     means = shares.to_numpy() @ utility
     overall = int(means.argmax())

@@ -1,5 +1,6 @@
 """Statistics over futures, gathered a chunk at a time, with their Monte Carlo errors."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ from scipy.special import ndtri
 
 from mse.performance.definitions import Terms
 
-#: Stands for "never" while a quantile is interpolated.
-_NEVER = 1e300
+#: Standard errors for a difference at the 5% level, and to find one four times in five.
+SIGNIFICANT, _POWERED = 1.96, 2.8
 
 
 class Statistic(NamedTuple):
@@ -24,6 +25,34 @@ class Statistic(NamedTuple):
 def standard_error(pulls: np.ndarray, replicates: int) -> float:
     """The spread comes from the first replicates, and shrinks with the count of them all."""
     return float(pulls.std(ddof=1) / np.sqrt(replicates)) if len(pulls) > 1 else np.inf
+
+
+class Gap(NamedTuple):
+    """Between two rules, with its standard error from paired futures."""
+
+    size: float
+    error: float
+    replicates: int
+
+    @property
+    def is_noise(self) -> bool:
+        return self.size <= SIGNIFICANT * self.error
+
+    @property
+    def replicates_needed(self) -> int | None:
+        """About how many would tell the two apart, if the gap is real; None if none would."""
+        if not self.size:
+            return None
+        needed = max(1.0, self.replicates * (_POWERED * self.error / self.size) ** 2)
+        unit = 10 ** max(0, int(math.log10(needed)) - 1)
+        return math.ceil(needed / unit) * unit
+
+
+def gap_between(first: Statistic, second: Statistic, replicates: int) -> Gap:
+    if math.isclose(first.value, second.value, rel_tol=1e-9, abs_tol=1e-12):
+        return Gap(0.0, 0.0, replicates)
+    error = standard_error(first.pulls - second.pulls, replicates)
+    return Gap(abs(first.value - second.value), error if math.isfinite(error) else 0.0, replicates)
 
 
 class Ratio:
@@ -67,7 +96,7 @@ def _parts(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
 
 def quantile(samples: Sequence[np.ndarray], shares: Sequence[float], level: float) -> Statistic:
     """Of the mixture of some scenarios' futures. With equal shares it is NumPy's."""
-    values = np.minimum(np.concatenate(samples), _NEVER)
+    values = np.concatenate(samples)
     order, count = np.argsort(values), len(samples[0])
     weights = np.repeat(shares, count)[order]
     places = np.cumsum(weights) - weights / 2
@@ -77,9 +106,5 @@ def quantile(samples: Sequence[np.ndarray], shares: Sequence[float], level: floa
     width = (5.76 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1) / count) ** (1 / 3)
     levels = np.clip([level - width, level, level + width], 0, 1)
     low, value, high = np.interp(levels, places, values[order])
-    if value > np.sqrt(_NEVER):
-        return Statistic(np.inf, np.zeros(count))
-    if high > np.sqrt(_NEVER):
-        high = max(value, values[values < _NEVER].max()) + 1
     above = np.asarray(shares) @ (np.array(samples) > value)
     return Statistic(float(value), (above - above.mean()) * (high - low) / (levels[2] - levels[0]))

@@ -12,12 +12,10 @@ import numpy as np
 import pandas as pd
 
 from mse.performance.evaluation import Evaluation, Span
-from mse.performance.statistics import Statistic, standard_error
+from mse.performance.statistics import SIGNIFICANT, Gap, Statistic, gap_between
 from mse.study.indicator_names import split_percentile
 from mse.study.objectives import Objective
 
-#: Standard errors for a difference at the 5% level, and to find one four times in five.
-SIGNIFICANT, _POWERED = 1.96, 2.8
 #: Values this close, relatively, are equal.
 _EQUAL = 1e-9
 #: A rule whose estimates fail more often than this has not been put to the test.
@@ -32,8 +30,12 @@ class Trial:
     objective: Objective
     stock: str
     scenario: str | None
-    value: float
+    statistic: Statistic
     error: float
+
+    @property
+    def value(self) -> float:
+        return self.statistic.value
 
     @property
     def miss(self) -> float:
@@ -98,7 +100,7 @@ class Verdict:
         objective, evaluation = self.objectives[name], self.evaluation
         found = evaluation.pooled(objective.indicator, rule, shares, objective.window)
         stock = evaluation.stock_of(next(iter(shares)))
-        return Trial(name, objective, stock, scenario, found.value, self.error(found))
+        return Trial(name, objective, stock, scenario, found, self.error(found))
 
     def _trials(self, rule: str, name: str) -> Iterator[Trial]:
         for shares in self.evaluation.counted.values():
@@ -145,29 +147,19 @@ class Verdict:
         """The best of those that meet the objectives, with all that are within noise of it."""
         known = (rule for rule in self.meeting if not math.isnan(self.merit[rule].value))
         eligible = [rule for rule in known if not self.is_untested(rule)]
-        return [rule for rule in eligible if self._is_tie(eligible[0], rule)]
+        return [rule for rule in eligible if self.gap(eligible[0], rule).is_noise]
 
-    def gap(self, best: str, other: str) -> tuple[float, float]:
-        """Between two rules' merits, with its standard error from paired futures."""
-        first, second = self.merit[best], self.merit[other]
-        if math.isclose(first.value, second.value, rel_tol=_EQUAL, abs_tol=1e-12):
-            return 0.0, 0.0
-        error = standard_error(first.pulls - second.pulls, self.evaluation.replicates)
-        return abs(first.value - second.value), error if math.isfinite(error) else 0.0
+    def gap(self, best: str, other: str) -> Gap:
+        return gap_between(self.merit[best], self.merit[other], self.evaluation.replicates)
 
-    def _is_tie(self, best: str, other: str) -> bool:
-        gap, error = self.gap(best, other)
-        return gap <= SIGNIFICANT * error
-
-    @property
-    def replicates_needed(self) -> int | None:
-        """About how many would tell the first two apart, if the gap is real; None if none would."""
-        gap, error = self.gap(*self.chosen[:2])
-        if not gap:
-            return None
-        needed = max(1.0, self.evaluation.replicates * (_POWERED * error / gap) ** 2)
-        unit = 10 ** max(0, int(math.log10(needed)) - 1)
-        return math.ceil(needed / unit) * unit
+    @cached_property
+    def tie(self) -> tuple[list[str], Gap] | None:
+        """The first two, if noise hides which is the best or, failing that, the nearest."""
+        if self.meeting or len(self.order) < 2:
+            return (self.chosen[:2], self.gap(*self.chosen[:2])) if len(self.chosen) > 1 else None
+        first, second = (worst(self.worst_trials(rule)) for rule in self.order[:2])
+        gap = gap_between(first.statistic, second.statistic, self.evaluation.replicates)
+        return (self.order[:2], gap) if first.name == second.name and gap.is_noise else None
 
     def table(self) -> pd.DataFrame:
         """Each objective's value is that of the stock, or scenario, where the rule does worst."""

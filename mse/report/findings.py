@@ -62,7 +62,7 @@ class Findings:
 
     def _outcome(self, trial: Trial, placed: bool = True) -> str:
         names, objective = self.names, trial.objective
-        value = names.value(objective.indicator, trial.value, objective.bound)
+        value = names.value(objective.indicator, trial.value, objective.bound, objective.window)
         text = names.t(
             "verdict.outcome",
             indicator=names.heading(objective.indicator),
@@ -92,7 +92,8 @@ class Findings:
         best, indicator = verdict.chosen[0], verdict.indicator
         rivals = [r for r in verdict.meeting if r != best and not verdict.is_untested(r)]
         values = [
-            names.amount(indicator, verdict.merit[rule].value) for rule in (best, *rivals[:1])
+            names.amount(indicator, verdict.merit[rule].value, verdict.choice.window)
+            for rule in (best, *rivals[:1])
         ]
         about = {
             "indicator": names.indicator(indicator),
@@ -107,9 +108,9 @@ class Findings:
     @property
     def tie(self) -> str:
         verdict, t = self.verdict, self.names.t
-        if len(verdict.chosen) < 2:
+        if verdict.tie is None:
             return ""
-        rules, needed = self.names.quoted(*verdict.chosen[:2]), verdict.replicates_needed
+        rules, needed = self.names.quoted(*verdict.tie[0]), verdict.tie[1].replicates_needed
         if needed is None:
             return t("verdict.tied", rules=rules)
         return t("verdict.noise", rules=rules, count=t.number(needed, 0))
@@ -128,7 +129,7 @@ class Findings:
             f"first_years.{name}",
             rule,
             years=names.years("short"),
-            value=names.amount(name, catches[rule]),
+            value=names.amount(name, catches[rule], "short"),
         )
         if catches[rule] < (1 - _NOTICEABLE) * catches[most]:
             share = names.t.percent(1 - catches[rule] / catches[most])
@@ -136,7 +137,9 @@ class Findings:
         else:
             text += names.t("verdict.no_less") if len(catches) > 1 else "."
         if evaluation.has_window((1, 1)) and evaluation.experiment["years"] > 1:
-            text += names.t("verdict.before", value=names.amount(name, self.catch(rule, (1, 1))))
+            text += names.t(
+                "verdict.before", value=names.amount(name, self.catch(rule, (1, 1)), (1, 1))
+            )
         yield text
 
     def _closures(self, rule: str) -> Iterator[str]:
@@ -196,21 +199,24 @@ class Findings:
         indicator = self.verdict.indicator
         for (stock, source), rows in table.groupby(["stock", "source"], sort=False):
             clear = rows[rows["clear"]]
+            if not len(clear) and (table["clear"] & (table["source"] == source)).any():
+                continue
             key = source if len(clear) else f"no_{source}"
             told = rows if source == "scenario" else clear[:1]
             name = clear["name"].iloc[0] if len(clear) else ""
             text = names.t(
                 f"information.{key}",
                 indicator=names.indicator(indicator),
-                value=names.amount(indicator, told["value"].sum()),
+                value=names.amount(indicator, told["value"].sum(), self.verdict.choice.window),
                 share=names.t.percent(told["share"].sum()),
                 name=names.scenario(name, False)
                 if name and source == "scenario"
                 else names.t.key(name),
                 rule=names.quoted(self.verdict.order[0]),
             )
-            found.append(f"{names.stock(str(stock))}. {text}" if names.several_stocks else text)
-        return found
+            is_placed = names.several_stocks and len(clear)
+            found.append(f"{names.stock(str(stock))}. {text}" if is_placed else text)
+        return list(dict.fromkeys(found))
 
 
 def findings_of(evaluation: Evaluation, t: Language) -> Findings:

@@ -80,10 +80,10 @@ class Names:
         unit = f" ({self.catch_unit})" if split_percentile(name)[0] == "catch" else ""
         return self.indicator(name) + unit
 
-    def value(self, name: str, value: float, bound: float | None = None) -> str:
+    def value(self, name: str, value: float, bound: float | None = None, span: Span = None) -> str:
         """With digits enough that it never looks to be on the wrong side of a `bound`."""
         base, t = split_percentile(name)[0], self.t
-        if value == math.inf:
+        if base == "years_to_rebuild" and value >= len(self.evaluation.window(span).lens.years):
             return t("label.never")
         share = is_chance(name) or base == "limit_change"
         for extra in range(6):
@@ -106,10 +106,10 @@ class Names:
             t.short(value, 3 + extra) if base == "years_to_rebuild" else t.number(value, 2 + extra)
         )
 
-    def amount(self, name: str, value: float) -> str:
+    def amount(self, name: str, value: float, span: Span) -> str:
         """With its unit."""
         unit = f" {self.catch_unit}" if split_percentile(name)[0] == "catch" else ""
-        return self.value(name, value) + unit
+        return self.value(name, value, span=span) + unit
 
     def years(self, span: Span) -> str:
         first, last = self.evaluation.window(span).calendar_years

@@ -34,7 +34,8 @@ def standing(findings: Findings, rule: str) -> str:
 
 
 def _cell(findings: Findings, trial: Trial, placed: bool = False) -> Cell:
-    text = findings.names.value(trial.objective.indicator, trial.value, trial.objective.bound)
+    objective = trial.objective
+    text = findings.names.value(objective.indicator, trial.value, objective.bound, objective.window)
     return Cell(text, trial.value, trial.met, findings.place(trial) if placed else "")
 
 
@@ -55,7 +56,9 @@ def verdict_columns(findings: Findings) -> Iterator[Column]:
     for (indicator, span), sign in shown.items():
         found = {r: over_stocks(evaluation, indicator, r, span, sign).value for r in verdict.order}
         if indicator != "p_closed" or any(found.values()):
-            cells = {rule: Cell(names.value(indicator, v), v) for rule, v in found.items()}
+            cells = {
+                rule: Cell(names.value(indicator, v, span=span), v) for rule, v in found.items()
+            }
             yield Column(names.heading(indicator), names.years(span), cells)
 
 

@@ -1,6 +1,5 @@
 """The indicators, scores and assumptions as an xlsx workbook."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -103,8 +102,6 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
                 cell.value = ILLEGAL_CHARACTERS_RE.sub("", value)
                 cell.data_type = "s"  # or a leading = would make it a formula
                 cell.quotePrefix = value.startswith(("=", "+", "-", "@"))
-            elif value in (math.inf, -math.inf):
-                cell.value = "∞"
             elif not pd.isna(value):
                 cell.value = value
                 if isinstance(value, float):

@@ -130,7 +130,15 @@ class Judging(Spec):
         asking = {f"objectives.{name}": each.window for name, each in self.objectives.items()}
         for key, window in (asking | {"choice": self.choice.window}).items():
             check_window(window, self.all_windows(years), f"{key}.window")
-        for name in self.objectives:
+        for name, objective in self.objectives.items():
+            scored = [1, self.indicators.last_years or years]
+            first, last = self.all_windows(years).get(objective.window or "", scored)
+            is_deadline = objective.indicator.startswith("years_to_rebuild")
+            if is_deadline and (objective.at_most or 0) > last - first:
+                raise KeyProblem(
+                    f"objectives.{name}.at_most",
+                    f"the window cannot show more than {last - first} years. Give a longer one.",
+                )
             if name in _RESERVED or name.endswith("_se"):
                 raise KeyProblem(f"objectives.{name}", "the verdict has such a column. Rename it.")
 

@@ -7,8 +7,9 @@ import pytest
 
 import mse
 from mse.performance.evaluation import Evaluation
-from mse.report import findings
+from mse.report.cautions import cautions as told
 from mse.report.language import language
+from mse.report.naming import Names
 from tests.fisheries import COD, SCHAEFER, gear, ogive
 from tests.support import CALM, PERFECT
 
@@ -32,7 +33,7 @@ def ratio(result, name, target):
 
 
 def cautions(result):
-    return " ".join(findings.cautions(Evaluation(result), language("en")))
+    return " ".join(told(Names(Evaluation(result), language("en"))))
 
 
 def test_a_limit_is_shared_as_the_forecast_catch_is(cod):

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mse.performance.leaders import lead
 
 import mse
 from mse.performance import indicators
 from mse.performance.evaluation import Evaluation
+from mse.performance.verdict import Verdict
 from tests.support import CALM, PERFECT
 
 
@@ -65,12 +65,12 @@ def test_standard_errors_are_the_spread_between_independent_runs():
         "mean_length",
         "catch_change",
         "risk_ever",
+        "catch_p10",
+        "lowest_depletion",
     ):
         assert table[f"{name}_se"].mean() == pytest.approx(table[name].std(), rel=0.25), name
-    leads = [lead(part, "p_green") for part in parts]
-    assert np.mean([x.error for x in leads]) == pytest.approx(
-        np.std([x.margin for x in leads]), rel=0.25
-    )
+    gaps, errors, _ = zip(*(Verdict(part).gap(*part.procedures[:2]) for part in parts), strict=True)
+    assert np.mean(errors) == pytest.approx(np.std(gaps), rel=0.25)
 
 
 def test_a_stock_on_its_target_is_neither_overfished_nor_overfishing(study):

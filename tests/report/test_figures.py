@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import mse
-from mse.report.figures.comparison import pareto_front
+from mse.report.figures.trade_off import pareto_front
 
 
 def texts(figure):

@@ -1,11 +1,18 @@
 import re
 from string import Formatter
+from typing import get_args
 
 import pytest
+from pydantic import BaseModel
 
+from mse.management.estimate import ESTIMATORS
+from mse.management.procedure import Procedure
+from mse.management.rules import RULES
 from mse.performance.scores import SCORED
+from mse.population.model_spec import ModelSpec
 from mse.report.language import language, languages
 from mse.study.indicator_names import MEANS, MEDIANS
+from mse.study.objectives import Judging
 from tests.support import ROOT
 
 
@@ -45,3 +52,26 @@ def test_numbers_are_written_in_the_readers_style():
         "5e-07",
         "1e+20",
     ]
+
+
+def test_every_key_of_a_study_has_words():
+    def keys(kind):
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            for key, field in kind.model_fields.items():
+                if key not in ("title", "label", "sources", "units", "history", "posterior"):
+                    yield from (key, *keys(field.annotation))
+        for part in get_args(kind):
+            yield from keys(part)
+
+    kinds = (
+        ModelSpec,
+        Procedure,
+        Judging,
+        *RULES._built_in.values(),
+        *ESTIMATORS._built_in.values(),
+    )
+    wanted = {key for kind in kinds for key in keys(kind)} | {
+        *RULES._built_in,
+        *ESTIMATORS._built_in,
+    }
+    assert wanted <= language("es").section("term").keys()

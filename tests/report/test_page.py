@@ -1,6 +1,7 @@
 """The page in a real browser, and users' text in every output."""
 
 import os
+import re
 import shutil
 from xml.etree import ElementTree
 
@@ -9,7 +10,10 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.performance.evaluation import SCORED
+from mse.performance.evaluation import Evaluation
+from mse.performance.scores import SCORED
+from mse.report.language import language
+from mse.report.naming import Names
 from tests.support import write_study
 
 NAMES = ["</script><b>", "=1+1", "$\\frac{$", "../../[red]{name}"]
@@ -74,7 +78,8 @@ def hostile(tmp_path_factory):
 def assert_ranks_as_python(page, result, without=(), **options):
     expected = mse.rank(result, **options).query("procedure not in @without")
     rows = page.locator("#ranking tbody tr")
-    assert rows.locator(".rule").all_text_contents() == expected["procedure"].tolist()
+    shown = Names(Evaluation(result), language("es")).rules
+    assert rows.locator(".rule").all_text_contents() == [shown[n] for n in expected["procedure"]]
     assert [float(row.get_attribute("data-score")) for row in rows.all()] == pytest.approx(
         expected["score"].tolist(), abs=1e-12
     )
@@ -109,16 +114,62 @@ def test_the_ranking_follows_the_controls_as_python_computes_it(visit, workshop,
 
 
 def test_the_page_fits_a_phone(visit, workshop):
-    assert visit(workshop, 360).evaluate("document.documentElement.scrollWidth") <= 360
+    page = visit(workshop, 360)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    for table in page.locator(".scroll:has(table)").all():
+        assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
+    page.locator("#plausibility-2").scroll_into_view_if_needed()
+    ranking = page.locator("#ranking").bounding_box()
+    assert 0 <= ranking["y"] < ranking["y"] + ranking["height"] < 400
+
+
+def test_the_verdict_on_the_page_is_python_s(visit, workshop, industrial):
+    page, expected = visit(workshop), mse.verdict(industrial)
+    short = mse.indicators(industrial, window="short").groupby("procedure")["catch"].mean()
+    for row, (_, own) in zip(
+        page.locator("#standings tbody tr").all(), expected.iterrows(), strict=True
+    ):
+        values = [
+            float(cell.get_attribute("data-value")) for cell in row.locator("[data-value]").all()
+        ]
+        assert values[:4] == pytest.approx(
+            [*own[["safe", "green", "choice"]], short[own["procedure"]]]
+        )
+        assert row.locator(".met span").first.inner_text().endswith("✓")
+        assert (row.locator(".missed").count() == 0) == own["meets"]
+        is_named = row.locator(".rule").inner_text() in page.inner_text("#headline")
+        assert is_named == own["chosen"]
+    assert (
+        page.locator("#trade-off .label").count() == page.locator("#trade-off .noise").count() == 4
+    )
+
+
+def test_stocks_are_shown_one_at_a_time_and_never_weighed(visit, study, tmp_path):
+    scenarios = {"base": {}, "low": {"recruitment": {"productivity": 0.6}}}
+    path = study(
+        model={"stock": "a", "scenarios": scenarios}, operating_models=["model.toml", "b.toml"]
+    )
+    text = path.with_name("model.toml").read_text(encoding="utf-8")
+    path.with_name("b.toml").write_text(
+        text.replace('stock = "a"', 'stock = "b"'), encoding="utf-8"
+    )
+    with mse.run(path, out=tmp_path / "out", lang="es") as result:
+        page = visit(tmp_path / "out/report.html")
+        page.locator("#explore [data-show='1']").click()
+        assert_ranks_as_python(page, result, scenario_weights={"a:base": 0, "a:low": 0})
+    assert page.locator(".plate:visible").count() == 13 and page.locator(".plate").count() == 25
+    sliders = page.locator("label:has([data-list=scenarios]):visible").all_inner_texts()
+    assert [text.strip() for text in sliders] == ["base", "low"]
 
 
 def test_the_page_is_small_spanish_and_anonymous(workshop):
     text = workshop.read_text(encoding="utf-8")
     assert len(text.encode()) < 5e6 and "Zoila" not in text and "example.org" not in text
-    assert all(
-        term in text
-        for term in ("RCC", "MO", "Brms", "sobrepesca", "sobreexplotación", "&lt;i&gt;Flota")
-    )
+    terms = ("objetivo", "sobrepesca", "Reclutamiento › resiliencia", "&lt;i&gt;Flota")
+    assert all(term in text for term in terms)
+    assert not re.search(r"\b(RCC|MO|RMS|[BF]rms)\b", re.sub(r'base64,[^"]*', "", text))
+    headings = pd.read_excel(workshop.with_name("indicators.xlsx"), engine="openpyxl").columns
+    assert list(headings[:3]) == ["Escenario", "Regla", "Biomasa / objetivo"]
 
 
 def test_names_stay_text_in_the_page(visit, hostile):

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from mse.errors import InputError, suggest
-from mse.performance.verdict import SIGNIFICANT
+from mse.performance.statistics import SIGNIFICANT
 from mse.report.figures import style
 from mse.report.figures.view import View, figure_of_result
 from mse.study.indicator_names import is_chance
@@ -87,7 +87,7 @@ def _name_points(axes: Any, points: np.ndarray, labels: Sequence[str]) -> None:
     finite = np.isfinite(points).all(axis=1)
     centres = axes.transData.transform(points[finite])
     taken = [Bbox([centre - 7 * scale, centre + 7 * scale]) for centre in centres]
-    angles = np.radians([0, 180, 90, 270, 45, 135, 315, 225])
+    angles = np.radians([45, 135, 315, 225, 0, 180, 90, 270])  # first, clear of its own cross
     for point, centre, label in zip(points[finite], centres, np.array(labels)[finite], strict=True):
         half, options = np.array([3.2 * len(label) + 2, 7]), []
         for distance in range(10, 130, 14):

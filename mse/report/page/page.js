@@ -195,8 +195,8 @@ function drawLabels(svg, rows, at, frame) {
     const [x, y] = at(row);
     const name = named ? row.name : `${place + 1}`;
     const half = 3.7 * name.length + 2;
-    const options = [12, 26, 40, 56, 72, 90, 110].flatMap((distance) =>
-      [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]].map(([i, j]) =>
+    const options = [9, 24, 40, 56, 72, 90, 110].flatMap((distance) =>
+      [[1, -1], [-1, -1], [1, 1], [-1, 1], [1, 0], [-1, 0], [0, -1], [0, 1]].map(([i, j]) =>
         ({ x: x + i * (distance + half), y: y + j * (distance + 5), half, from: [x + i * 7, y + j * 7], to: [x + i * distance, y + j * distance] })));
     const best = options.reduce((a, b) => (clashes(b) < clashes(a) ? b : a));
     taken.push(best);
