@@ -19,9 +19,9 @@ def test_each_figure_selects_and_translates(industrial, name):
     shown = " ".join(texts(figure))
     assert (
         isinstance(figure, Figure)
-        and "power" in shown
-        and "linear" not in shown
-        and "high" not in shown
+        and "Raíz cuadrada" in shown
+        and "Lineal" not in shown
+        and "alta" not in shown
     )
     assert (
         figure.get_suptitle() != getattr(mse.plot, name)(industrial, scenarios="low").get_suptitle()
