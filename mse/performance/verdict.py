@@ -159,7 +159,11 @@ class Verdict:
             return (self.chosen[:2], self.gap(*self.chosen[:2])) if len(self.chosen) > 1 else None
         first, second = (worst(self.worst_trials(rule)) for rule in self.order[:2])
         gap = gap_between(first.statistic, second.statistic, self.evaluation.replicates)
-        return (self.order[:2], gap) if first.name == second.name and gap.is_noise else None
+        if first.name != second.name or not gap.is_noise:
+            return None
+        # Where they miss by the very same, it is the choice that puts them in order.
+        by_choice = self.gap(*self.order[:2])
+        return self.order[:2], by_choice if by_choice.is_noise and not gap.size else gap
 
     def table(self) -> pd.DataFrame:
         """Each objective's value is that of the stock, or scenario, where the rule does worst."""
