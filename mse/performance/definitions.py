@@ -59,9 +59,10 @@ def _yearly_status(futures: Futures) -> np.ndarray:
 
 
 def _limit_change(futures: Futures) -> Terms:
-    """From one cycle's advice to the next, where that takes effect in the window."""
+    """From cycle to cycle within the window or, if it has none, into the cycle that it lies in."""
     steps, window, advice = futures.assessments[1:], futures.lens.steps, futures.whole("advice")
-    steps = steps[(steps >= window.start) & (steps < window.stop)]
+    steps = steps[steps < window.stop]
+    steps = steps[steps >= window.start] if (steps >= window.start).any() else steps[-1:]
     old, new = advice[:, steps - 1], advice[:, steps]
     # To reopen counts as much as to close.
     change = np.abs(new - old) / np.where(old > 0, old, np.where(new > 0, new, 1))

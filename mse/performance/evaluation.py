@@ -10,7 +10,7 @@ import xarray as xr
 from mse.errors import InputError
 from mse.formats.schema import placing, validate
 from mse.performance.futures import Lens
-from mse.performance.indicators import Window
+from mse.performance.indicators import Window, no_true_target
 from mse.performance.scores import DIMENSIONS, SCORED, Weights, check_weights, score, weighted
 from mse.performance.statistics import Statistic
 from mse.simulation.result import as_result, experiment_of
@@ -78,9 +78,9 @@ class Evaluation:
             return "This result is of format version 1, which lacks true points. Run it again."
         if reference == "dynamic" and "dynamic_b0" not in self.result:
             return "This result lacks dynamic B0. Set indicators.dynamic_b0 = true, and run again."
-        for name in self.scenarios:
+        for name in (name for name in self.scenarios if self.scenario_weights[name]):
             if not np.isfinite(self.result["true_b_target"].sel(om=name)).all():
-                return f"In some draw of scenario '{name}', the true stock has no target."
+                return no_true_target(name)
         return None
 
     def window(self, span: Span = None) -> Window:

@@ -22,6 +22,12 @@ _CHUNK_VALUES = 200_000
 _MOST_SAMPLED = 100_000
 #: In a closed fishery these have no denominator: nothing changed, or all was lost.
 _ALL_OR_NOTHING = ("catch_variation", "effort_variation", "p_failed")
+#: Halfway between a number of years and never is still never.
+_WHOLE = ("years_to_rebuild",)
+
+
+def no_true_target(scenario: str) -> str:
+    return f"In some draw of scenario '{scenario}', the true stock has no target."
 
 
 def _source(name: str) -> tuple[str, bool]:
@@ -75,6 +81,8 @@ class Window:
         for first in range(0, self.result.sizes["replicate"], size):
             read = CellReader(self.result, om, procedure, slice(first, first + size))
             futures = Futures(read, self.lens)
+            if np.isnan(futures["f_target"]).any():
+                raise InputError(no_true_target(str(self.result["om"][om].item())))
             for base, is_sampled in sources:
                 if not is_sampled:
                     terms = self._definitions[base](futures)
@@ -97,7 +105,8 @@ class Window:
         cells = [self._cells[om, procedure, name] for om in shares]
         base, level = split_percentile(name)
         if level is not None:
-            return quantile([cell.samples[base] for cell in cells], list(shares.values()), level)
+            samples = [cell.samples[base] for cell in cells]
+            return quantile(samples, list(shares.values()), level, base in _WHOLE)
         parts = [(share, *c.mean(name)) for share, c in zip(shares.values(), cells, strict=True)]
         values = np.sum([share * value for share, value, _, _ in parts], axis=0)
         worst = int(np.argmax(values))
@@ -111,7 +120,10 @@ class Window:
             if level is None:
                 row[name], row[f"{name}_se"] = max(zip(*cell.mean(name)[:2], strict=True))
             else:
-                found, count = quantile([cell.samples[base]], [1.0], level), len(cell.samples[base])
+                found, count = (
+                    quantile([cell.samples[base]], [1.0], level, base in _WHOLE),
+                    len(cell.samples[base]),
+                )
                 row[name], row[f"{name}_se"] = (
                     found.value,
                     found.error(count) if count > 1 else np.nan,

@@ -1,5 +1,6 @@
 """The value of information: what it costs not to know the scenario, or a parameter."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from scipy.stats import f_oneway
 from mse.performance.verdict import Verdict
 
 _BINS = 8
-#: The fewest futures in a bin, and the chance of naming any parameter when none matters.
+#: The fewest draws in a bin, and the chance of naming any parameter when none matters.
 _FEWEST, _FALSE_ALARM = 5, 0.05
 
 
@@ -62,24 +63,33 @@ def _parameters(verdict: Verdict, stock: str, shares: pd.Series) -> Iterator[Wor
     evaluation, result = verdict.evaluation, verdict.evaluation.result
     if "posterior" not in result:
         return
-    tables = result["posterior_table"].sel(om=list(shares.index)).to_numpy()
+    spreads: dict[str, float] = defaultdict(float)
+    clear: dict[str, bool] = defaultdict(bool)
+    asked = verdict.indicator, verdict.order[0]
+    tables = shares.groupby(result["posterior_table"].sel(om=list(shares.index)).to_numpy())
     # Scenarios of one table share each replicate's draw, so their outcomes can be pooled.
-    table = shares.groupby(tables).sum().idxmax()
-    own = shares[tables == table] / shares[tables == table].sum()
-    found = evaluation.pooled(
-        verdict.indicator, verdict.order[0], own.to_dict(), verdict.choice.window
-    )
-    if len(found.pulls) < _BINS * _FEWEST or not np.ptp(found.pulls) > 0:
-        return
-    rows = result["posterior_row"].sel(om=own.index[0])[: len(found.pulls)].to_numpy()
-    draws = result["posterior"].isel(table=table).to_pandas().iloc[:, rows].dropna()
-    for name, values in draws.iterrows():
-        edges = np.quantile(values, np.linspace(0, 1, _BINS + 1)[1:-1])
-        bins = np.searchsorted(edges, values)
-        groups = [found.pulls[bins == each] for each in np.unique(bins)]
-        if len(groups) > 1:
-            spread = float(np.std([group.mean() for group in groups], ddof=1))
-            exact = not any(map(np.ptp, groups))
-            clear = exact or f_oneway(*groups).pvalue < _FALSE_ALARM / len(draws)
-            share = spread / abs(found.value) if found.value else np.nan
-            yield Worth(stock, "parameter", str(name), spread, share, bool(clear))
+    for table, own in tables:
+        pulls = evaluation.pooled(*asked, (own / own.sum()).to_dict(), verdict.choice.window).pulls
+        rows = result["posterior_row"].sel(om=own.index[0])[: len(pulls)].to_numpy()
+        # Replicates of one draw are alike, so it is draws that count as independent.
+        outcomes = pd.Series(pulls).groupby(rows).mean()
+        draws = result["posterior"].isel(table=table).to_pandas().iloc[:, outcomes.index].dropna()
+        for name, values in draws.iterrows() if len(outcomes) >= _BINS * _FEWEST else ():
+            spread, chance = _among_bins(values.to_numpy(), outcomes.to_numpy())
+            spreads[str(name)] += own.sum() * spread
+            clear[str(name)] |= bool(chance < _FALSE_ALARM / len(draws) / len(tables))
+    size = abs(evaluation.pooled(*asked, shares.to_dict(), verdict.choice.window).value)
+    for name, spread in spreads.items():
+        yield Worth(
+            stock, "parameter", name, spread, spread / size if size else np.nan, clear[name]
+        )
+
+
+def _among_bins(values: np.ndarray, outcomes: np.ndarray) -> tuple[float, float]:
+    """The sd of the bins' mean outcomes, and the chance of so much from noise alone."""
+    bins = np.searchsorted(np.quantile(values, np.linspace(0, 1, _BINS + 1)[1:-1]), values)
+    groups = [outcomes[bins == each] for each in np.unique(bins)]
+    if len(groups) < 2 or not np.ptp(outcomes) > 0:
+        return 0.0, 1.0
+    spread = float(np.std([group.mean() for group in groups], ddof=1))
+    return spread, f_oneway(*groups).pvalue if any(map(np.ptp, groups)) else 0.0

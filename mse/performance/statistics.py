@@ -94,17 +94,28 @@ def _parts(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     return np.asarray(a, float).reshape(len(a), -1), np.asarray(b, float)[:, None]
 
 
-def quantile(samples: Sequence[np.ndarray], shares: Sequence[float], level: float) -> Statistic:
-    """Of the mixture of some scenarios' futures. With equal shares it is NumPy's."""
-    values = np.concatenate(samples)
-    order, count = np.argsort(values), len(samples[0])
-    weights = np.repeat(shares, count)[order]
-    places = np.cumsum(weights) - weights / 2
-    places = (places - places[0]) / (places[-1] - places[0]) if len(places) > 1 else places
+def quantile(
+    samples: Sequence[np.ndarray], shares: Sequence[float], level: float, whole: bool = False
+) -> Statistic:
+    """Of the mixture of some scenarios' futures. If `whole`, it is one of their own values."""
+    values, count = np.concatenate(samples), len(samples[0])
+    order = np.argsort(values)
+    values, weights = values[order], np.repeat(shares, count)[order] / count
     # Hall and Sheather's (1988) width, for the slope of the quantile function.
     z = ndtri(level)
     width = (5.76 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1) / count) ** (1 / 3)
     levels = np.clip([level - width, level, level + width], 0, 1)
-    low, value, high = np.interp(levels, places, values[order])
+    parts = [_parts_in_quantile(weights, each) for each in levels]
+    low, value, high = (
+        values[part > 0][0] + part @ (values - values[part > 0][0]) for part in parts
+    )
+    value = values[parts[1] > 0][-1] if whole else value
     above = np.asarray(shares) @ (np.array(samples) > value)
     return Statistic(float(value), (above - above.mean()) * (high - low) / (levels[2] - levels[0]))
+
+
+def _parts_in_quantile(weights: np.ndarray, level: float) -> np.ndarray:
+    """Each sorted value's, after Akinshin (2023). With equal weights the quantile is NumPy's."""
+    effective = 1 / (weights @ weights)
+    edges = np.r_[0, np.cumsum(weights)] * effective - level * (effective - 1)
+    return np.diff(np.clip(edges, 0, 1).round(9))

@@ -15,7 +15,7 @@ from mse.formats.schema import placing, validate
 from mse.formats.toml import flatten, merge, nest
 from mse.management.procedure import Procedure
 from mse.performance.evaluation import Evaluation
-from mse.performance.verdict import over_stocks
+from mse.performance.verdict import worst_stock
 from mse.study.experiment import Experiment, check_measurable
 from mse.study.indicator_names import is_chance
 from mse.study.objectives import check_window
@@ -75,7 +75,7 @@ class _Trials:
             variant = replace(self._experiment.variants[0], procedure=self.procedure(value))
             evaluation = Evaluation(self._run(replace(self._experiment, variants=[variant])))
             sign = better_sign(self._indicator)
-            found = over_stocks(evaluation, self._indicator, variant.name, self._window, sign)
+            found = worst_stock(evaluation, self._indicator, variant.name, self._window, sign)
             self.found[value] = found.value, found.error(evaluation.replicates)
         return self.found[value][0]
 

@@ -13,7 +13,6 @@ import pandas as pd
 
 from mse.performance.evaluation import Evaluation, Span
 from mse.performance.statistics import SIGNIFICANT, Gap, Statistic, gap_between
-from mse.study.indicator_names import split_percentile
 from mse.study.objectives import Objective
 
 #: Values this close, relatively, are equal.
@@ -57,18 +56,25 @@ def worst(trials: list[Trial]) -> Trial:
     return max(trials, key=lambda trial: trial.miss)
 
 
+def _by_stock(evaluation: Evaluation, indicator: str, rule: str, span: Span) -> list[Statistic]:
+    return [evaluation.pooled(indicator, rule, own, span) for own in evaluation.counted.values()]
+
+
+def worst_stock(
+    evaluation: Evaluation, indicator: str, rule: str, span: Span, sign: int
+) -> Statistic:
+    found = _by_stock(evaluation, indicator, rule, span)
+    return min(found, key=lambda each: -math.inf if math.isnan(each.value) else sign * each.value)
+
+
 def over_stocks(
-    evaluation: Evaluation, indicator: str, rule: str, window: Span, sign: int
+    evaluation: Evaluation, indicator: str, rule: str, span: Span, sign: int
 ) -> Statistic:
     """Catch is added up, and catch over target averaged. Anything else is the worst stock's."""
-    sets = evaluation.counted.values()
-    found = [evaluation.pooled(indicator, rule, shares, window) for shares in sets]
-    base = split_percentile(indicator)[0]
-    if base not in ("catch", "catch_ratio"):
-        return min(
-            found, key=lambda each: -math.inf if math.isnan(each.value) else sign * each.value
-        )
-    count = len(found) if base == "catch_ratio" else 1
+    if indicator not in ("catch", "catch_ratio"):
+        return worst_stock(evaluation, indicator, rule, span, sign)
+    found = _by_stock(evaluation, indicator, rule, span)
+    count = len(found) if indicator == "catch_ratio" else 1
     pulls = np.sum([each.pulls for each in found], axis=0)
     return Statistic(sum(each.value for each in found) / count, pulls / count)
 
@@ -157,13 +163,14 @@ class Verdict:
         """The first two, if noise hides which is the best or, failing that, the nearest."""
         if self.meeting or len(self.order) < 2:
             return (self.chosen[:2], self.gap(*self.chosen[:2])) if len(self.chosen) > 1 else None
-        first, second = (worst(self.worst_trials(rule)) for rule in self.order[:2])
-        gap = gap_between(first.statistic, second.statistic, self.evaluation.replicates)
-        if first.name != second.name or not gap.is_noise:
-            return None
+        pairs = zip(*map(self.worst_trials, self.order[:2]), strict=True)
+        missed = [pair for pair in pairs if not all(trial.met for trial in pair)]
+        gaps = [
+            gap_between(a.statistic, b.statistic, self.evaluation.replicates) for a, b in missed
+        ]
         # Where they miss by the very same, it is the choice that puts them in order.
-        by_choice = self.gap(*self.order[:2])
-        return self.order[:2], by_choice if by_choice.is_noise and not gap.size else gap
+        deciding = [gap for gap in gaps if gap.size] or [self.gap(*self.order[:2])]
+        return (self.order[:2], deciding[0]) if all(gap.is_noise for gap in deciding) else None
 
     def table(self) -> pd.DataFrame:
         """Each objective's value is that of the stock, or scenario, where the rule does worst."""
@@ -185,7 +192,7 @@ class Verdict:
             return None
         alike = evaluation.settings.reference != "dynamic" and all(
             np.allclose(result[f"true_{name}"][om], result[name][om], rtol=1e-7, atol=0)
-            for om in range(len(evaluation.scenarios))
+            for om in np.flatnonzero(list(evaluation.scenario_weights.values()))
             for name in ("b_target", "b_limit", "f_target")
         )
         status, years = evaluation.settings.status, evaluation.last_years

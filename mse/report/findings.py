@@ -11,6 +11,8 @@ from mse.report.naming import Names
 
 #: A difference in catch that is worth a sentence, and the most rules or trials that get one each.
 _NOTICEABLE, _MOST_TOLD = 0.005, 4
+#: A lead that may be sure and still not matter.
+_SLIGHT = 0.01
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,9 @@ class Findings:
         if rivals:
             other = names.quoted(rivals[0])
             yield self._say("lead", best, value=values[0], other=other, second=values[1], **about)
+            is_slight = verdict.gap(best, rivals[0]).size < _SLIGHT * abs(verdict.merit[best].value)
+            if is_slight and len(verdict.chosen) == 1:
+                yield names.t("verdict.slight", share=names.t.percent(_SLIGHT))
         else:
             yield self._say("merit", best, value=values[0], **about)
 
@@ -207,7 +212,7 @@ class Findings:
             text = names.t(
                 f"information.{key}",
                 indicator=names.indicator(indicator),
-                value=names.amount(indicator, told["value"].sum(), self.verdict.choice.window),
+                value=names.difference(indicator, told["value"].sum()),
                 share=names.t.percent(told["share"].sum()),
                 name=names.scenario(name, False)
                 if name and source == "scenario"

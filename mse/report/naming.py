@@ -111,6 +111,13 @@ class Names:
         unit = f" {self.catch_unit}" if split_percentile(name)[0] == "catch" else ""
         return self.value(name, value, span=span) + unit
 
+    def difference(self, name: str, value: float) -> str:
+        """In the indicator's unit, however small."""
+        if is_chance(name):
+            return self.t("format.percent", value=self.t.number(100 * value, digits=2))
+        unit = f" {self.catch_unit}" if split_percentile(name)[0] == "catch" else ""
+        return self.t.number(value, digits=2) + unit
+
     def years(self, span: Span) -> str:
         first, last = self.evaluation.window(span).calendar_years
         years = f"{first}–{last}" if last > first else str(first)

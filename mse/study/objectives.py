@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mse.errors import suggest
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Spec, Text
-from mse.study.indicator_names import NAMES, is_chance, is_known
+from mse.study.indicator_names import NAMES, is_chance, is_known, split_percentile
 
 Scored = Literal[
     "p_overfished",
@@ -141,6 +141,17 @@ class Judging(Spec):
                 )
             if name in _RESERVED or name.endswith("_se"):
                 raise KeyProblem(f"objectives.{name}", "the verdict has such a column. Rename it.")
+
+
+def check_choice_over_stocks(indicator: str | None, one_unit: bool) -> None:
+    base, level = split_percentile(indicator or "")
+    if base in ("catch", "catch_ratio") and level is not None:
+        raise KeyProblem(
+            "choice",
+            f"{indicator} does not add up over stocks. Make it an objective, which holds for each.",
+        )
+    if indicator == "catch" and not one_unit:
+        raise KeyProblem("choice", "the stocks' catches are not in one unit. Use catch_ratio.")
 
 
 def check_window(window: str | None, windows: Mapping[str, object], key: str) -> None:

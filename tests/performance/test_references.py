@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.performance.statistics import quantile
 from tests.fisheries import COD, SCHAEFER, with_noise
 from tests.judging import NOISY, at, chosen, productivity, said
 
@@ -139,3 +140,36 @@ def test_a_stock_that_never_rebuilds_meets_no_deadline(study):
     assert "not reached" in said(mse.run(path, procedures=["f1.5"]))
     assert table["soon"].to_dict() == {"f0": 4, "f1.5": 5}
     assert table["meets"].tolist() == [True, False]
+
+
+def test_half_the_weight_on_never_is_never(study):
+    scenarios = {"good": {}, "poor": {"production": {"productivity": 0.3}}}
+    objectives = {"soon": {"indicator": "years_to_rebuild", "at_most": 10}}
+    model = {"start.b_over_target": 0.9, "scenarios": scenarios}
+    result = mse.run(
+        study(base=SCHAEFER, model=model, procedure=at(0.6), years=12, objectives=objectives)
+    )
+    assert mse.indicators(result)["years_to_rebuild"].min() < 4
+    assert mse.verdict(result)["soon"][0] == 12
+
+
+def test_a_window_inside_one_cycle_has_that_cycle_s_change(study):
+    procedure = {"rule.kind": "linear", "interval_years": 5}
+    result = mse.run(study(base=COD, model=NOISY, procedure=procedure, years=10))
+    advice = result["advice"][0, 0].to_numpy()
+    expected = np.median(np.abs(advice[:, 6] / advice[:, 5] - 1))
+    assert mse.indicators(result, last_years=3)["limit_change"][0] == pytest.approx(expected)
+
+
+def test_a_pooled_percentile_follows_the_weights_however_few_the_futures():
+    assert quantile([np.zeros(1), np.ones(1)], [0.9, 0.1], 0.5).value < 0.02
+    many = np.linspace(0, 1, 1001)
+    assert quantile([many, many + 1], [0.8, 0.2], 0.9).value == pytest.approx(1.5, abs=2e-3)
+
+
+def test_a_weightless_scenario_needs_no_true_target(study):
+    scenarios = {"base": {}, "doomed": productivity(0.01, weight=0)}
+    result = mse.run(study(base=COD, model={"scenarios": scenarios}, procedure=at(0.9)))
+    assert chosen(result, reference="true") == ["f0.9"]
+    with pytest.raises(mse.InputError, match="'doomed', the true stock has no target"):
+        mse.indicators(result, reference="true")

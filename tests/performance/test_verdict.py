@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 
 import mse
 from tests.fisheries import COD, SCHAEFER, random_fishery, with_noise
@@ -23,6 +24,7 @@ def test_if_no_rule_meets_them_the_nearest_is_named_and_none_is_chosen(study):
     result = mse.run(study(base=COD, model=NOISY, procedure=at(5, 3), years=30))
     assert chosen(result) == []
     assert said(result).startswith("No rule meets every objective. The nearest is “f3”")
+    assert "tied" not in said(result)
 
 
 def test_rules_within_noise_of_the_best_are_tied(study):
@@ -261,3 +263,47 @@ def test_a_result_of_version_1_has_a_verdict_and_says_what_it_lacks():
         )
         with pytest.raises(mse.InputError, match="lacks true points"):
             mse.verdict(result, reference="true")
+
+
+def test_a_parameter_with_no_effect_is_seldom_called_clear_and_a_fixed_one_is_not_lost(study):
+    alarms, scenarios = 0, {"base": {}, "known": {"production": {"r": 0.4}, "weight": 2}}
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        columns = {"observation.cpue.catchability": (1, 2), "production.r": (0.2, 0.6)}
+        draws = pd.DataFrame({name: rng.uniform(*ends, 100) for name, ends in columns.items()})
+        model, files = (
+            {"posterior.file": "p.csv", "scenarios": scenarios},
+            {"p.csv": draws.to_csv(index=False)},
+        )
+        result = mse.run(
+            study(base=SCHAEFER, model=model, procedure=at(1), replicates=1000, files=files)
+        )
+        clear = mse.value_of_information(result).set_index("name")["clear"]
+        assert clear["production.r"]
+        alarms += clear["observation.cpue.catchability"]
+    assert alarms <= 1
+
+
+def test_over_stocks_tuning_holds_for_the_worst_and_only_like_catches_add_up(study):
+    def two_stocks(**keys):
+        path = study(
+            base=SCHAEFER,
+            model={"stock": "a"},
+            procedure=at(1),
+            operating_models=["model.toml", "b.toml"],
+            **keys,
+        )
+        other = SCHAEFER | {
+            "stock": "b",
+            "start": {"b_over_target": 0.5},
+            "units": {"biomass": "kg"},
+        }
+        path.with_name("b.toml").write_text(tomli_w.dumps(other), encoding="utf-8")
+        return path
+
+    tuned = mse.tune(two_stocks(), "rule.multiplier", "b_ratio", 0.6)
+    result = mse.run(two_stocks(sweep={"rule.multiplier": [float(tuned.value)]}))
+    assert mse.indicators(result)["b_ratio"].min() == pytest.approx(0.6, abs=1e-3)
+    for indicator, message in (("catch", "not in one unit"), ("catch_p10", "does not add up")):
+        with pytest.raises(mse.InputError, match=message):
+            mse.check(two_stocks(choice={"maximise": indicator}))

@@ -65,10 +65,13 @@ def trade_off(view: View, x: str = "p_collapse", y: str | None = None) -> Figure
     front = Line2D([], [], **_FRONT)
     front.set_markersize(13)
     style.legend(figure, [*handles, front], [*keys, t("key.front")])
+    colours = list(map(view.colour, view.procedures))
     # Names are placed once the panels have their sizes.
     style.finish(figure, t).draw_without_rendering()
     for axes, scenario in zip(panels, view.scenarios, strict=True):
-        _name_points(axes, table.loc[scenario].loc[view.procedures, [x, y]].to_numpy(), labels)
+        _name_points(
+            axes, table.loc[scenario].loc[view.procedures, [x, y]].to_numpy(), labels, colours
+        )
     return figure
 
 
@@ -81,15 +84,18 @@ def _chance_axis(axis: Any, view: View) -> None:
     style.percent_axis(axis, view.t)
 
 
-def _name_points(axes: Any, points: np.ndarray, labels: Sequence[str]) -> None:
+def _name_points(
+    axes: Any, points: np.ndarray, labels: Sequence[str], colours: Sequence[str]
+) -> None:
     """Each name goes to the nearest place that is free, with a line back to its point."""
     scale, frame = axes.figure.dpi / 72, axes.get_window_extent()
     finite = np.isfinite(points).all(axis=1)
     centres = axes.transData.transform(points[finite])
     taken = [Bbox([centre - 7 * scale, centre + 7 * scale]) for centre in centres]
     angles = np.radians([45, 135, 315, 225, 0, 180, 90, 270])  # first, clear of its own cross
-    for point, centre, label in zip(points[finite], centres, np.array(labels)[finite], strict=True):
-        half, options = np.array([3.2 * len(label) + 2, 7]), []
+    looks = np.column_stack([labels, colours])[finite]
+    for point, centre, (label, colour) in zip(points[finite], centres, looks, strict=True):
+        half, options = np.array([3.2 * len(label) + 3, 8.5]), []
         for distance in range(10, 130, 14):
             for direction in np.column_stack([np.cos(angles), np.sin(angles)]):
                 offset = direction * distance + np.sign(direction.round(3)) * half
@@ -106,4 +112,5 @@ def _name_points(axes: Any, points: np.ndarray, labels: Sequence[str]) -> None:
             "shrinkB": 5,
         }
         place = {"textcoords": "offset points", "ha": "center", "va": "center", "arrowprops": line}
-        axes.annotate(label, point, offset, fontsize=10, **place).set_in_layout(False)
+        edge = {"facecolor": "white", "edgecolor": colour, "linewidth": 0.8, "pad": 1.5}
+        axes.annotate(label, point, offset, fontsize=10, bbox=edge, **place).set_in_layout(False)
