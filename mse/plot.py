@@ -1,6 +1,7 @@
 """Figures of a result. Each takes the result (a Dataset or its folder) and returns a Figure.
 
 All take `stock=`, `scenarios=` and `procedures=` to select, and `lang="es"` for Spanish.
+Without `lang`, they follow the environment variable MSE_LANG.
 """
 
 from mse.report.figures.comparison import best_scores, radar, score_table

@@ -17,8 +17,9 @@ from mse.management import real_advice
 from mse.management.figures import Figures
 from mse.management.procedure import Procedure
 from mse.management.sheet import AdviceSheet
+from mse.messages import tr
 from mse.population.model_spec import ModelSpec
-from mse.report.language import Language, language
+from mse.report.language import Language, follows_lang, language
 from mse.study.catalogue import locate
 from mse.study.doubts import model_doubts, procedure_doubts
 from mse.study.experiment import load_plugins, select
@@ -27,6 +28,7 @@ from mse.study.procedures import ProcedureFile, Variant
 from mse.study.thresholds import threshold_doubts
 
 
+@follows_lang
 def advise(
     procedures: str | Path,
     procedure: str | None = None,
@@ -38,7 +40,7 @@ def advise(
     seed: int = 1,
     plugins: Iterable[str | Path] = (),
     out: str | Path | None = None,
-    lang: str = "en",
+    lang: str | None = None,
     force: bool = False,
     **figures: float | None,
 ) -> AdviceSheet:
@@ -50,7 +52,7 @@ def advise(
     """
     t, stated = language(lang), Figures(**figures)
     if fit is not None and model is not None:
-        raise InputError("Give --fit or --model, not both.")
+        raise InputError(tr("Give --fit or --model, not both."))
     if out:
         refuse_overwrite(Path(out), force)
     with recording() as ledger:
@@ -67,7 +69,9 @@ def advise(
                 "base", {}
             )
             if steps_per_year not in (None, base.believed_spec.steps_per_year):
-                raise InputError(f"--steps-per-year: {model} has its own steps. Leave it out.")
+                raise InputError(
+                    tr("--steps-per-year: {model} has its own steps. Leave it out.", model=model)
+                )
             warnings += model_doubts(base)
     stock = _assessed(base) if base else None
     sheet = real_advice.advise(variant.name, variant.procedure, stated, stock, draws, seed)
@@ -85,8 +89,10 @@ def _adopted(procedures: str | Path, name: str | None) -> Variant:
     variants = ProcedureFile(locate(procedures, "procedures")).all_variants()
     if name is None and len(variants) > 1:
         raise InputError(
-            "Say which rule was adopted with --procedure. "
-            f"{suggest('', (v.name for v in variants))}"
+            tr(
+                "Say which rule was adopted with --procedure. {cure}",
+                cure=suggest("", (v.name for v in variants)),
+            )
         )
     return select(variants, [name] if name else [], "procedure")[0]
 
@@ -110,8 +116,11 @@ def _from_fit(
     # A status from lengths, and days from it, are the same in steps of any length.
     if draft.calendar_doubt and (len(draft.history) or procedure.rule.max_risk is not None):
         raise InputError(
-            f"{fit.source}: nothing says how long a step of this fit is, and advice is for a year. "
-            "Add --steps-per-year: 1 for years, 4 for quarters or 12 for months."
+            tr(
+                "{source}: nothing says how long a step of this fit is, and advice is for a year. "
+                "Add --steps-per-year: 1 for years, 4 for quarters or 12 for months.",
+                source=fit.source,
+            )
         )
     warnings += [text for text in draft.warnings if text != draft.calendar_doubt]
     with tempfile.TemporaryDirectory() as folder, recording(apart=True):
@@ -122,7 +131,10 @@ def _from_fit(
 def _refuse_tonnes(spec: ModelSpec, procedure: Procedure, stated: Figures, source: str) -> None:
     if spec.relative and (procedure.control == "catch" or stated.ssb is not None):
         raise InputError(
-            f"{source}: lengths give no biomass, so this fit cannot give or take tonnes."
+            tr(
+                "{source}: lengths give no biomass, so this fit cannot give or take tonnes.",
+                source=source,
+            )
         )
 
 

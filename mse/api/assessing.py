@@ -10,19 +10,21 @@ from mse.errors import InputError
 from mse.formats.ledger import recording
 from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.tables import write_csv
-from mse.report.language import Language, language
+from mse.messages import tr
+from mse.report.language import Language, follows_lang, language
 from mse.study.catalogue import bundled, locate
 
 MODELS = ("lbpa", "integrated", "catch-at-age", "depletion", "production")
 _MOST_DRAWS = 100_000
 
 
+@follows_lang
 def fit(
     model: str,
     file: str | Path,
     *,
     out: str | Path | None = None,
-    lang: str = "en",
+    lang: str | None = None,
     force: bool = False,
     **options: Any,
 ) -> Fit:
@@ -36,9 +38,9 @@ def fit(
     if folder:
         refuse_overwrite(folder, force)
     if not 2 <= (2 if options.get("draws") is None else options["draws"]) <= _MOST_DRAWS:
-        raise InputError(f"--draws: should be from 2 to {_MOST_DRAWS:,}.")
+        raise InputError(tr("--draws: should be from 2 to {most:,}.", most=_MOST_DRAWS))
     if not 0 <= options.get("seed", 0) < 2**32:
-        raise InputError("--seed: should be from 0 to 4,294,967,295.")
+        raise InputError(tr("--seed: should be from 0 to 4,294,967,295."))
     options |= {key: Path(options[key]) for key in ("index", "climate") if options.get(key)}
     if options.get("biology"):
         options["biology"] = locate(options["biology"], "operating_models", where="--biology: ")
@@ -87,11 +89,12 @@ def _save_figures(found: Fit, folder: Path, t: Language) -> None:
         style.save(figure, folder, name)
 
 
+@follows_lang
 def cpue(
     file: str | Path,
     *,
     out: str | Path | None = None,
-    lang: str = "en",
+    lang: str | None = None,
     force: bool = False,
     **options: Any,
 ) -> Fit:
@@ -103,7 +106,9 @@ def cpue(
 
     t, path = language(lang), out and Path(out)
     if path and path.resolve() == Path(file).resolve():
-        raise InputError(f"{path}: this is the logbook itself. Choose another name for --out.")
+        raise InputError(
+            tr("{path}: this is the logbook itself. Choose another name for --out.", path=path)
+        )
     for target in (path, diagnostics_folder(path)) if path else ():
         refuse_overwrite(target, force)
     with recording() as ledger:

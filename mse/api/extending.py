@@ -8,6 +8,7 @@ from mse.formats.schema import Text
 from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator
 from mse.management.rules import RULES, Rule
+from mse.messages import tr
 from mse.study.own_indicators import OwnIndicator, register
 
 __all__ = ["Estimate", "Estimator", "Observations", "Rule", "estimator", "indicator", "rule"]
@@ -19,7 +20,9 @@ def rule(kind: str, *, gives: Literal["f", "catch"] | None = None) -> Callable[[
     It returns one value for each replicate: an F, or with `gives="catch"` a year's catch.
     """
     if gives not in (None, "f", "catch"):
-        raise InputError(f'@mse.rule: gives should be "f" or "catch", not {gives!r}.')
+        raise InputError(
+            tr('@mse.rule: gives should be "f" or "catch", not {gives!r}.', gives=gives)
+        )
     return RULES.register(kind, **({"gives": gives} if gives else {}))
 
 

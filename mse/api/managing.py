@@ -15,11 +15,12 @@ from mse.formats.schema import validate
 from mse.formats.tables import write_csv
 from mse.formats.toml import Document, write_toml
 from mse.management.procedure import Procedure
+from mse.messages import tr
 from mse.performance import calibration
 from mse.performance.evaluation import Evaluation
 from mse.performance.tuning import Tuning, tune_procedure
 from mse.population.model_spec import ModelSpec
-from mse.report.language import language
+from mse.report.language import follows_lang, language
 from mse.simulation.driver import run_experiment
 from mse.simulation.result import open_result
 from mse.study.catalogue import locate
@@ -66,13 +67,14 @@ def tune(
     return tune_procedure(study, parameter, indicator, target, bounds, window, run)
 
 
+@follows_lang
 def calibrate(
     folder: str | Path,
     out: str | Path | None = None,
     *,
     experiment: str | Path | None = None,
     plugins: Plugins = (),
-    lang: str = "en",
+    lang: str | None = None,
     force: bool = False,
 ) -> calibration.Calibration:
     """Fit a shortcut to a stored full run, and run it on the same futures.
@@ -103,7 +105,9 @@ def calibrate(
         from mse.report.figures import procedures, style
 
         with Destination(files[0].parent, ledger, force).staging() as scratch:
-            heading = f"Calibrated by `mse calibrate` on {len(found.pairs):,} estimates."
+            heading = tr(
+                "Calibrated by `mse calibrate` on {count:,} estimates.", count=len(found.pairs)
+            )
             write_toml(scratch / files[0].name, document, heading)
             write_csv(scratch / files[1].name, comparison)
             style.save(procedures.calibration_figure(found, t), scratch, files[2].stem)
@@ -116,7 +120,7 @@ def _study_of(
     """The experiment behind a stored result, if it is still as it was."""
     home = stored if stored.is_dir() else stored.parent
     source = experiment or locate(
-        full.result.attrs["source"], "experiments", home, "Add --experiment FILE. "
+        full.result.attrs["source"], "experiments", home, tr("Add --experiment FILE. ")
     )
     study = load_experiment(
         source,
@@ -127,7 +131,11 @@ def _study_of(
     )
     if _stated(json.loads(json.dumps(study.resolved()))) != _stated(full.experiment):
         raise InputError(
-            f"{study.path}: its models have changed since {stored} was run. Run it again."
+            tr(
+                "{path}: its models have changed since {stored} was run. Run it again.",
+                path=study.path,
+                stored=stored,
+            )
         )
     return study
 

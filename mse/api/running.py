@@ -12,12 +12,13 @@ import xarray as xr
 from mse.errors import InputError, StudyWarning
 from mse.formats.ledger import Ledger, recording
 from mse.formats.output import Destination
+from mse.messages import tr
 from mse.performance import information
 from mse.performance.evaluation import Evaluation
 from mse.performance.verdict import Verdict
 from mse.report import outputs, terminal
 from mse.report.findings import Findings, findings_of
-from mse.report.language import Language, language
+from mse.report.language import Language, follows_lang, language
 from mse.report.summary import print_summary
 from mse.simulation.driver import run_experiment
 from mse.simulation.result import FILE_NAME, open_result
@@ -29,6 +30,7 @@ from mse.study.experiment import load_experiment, load_plugins
 Result = xr.Dataset | str | Path
 
 
+@follows_lang
 def run(
     experiment: str | Path,
     *,
@@ -40,7 +42,7 @@ def run(
     workers: int | None = None,
     scheduler: Any = None,
     plugins: Iterable[str | Path] = (),
-    lang: str = "en",
+    lang: str | None = None,
     report: bool = True,
     force: bool = False,
     verbose: bool = False,
@@ -136,7 +138,7 @@ def indicators(
     experiment's own.
     """
     if window is not None and last_years is not None:
-        raise InputError("Give either window or last_years.")
+        raise InputError(tr("Give either window or last_years."))
     return Evaluation(result, last_years, status, reference).table(window).reset_index()
 
 
@@ -166,11 +168,12 @@ def rank(
     return Evaluation(result).rank(weights, scenario_weights, risk_ceiling).reset_index()
 
 
+@follows_lang
 def write_report(
     result: Result,
     out: str | Path | None = None,
     *,
-    lang: str = "en",
+    lang: str | None = None,
     votes: str | Path | None = None,
     decimal: str | None = None,
     plugins: Iterable[str | Path] = (),
@@ -182,7 +185,7 @@ def write_report(
     """
     t = language(lang)
     if out is None and isinstance(result, xr.Dataset):
-        raise InputError("Give write_report a folder to write to.")
+        raise InputError(tr("Give write_report a folder to write to."))
     home = Path(str(out or result))
     folder = home.parent if out is None and home.is_file() else home
     with recording() as ledger:

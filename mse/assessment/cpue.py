@@ -15,6 +15,7 @@ from mse.formats.ledger import listed
 from mse.formats.periods import calendar_order
 from mse.formats.tables import Table, read_table
 from mse.formats.text import plain
+from mse.messages import tr, word
 
 MODELS = ("fixed", "interaction", "mixed", "clustered")
 #: Coefficients of a model. Their cross-products are a dense square.
@@ -48,25 +49,34 @@ def standardise(
         "clustered": ("--vessel", vessel),
     }
     if model in needed and needed[model][1] is None:
-        raise InputError(f"--model {model}: this needs {needed[model][0]} COLUMN.")
+        raise InputError(
+            tr("--model {model}: this needs {option} COLUMN.", model=model, option=needed[model][0])
+        )
     table = read_table(path, decimal, sheet)
     columns = {"period": period, "zone": zone, "vessel": vessel}
     y, nominal, factors, counts = _records(
         table, catch, effort, {k: v for k, v in columns.items() if v}
     )
     notes = [
-        f"{counts['rows_used']:,} rows were used. Left out: {counts['rows_zero']:,} with zero "
-        f"catch or effort, and {counts['rows_missing']:,} with a missing value."
+        tr(
+            "{rows_used:,} rows were used. Left out: {rows_zero:,} with zero catch or effort, and "
+            "{rows_missing:,} with a missing value.",
+            rows_used=counts["rows_used"],
+            rows_zero=counts["rows_zero"],
+            rows_missing=counts["rows_missing"],
+        )
     ]
     warnings = _lost_periods(table, period, factors["period"].levels) + _seasons(table, period)
     extra: dict[str, Any] = {}
     if counts["rows_zero"] > 0.1 * counts["rows_used"]:
-        warnings.append("Many rows are zeros. The index follows only the positive catches.")
+        warnings.append(tr("Many rows are zeros. The index follows only the positive catches."))
     if model == "clustered":
         factors["vessel"], extra = _clustered(table.source, factors["vessel"], y)
         warnings.append(
-            "Vessels were grouped by the catch rate itself, which inflates the deviance explained: "
-            "do not compare it with the other models'."
+            tr(
+                "Vessels were grouped by the catch rate itself, which inflates the deviance "
+                "explained: do not compare it with the other models'."
+            )
         )
     fit, deviance = _fit_terms(table.source, y, factors, model)
     effects = _period_effects(fit, factors, model == "interaction", warnings)
@@ -91,7 +101,12 @@ def _records(
     if len({table.position(name) for name in (catch, effort, *columns.values())}) < 2 + len(
         columns
     ):
-        raise InputError(f"{table.source}: one column is named for two jobs. Give each its own.")
+        raise InputError(
+            tr(
+                "{source}: one column is named for two jobs. Give each its own.",
+                source=table.source,
+            )
+        )
     for role, name in ({"catch": catch, "effort": effort} | columns).items():
         table.use(name, role)
     caught, worked = table.amounts(catch, np.nan), table.amounts(effort, np.nan)
@@ -103,7 +118,12 @@ def _records(
     factors = {role: _factor(role, values[used]) for role, values in labels.items()}
     period = factors["period"]
     if len(period.levels) < 2:
-        raise InputError(f"{table.source}: an index needs catch and effort in two periods or more.")
+        raise InputError(
+            tr(
+                "{source}: an index needs catch and effort in two periods or more.",
+                source=table.source,
+            )
+        )
     nominal = np.bincount(period.codes, caught[used]) / np.bincount(period.codes, worked[used])
     counts = {
         "rows_used": used.sum(),
@@ -126,9 +146,12 @@ def _seasons(table: Table, period: str) -> list[str]:
     years = pd.Series(table.labels(year)).groupby(table.labels(column)).nunique()
     if years.median() <= 2:
         return []
-    problem = (
-        f"{table.source}: each '{table.names[column]}' comes in several of '{table.names[year]}', "
-        "so an index by it pools the years. Name the column that you mean with --period."
+    problem = tr(
+        "{source}: each '{name}' comes in several of '{year}', so an index by it pools the years. "
+        "Name the column that you mean with --period.",
+        source=table.source,
+        name=table.names[column],
+        year=table.names[year],
     )
     if period == "period" and plain(table.names[column]) != period:
         raise InputError(problem)
@@ -140,14 +163,20 @@ def _lost_periods(table: Table, column: str, kept: list[str]) -> list[str]:
     periods, warnings = [name for name in pd.unique(table.labels(column)) if name], []
     if lost := [name for name in periods if name not in set(kept)]:
         warnings.append(
-            f"The index leaves out {listed(lost)}: no row there has both catch and effort. If "
-            "boats fished and caught nothing, the catch rate was zero, which the index hides."
+            tr(
+                "The index leaves out {names}: no row there has both catch and effort. If boats "
+                "fished and caught nothing, the catch rate was zero, which the index hides.",
+                names=listed(lost),
+            )
         )
     for year in (name.removesuffix(".11") for name in periods if name.endswith(".11")):
         if f"{year}.1" in periods and f"{year}.10" not in periods:
             warnings.append(
-                f"Period {year}.1 may hold October as well as January, as a spreadsheet drops the "
-                f"last zero of {year}.10. Write periods as {year}-10."
+                tr(
+                    "Period {year}.1 may hold October as well as January, as a spreadsheet drops "
+                    "the last zero of {year}.10. Write periods as {year}-10.",
+                    year=year,
+                )
             )
     return warnings
 
@@ -162,7 +191,13 @@ def _factor(name: str, labels: np.ndarray) -> Factor:
 
 def _clustered(source: str, vessel: Factor, y: np.ndarray) -> tuple[Factor, dict[str, Any]]:
     if not 3 <= len(vessel.levels) <= _MOST_LEVELS:
-        raise InputError(f"{source}: clustering needs from 3 to {_MOST_LEVELS:,} vessels.")
+        raise InputError(
+            tr(
+                "{source}: clustering needs from 3 to {most:,} vessels.",
+                source=source,
+                most=_MOST_LEVELS,
+            )
+        )
     groups, width = linear.ward_clusters(np.bincount(vessel.codes, y) / np.bincount(vessel.codes))
     names = [str(group + 1) for group in range(groups.max() + 1)]
     return Factor("vessel group", groups[vessel.codes], names), {
@@ -175,7 +210,10 @@ def _cells(period: Factor, zone: Factor) -> tuple[Factor, np.ndarray]:
     """The combinations of period and zone that were fished, and their (period, zone) codes."""
     found, codes = np.unique(period.codes * len(zone.levels) + zone.codes, return_inverse=True)
     places = np.array(np.divmod(found, len(zone.levels)))
-    levels = [f"{period.levels[p]} in zone {zone.levels[z]}" for p, z in places.T]
+    levels = [
+        tr("{period} in zone {zone}", period=period.levels[p], zone=zone.levels[z])
+        for p, z in places.T
+    ]
     return Factor("period", codes, levels), places
 
 
@@ -209,8 +247,14 @@ def _fit(
     names = [(t.name, level) for i, t in enumerate(terms) for level in t.levels[int(i > 0) :]]
     if len(names) > _MOST_LEVELS or len(names) >= len(y):
         raise InputError(
-            f"{source}: the model has {len(names):,} effects for {len(y):,} rows (the limit is "
-            f"{_MOST_LEVELS:,}). Use coarser periods or zones, or --model mixed."
+            tr(
+                "{source}: the model has {count:,} effects for {rows:,} rows (the limit is "
+                "{most:,}). Use coarser periods or zones, or --model mixed.",
+                source=source,
+                count=len(names),
+                rows=len(y),
+                most=_MOST_LEVELS,
+            )
         )
     x = linear.design([term.codes for term in terms])
     try:
@@ -228,10 +272,11 @@ def _confounding(terms: list[Factor], names: list[tuple[str, str]], columns: np.
         sides = {
             t.name: [v for v in t.levels if v not in sides[t.name]] or t.levels for t in involved
         }
-    parts = [f"{t.name} {', '.join(sides[t.name][:5])}" for t in involved]
-    return (
-        f"{' is confounded with '.join(parts)}: they occur only together, so their effects cannot "
-        "be told apart. Leave out those rows, or for vessels use --model mixed."
+    parts = [f"{word(t.name)} {', '.join(sides[t.name][:5])}" for t in involved]
+    return tr(
+        "{names}: they occur only together, so their effects cannot be told apart. Leave out "
+        "those rows, or for vessels use --model mixed.",
+        names=tr(" is confounded with ").join(parts),
     )
 
 
@@ -247,9 +292,11 @@ def _period_effects(
     weights = np.zeros((zones, periods, cells))
     if cells < periods * zones:
         warnings.append(
-            f"{periods * zones - cells} combinations of period and zone were not fished. "
-            "Each takes "
-            "the value that the period's and the zone's other cells imply."
+            tr(
+                "{count} combinations of period and zone were not fished. Each takes the value "
+                "that the period's and the zone's other cells imply.",
+                count=periods * zones - cells,
+            )
         )
         additive = np.linalg.pinv(linear.design(list(places)).toarray())
         weights[:] = additive[:periods] + np.vstack([np.zeros(cells), additive[periods:]])[:, None]

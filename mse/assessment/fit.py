@@ -12,6 +12,7 @@ import pandas as pd
 from mse.errors import InputError, suggest
 from mse.formats.tables import write_csv
 from mse.formats.text import read_text, write_text
+from mse.messages import tr
 from mse.version import __version__
 
 FORMAT_VERSION = 1
@@ -73,7 +74,14 @@ def with_errors(estimates: pd.DataFrame) -> dict[str, float]:
 def check_names(given: Any, known: Any, option: str) -> None:
     for name in given:
         if name not in known:
-            raise InputError(f"{option}: there is no '{name}'. {suggest(name, known)}")
+            raise InputError(
+                tr(
+                    "{option}: there is no '{name}'. {cure}",
+                    option=option,
+                    name=name,
+                    cure=suggest(name, known),
+                )
+            )
 
 
 def save_fit(fit: Fit, folder: Path) -> None:
@@ -96,7 +104,9 @@ def load_fit(source: Path) -> Fit:
     try:
         stored = json.loads(read_text(path))
         if stored["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path}: a newer fishery-mse wrote this fit. Upgrade fishery-mse.")
+            raise InputError(
+                tr("{path}: a newer fishery-mse wrote this fit. Upgrade fishery-mse.", path=path)
+            )
         tables = {name: _frame(table) for name, table in stored["tables"].items()}
         simple = {
             k: stored[k] for k in ("model", "source", "summary", "warnings", "notes", "state")
@@ -104,7 +114,11 @@ def load_fit(source: Path) -> Fit:
         return Fit(**simple, tables=tables, draws=_frame(stored["draws"]))
     except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{path}: not a whole fit of fishery-mse. Name the folder that `mse fit --out` wrote."
+            tr(
+                "{path}: not a whole fit of fishery-mse. Name the folder that `mse fit --out` "
+                "wrote.",
+                path=path,
+            )
         ) from None
 
 
@@ -120,6 +134,13 @@ def far_from_prior(name: str, estimate: float, median: float, sd: float) -> list
     if not distance > _MOST_PRIOR_SDS:
         return []
     return [
-        f"The estimate of {name} ({estimate:.4g}) is {distance:.1f} standard deviations from its "
-        f"prior ({median:.4g}). The data and the biology disagree: check growth, ages and units."
+        tr(
+            "The estimate of {name} ({estimate:.4g}) is {distance:.1f} standard deviations from "
+            "its prior ({median:.4g}). The data and the biology disagree: check growth, ages and "
+            "units.",
+            name=name,
+            estimate=estimate,
+            distance=distance,
+            median=median,
+        )
     ]

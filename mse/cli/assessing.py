@@ -10,7 +10,9 @@ from mse.assessment import progress
 from mse.cli import options as o
 from mse.cli.interrupting import interruptible
 from mse.errors import InputError
+from mse.messages import figure, tr, word
 from mse.report import terminal
+from mse.report.wording import in_words
 
 fit = typer.Typer(no_args_is_help=True, help="Fit an assessment model.", rich_markup_mode=None)
 
@@ -25,6 +27,14 @@ Diagnostics = Annotated[bool, typer.Option(help="Also run the refits that check 
 _PRINTED = ("estimates", "windows", "regimes", "sensitivity", "likelihoods", "deviance", "index")
 
 
+#: Columns whose cells are the program's own names.
+_WORDED = ("name", "regime", "scenario", "term")
+
+
+def _spelt(value: Any) -> str:
+    return figure(value, ".7g") if isinstance(value, float) else word(str(value))
+
+
 def _show(found: Any, as_json: bool) -> None:
     """Warnings stand both before and after the numbers, so that none is read bare."""
     if as_json:
@@ -32,14 +42,13 @@ def _show(found: Any, as_json: bool) -> None:
     else:
         terminal.warn(found.warnings if not found.converged else ())
         for name in (name for name in _PRINTED if name in found.tables):
-            doubt = "" if found.converged else " (NOT CONVERGED)"
-            terminal.print_frame(found.tables[name], f"{found.source}: {name}{doubt}")
+            title = f"{found.source}: {word(name)}"
+            title = title if found.converged else tr("{title} (NOT CONVERGED)", title=title)
+            terminal.print_frame(found.tables[name], title, worded=_WORDED)
         listed = set(found.tables["estimates"]["name"]) if "estimates" in found.tables else set()
         for key, value in found.summary.items():
             if key.removesuffix("_se") not in listed:
-                terminal.say(
-                    f"{key} = {value:.7g}" if isinstance(value, float) else f"{key} = {value}"
-                )
+                terminal.say(f"{in_words(key)} = {_spelt(value)}")
     terminal.tell(found.notes, stderr=as_json)
     terminal.warn(found.warnings, stderr=as_json)
 
@@ -56,7 +65,9 @@ def _fit(model: str, given: dict[str, Any], **parsed: Any) -> None:
     if not as_json:
         out = options.get("out")
         terminal.say(
-            f"Tables and figures are in {out}" if out else "For figures, add --out FOLDER."
+            tr("Tables and figures are in {out}", out=out)
+            if out
+            else tr("For figures, add --out FOLDER.")
         )
 
 
@@ -91,7 +102,7 @@ def lbpa(
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
     out: Out = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -100,8 +111,8 @@ def lbpa(
 
 
 def _prior(text: str) -> tuple[str, tuple[float, float]]:
-    name, numbers = o.split(text, "=", "--prior", "NAME=MEDIAN:LOG_SD")
-    median, sd = o.split(numbers, ":", "--prior", "NAME=MEDIAN:LOG_SD")
+    name, numbers = o.split(text, "=", "--prior", tr("NAME=MEDIAN:LOG_SD"))
+    median, sd = o.split(numbers, ":", "--prior", tr("NAME=MEDIAN:LOG_SD"))
     return name, (o.number(median, "--prior"), o.number(sd, "--prior"))
 
 
@@ -119,7 +130,7 @@ def integrated(
     seed: int = 1,
     decimal: o.Decimal = None,
     out: Out = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -136,7 +147,7 @@ def catch_at_age(
     seed: int = 1,
     decimal: o.Decimal = None,
     out: Out = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -174,7 +185,7 @@ def depletion(
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
     out: Out = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -183,15 +194,17 @@ def depletion(
         "depletion",
         locals(),
         pulses=list(map(_pulse, pulses or ())),
-        groups=dict(o.split(text, "=", "--group", "FLEET=GROUP") for text in groups or ()),
+        groups=dict(o.split(text, "=", "--group", tr("FLEET=GROUP")) for text in groups or ()),
         likelihood=_likelihoods(likelihood or ["lognormal"]),
     )
 
 
 def _pulse(text: str) -> tuple[str, int]:
-    fleet, step = o.split(text, ":", "--pulse", "FLEET:STEP")
+    fleet, step = o.split(text, ":", "--pulse", tr("FLEET:STEP"))
     if not step.lstrip("-").isdecimal():
-        raise InputError(f"--pulse: '{text}' should be written FLEET:STEP, with a whole step.")
+        raise InputError(
+            tr("--pulse: '{text}' should be written FLEET:STEP, with a whole step.", text=text)
+        )
     return fleet, int(step)
 
 
@@ -226,7 +239,7 @@ def production(
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
     out: Out = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -247,17 +260,19 @@ def cpue(
     out: Annotated[
         Path | None, o.option("The index's CSV file. Diagnostics go to a folder beside it.")
     ] = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
     """Standardise a logbook's catch rates into an index."""
     options = {key: value for key, value in locals().items() if key != "as_json"}
-    with terminal.working("Fitting"):
+    with terminal.working(tr("Fitting")):
         found = mse.cpue(**options)
     _show(found, as_json)
     if out and not as_json:
-        terminal.say(f"The index is in {out}, and its diagnostics in a folder beside it.")
+        terminal.say(
+            tr("The index is in {out}, and its diagnostics in a folder beside it.", out=out)
+        )
 
 
 def condition(
@@ -267,6 +282,7 @@ def condition(
     ],
     steps_per_year: o.StepsPerYear = None,
     first_year: o.FirstYear = None,
+    lang: o.Lang = None,
     force: Annotated[
         bool, o.option("Accept an unconverged fit, and replace what is in the output.", "--force")
     ] = False,
@@ -278,6 +294,17 @@ def condition(
     for what, origin in made.provenance:
         terminal.say(f"{what}: {origin}")
     terminal.warn(made.warnings)
-    terminal.say(f"\nWrote {made.operating_model}. Check its assumed values.")
+    terminal.say(
+        tr(
+            "\nWrote {operating_model}. Check its assumed values.",
+            operating_model=made.operating_model,
+        )
+    )
     if made.experiment:
-        terminal.say(f'Then: mse run "{made.experiment}" --out "{out / "results"}"')
+        terminal.say(
+            tr(
+                'Then: mse run "{experiment}" --out "{results}"',
+                experiment=made.experiment,
+                results=out / "results",
+            )
+        )

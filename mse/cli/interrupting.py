@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
+from mse.messages import tr
 from mse.report import terminal
 
 T = TypeVar("T")
@@ -32,7 +33,7 @@ def interruptible(work: Callable[[], T]) -> T:
             pass
     except KeyboardInterrupt:
         terminal.console(stderr=True).show_cursor()
-        terminal.say("\nStopped.", stderr=True)
+        terminal.say("\n" + tr("Stopped."), stderr=True)
         sys.stderr.flush()
         os._exit(130)
     return outcome.result()

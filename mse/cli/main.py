@@ -4,14 +4,15 @@ import io
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Annotated
 
 import typer
 
 from mse.cli import assessing, managing, studies
-from mse.errors import InputError, StudyWarning
+from mse.errors import InputError, StudyWarning, os_reason
 from mse.formats.ledger import recording
+from mse.messages import tr
 from mse.report import terminal
 from mse.version import __version__
 
@@ -60,21 +61,30 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    try:
-        with recording() as ledger, terminal.telling_once(), _warnings_in_words():
-            try:
-                app(arguments, prog_name="mse")
-            except SystemExit:
-                terminal.tell(ledger.notes)
-                raise
-    except InputError as error:
-        _stop(str(error))
-    except OSError as error:
-        place = f"{error.filename2 or error.filename}: " if error.filename else ""
-        _stop(
-            f"{place}{error.strerror or error}. Check the path, the free space and your "
-            "permissions, and close the file if another program has it open."
-        )
+    with ExitStack() as stack:
+        try:
+            _perform(arguments, stack)
+        except InputError as error:
+            _stop(str(error))
+        except OSError as error:
+            place = f"{error.filename2 or error.filename}: " if error.filename else ""
+            _stop(
+                tr(
+                    "{place}{reason}. Check the path, the free space and your permissions, and "
+                    "close the file if another program has it open.",
+                    place=place,
+                    reason=os_reason(error),
+                )
+            )
+
+
+def _perform(arguments: list[str] | None, stack: ExitStack) -> None:
+    with recording() as ledger, terminal.telling_once(), _warnings_in_words():
+        try:
+            app(arguments, prog_name="mse", obj=stack)
+        except SystemExit:
+            terminal.tell(ledger.notes)
+            raise
 
 
 @contextmanager
@@ -86,5 +96,5 @@ def _warnings_in_words() -> Iterator[None]:
 
 
 def _stop(message: str) -> None:
-    typer.echo(f"Error: {message}", err=True)
+    typer.echo(tr("Error: {message}", message=message), err=True)
     sys.exit(2)

@@ -7,8 +7,10 @@ import typer
 
 import mse
 from mse.cli import options as o
+from mse.messages import figure, tr
 from mse.report import terminal
 from mse.report.language import language
+from mse.report.wording import in_words
 
 Procedure = Annotated[str | None, o.option("The variant's name.", "--procedure")]
 
@@ -30,11 +32,12 @@ def tune(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     plugins: o.Plugins = None,
+    lang: o.Lang = None,
     as_json: o.Json = False,
 ) -> None:
     """Find the value of a parameter that meets a target. Exits 1 if none does."""
     ((indicator, wanted),) = o.assignments([target], "--target").items()
-    with terminal.working("Tuning"):
+    with terminal.working(tr("Tuning")):
         found = mse.tune(
             experiment,
             parameter,
@@ -50,24 +53,35 @@ def tune(
             scheduler=scheduler,
             plugins=plugins or (),
         )
-    outcome = (
-        f"{parameter} = {found.value:.4g} gives {indicator} = {found.achieved:.4g} ± "
-        f"{found.standard_error:.2g}"
+    outcome = tr(
+        "{parameter} = {value:.4g} gives {indicator} = {achieved:.4g} ± {standard_error:.2g}",
+        parameter=parameter,
+        value=found.value,
+        indicator=indicator,
+        achieved=found.achieved,
+        standard_error=found.standard_error,
     )
     if as_json:
         o.print_json({key: value for key, value in vars(found).items() if key != "trials"})
     else:
-        terminal.print_frame(found.trials, f"Values tried for {found.procedure}")
+        terminal.print_frame(
+            found.trials, tr("Values tried for {procedure}", procedure=found.procedure)
+        )
     if not found.met:
         low, high = found.trials[parameter].iloc[[0, -1]]
         terminal.say(
-            f"The target {target} cannot be met from {low:g} to {high:g}. At the nearest, "
-            f"{outcome}. "
-            "Try another --range or parameter.",
+            tr(
+                "The target {target} cannot be met from {low:g} to {high:g}. At the nearest, "
+                "{outcome}. Try another --range or parameter.",
+                target=target,
+                low=low,
+                high=high,
+                outcome=outcome,
+            ),
             stderr=as_json,
         )
         raise typer.Exit(1)
-    others = " Other values in the range meet it too." if found.solutions > 1 else ""
+    others = tr(" Other values in the range meet it too.") if found.solutions > 1 else ""
     terminal.say(f"{outcome}.{others}", stderr=as_json)
 
 
@@ -78,7 +92,7 @@ def calibrate(
     ] = None,
     experiment: Annotated[str | None, o.option("The run's experiment, if it has moved.")] = None,
     plugins: o.Plugins = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -93,11 +107,17 @@ def calibrate(
         return
     assert found.comparison is not None
     means = found.comparison.groupby("indicator", sort=False)[["full", "shortcut"]].mean()
-    terminal.print_frame(means.reset_index(), "Means over scenarios and procedures")
-    terminal.say(
-        ", ".join(f"{key} = {value:.4g}" for key, value in summary.items() if key != "kind")
+    terminal.print_frame(
+        means.reset_index(), tr("Means over scenarios and procedures"), worded=("indicator",)
     )
-    terminal.say(f"The procedure, the figure and the whole comparison are at {out}")
+    terminal.say(
+        ", ".join(
+            f"{in_words(key)} = {figure(value, '.4g')}"
+            for key, value in summary.items()
+            if key != "kind"
+        )
+    )
+    terminal.say(tr("The procedure, the figure and the whole comparison are at {out}", out=out))
 
 
 def advise(
@@ -126,7 +146,7 @@ def advise(
     seed: int = 1,
     out: Annotated[Path | None, o.option("A folder for the working and the risk curve.")] = None,
     plugins: o.Plugins = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

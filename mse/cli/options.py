@@ -8,11 +8,21 @@ import typer
 
 from mse.errors import InputError
 from mse.formats.ledger import notes_so_far
+from mse.messages import speaking, tr
 from mse.report import terminal
+from mse.report.language import chosen
 
 
 def option(help: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=help, show_default=False, **settings)
+
+
+def _speak(context: typer.Context, lang: str | None) -> str:
+    """`main` lends its stack, so that the language outlasts the command and reaches its errors."""
+    code = chosen(lang)
+    enter = context.obj.enter_context if context.obj else context.with_resource
+    enter(speaking(code))
+    return code
 
 
 Experiment = Annotated[
@@ -20,7 +30,10 @@ Experiment = Annotated[
 ]
 Force = Annotated[bool, option("Replace what is in the output.", "--force")]
 Json = Annotated[bool, option("Print one JSON object and nothing else.", "--json")]
-Lang = Annotated[str, typer.Option(help="en or es.")]
+Lang = Annotated[
+    str | None,
+    option("en or es. By default, MSE_LANG, or else en.", callback=_speak, is_eager=True),
+]
 Plugins = Annotated[
     list[Path] | None,
     option("A Python file of your own rules, estimators or indicators.", "--plugin"),
@@ -47,19 +60,25 @@ def number(text: str, flag: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(
-            f"{flag}: '{text}' is not a number. Write decimals with a point."
+            tr(
+                "{flag}: '{text}' is not a number. Write decimals with a point.",
+                flag=flag,
+                text=text,
+            )
         ) from None
 
 
 def split(text: str, mark: str, flag: str, form: str) -> tuple[str, str]:
     left, _, right = text.rpartition(mark)
     if not left.strip() or not right.strip():
-        raise InputError(f"{flag}: '{text}' should be written {form}.")
+        raise InputError(
+            tr("{flag}: '{text}' should be written {form}.", flag=flag, text=text, form=form)
+        )
     return left.strip(), right.strip()
 
 
 def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
-    pairs = (split(text, "=", flag, "NAME=VALUE") for text in texts or ())
+    pairs = (split(text, "=", flag, tr("NAME=VALUE")) for text in texts or ())
     return {name: number(value, flag) for name, value in pairs}
 
 

@@ -10,6 +10,7 @@ import mse
 from mse.cli import options as o
 from mse.errors import StudyWarning
 from mse.formats.ledger import notes_so_far
+from mse.messages import tr, word
 from mse.report import terminal
 from mse.report.language import language
 
@@ -26,7 +27,7 @@ def run(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     plugins: o.Plugins = None,
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     no_report: Annotated[
         bool, o.option("Skip the figures, workbook and page.", "--no-report")
     ] = False,
@@ -51,7 +52,8 @@ def run(
         ).close()
     except KeyboardInterrupt:
         terminal.say(
-            "Stopped. Give the same command again to go on from the finished blocks.", stderr=True
+            tr("Stopped. Give the same command again to go on from the finished blocks."),
+            stderr=True,
         )
         raise typer.Exit(130) from None
     t = language(lang)
@@ -62,7 +64,7 @@ def run(
 
 def report(
     folder: Annotated[Path, typer.Argument(help="A folder that `mse run` wrote.")],
-    lang: o.Lang = "en",
+    lang: o.Lang = None,
     votes: Annotated[Path | None, o.option("A form's export of votes or weights.")] = None,
     decimal: o.Decimal = None,
     plugins: o.Plugins = None,
@@ -78,11 +80,11 @@ def report(
     terminal.say(t("summary.open", page=page))
 
 
-def list_studies(lang: o.Lang = "en") -> None:
+def list_studies(lang: o.Lang = None) -> None:
     """List the bundled studies."""
     t, entries = language(lang), mse.list_studies()
     for kind in dict.fromkeys(entry.kind for entry in entries):
-        terminal.say(kind.replace("_", " ").capitalize(), "bold")
+        terminal.say(word(kind).replace("_", " ").capitalize(), "bold")
         for entry in (entry for entry in entries if entry.kind == kind):
             terminal.say(f"  {entry.name:<27}{t.text(entry.title)}")
 
@@ -92,15 +94,24 @@ def new(
     source: Annotated[
         str, typer.Option("--from", help="A bundled experiment.")
     ] = "pomada-industrial",
+    lang: o.Lang = None,
 ) -> None:
     """Copy a bundled experiment, to edit."""
     path = mse.new_study(folder, source)
-    terminal.say(f'Edit the files in {folder}, then: mse run "{path}" --out "{folder / "results"}"')
+    terminal.say(
+        tr(
+            'Edit the files in {folder}, then: mse run "{path}" --out "{results}"',
+            folder=folder,
+            path=path,
+            results=folder / "results",
+        )
+    )
 
 
 def check(
     file: Annotated[str, typer.Argument(help="An experiment, operating model or procedure.")],
     plugins: o.Plugins = None,
+    lang: o.Lang = None,
     as_json: o.Json = False,
 ) -> None:
     """Check a study file, and print its reference points."""
@@ -117,35 +128,46 @@ def check(
         terminal.warn(doubts, stderr=True)
         return
     if table.index.name == "procedure":
-        terminal.print_frame(table.reset_index())
+        terminal.print_frame(table.reset_index(), worded=("estimator", "rule", "control"))
     else:
         # Scenarios mostly share their reference points, so each distinct set is shown once.
         for _, rows in table.groupby(list(table.columns), dropna=False, sort=False):
             points = rows.iloc[0].rename_axis("reference point").reset_index(name="value")
-            terminal.print_frame(points, f"Scenarios: {', '.join(rows.index)}")
+            terminal.print_frame(
+                points,
+                tr("Scenarios: {names}", names=", ".join(rows.index)),
+                worded=("reference point",),
+            )
         if table["f_msy"].isna().any():
-            terminal.say("Where catch rises with F for ever, there is no MSY to show.")
+            terminal.say(tr("Where catch rises with F for ever, there is no MSY to show."))
     _print_thresholds(thresholds)
     terminal.tell(notes_so_far())
     terminal.warn(doubts)
     terminal.say(
-        f"{file}: it can run, but see the warnings." if doubts else f"{file}: no fault found."
+        tr("{file}: it can run, but see the warnings.", file=file)
+        if doubts
+        else tr("{file}: no fault found.", file=file)
     )
 
 
 def _print_thresholds(thresholds: list[dict[str, Any]]) -> None:
-    t = language("en")
+    t = language()
     rows = [
         [
             row["procedure"],
             row["model"],
-            row["threshold"],
+            word(row["threshold"]),
             t.number(row["of_target"], 2),
             t.number(row["biomass"]),
             t.number(row["of_b0"], 2),
         ]
         for row in thresholds
     ]
-    headings = ["procedure", "model", "threshold", "of the target", "SSB (tonnes)", "of B0"]
+    headings = [
+        *map(word, ("procedure", "model", "threshold")),
+        tr("of the target"),
+        tr("SSB (tonnes)"),
+        tr("of B0"),
+    ]
     if rows:
-        terminal.print_rows(headings, rows, names=3, title="Where each rule changes course")
+        terminal.print_rows(headings, rows, names=3, title=tr("Where each rule changes course"))

@@ -16,6 +16,7 @@ from mse.errors import InputError
 from mse.formats import admb
 from mse.formats.tables import read_table
 from mse.formats.toml import Document
+from mse.messages import tr
 
 REPORT = "for_R.rep"
 _VECTORS = (
@@ -43,8 +44,14 @@ def find(folder: Path, pattern: str) -> list[Path]:
 def _only(folder: Path, pattern: str) -> Path | None:
     found = find(folder, pattern)
     if len(found) > 1:
-        names = " and ".join(path.name for path in found)
-        raise InputError(f"{folder}: it has {names}. Keep only the files of one run here.")
+        names = tr(" and ").join(path.name for path in found)
+        raise InputError(
+            tr(
+                "{folder}: it has {names}. Keep only the files of one run here.",
+                folder=folder,
+                names=names,
+            )
+        )
     return found[0] if found else None
 
 
@@ -67,7 +74,13 @@ class _Import:
 
     def doubt(self, problem: str) -> None:
         if not self.force:
-            raise InputError(f"{self.folder}: {problem} To go on all the same, add --force.")
+            raise InputError(
+                tr(
+                    "{folder}: {problem} To go on all the same, add --force.",
+                    folder=self.folder,
+                    problem=problem,
+                )
+            )
         self.warnings.append(problem)
 
     def inputs(self) -> tuple[Inputs, bool]:
@@ -80,12 +93,21 @@ class _Import:
                 refusals.append(str(error))
                 continue
             if self.report.is_of(inputs):
-                self.taken.append(("weight, maturity, lag, blocks, cvs", path.name))
+                self.taken.append((tr("weight, maturity, lag, blocks, cvs"), path.name))
                 return inputs, True
-        self.taken.append(("weight, maturity, lag, blocks, cvs", f"worked back from {REPORT}"))
+        self.taken.append(
+            (
+                tr("weight, maturity, lag, blocks, cvs"),
+                tr("worked back from {report}", report=REPORT),
+            )
+        )
         self.warnings.append(
-            f"No .dat file here matches {REPORT}, so sample sizes are assumed, and the model "
-            f"cannot run a full MSE. {' '.join(refusals[:1])}".strip()
+            tr(
+                "No .dat file here matches {report}, so sample sizes are assumed, and the model "
+                "cannot run a full MSE. {names}",
+                report=REPORT,
+                names=" ".join(refusals[:1]),
+            ).strip()
         )
         return self.report.inputs(), False
 
@@ -96,21 +118,36 @@ class _Import:
             if not {"log_Ro", "log_F"} <= values.keys() or len(values["log_F"]) != len(
                 inputs.series
             ):
-                raise InputError(f"{par}: it is not from the run of {REPORT}. Remove it.")
+                raise InputError(
+                    tr(
+                        "{par}: it is not from the run of {report}. Remove it.",
+                        par=par,
+                        report=REPORT,
+                    )
+                )
             best |= _flat(values)
             objective, last = values["objective"][0], self.report["FunObj"].item()
             self.report_is_best = bool(abs(last - objective) < 0.01 + 1e-5 * abs(objective))
             if not self.report_is_best:
                 self.warnings.append(
-                    f"{REPORT} holds the chain's last proposal (objective {last:.2f}), not the "
-                    f"best fit ({objective:.2f}). The estimates were taken from {par.name}."
+                    tr(
+                        "{report} holds the chain's last proposal (objective {last:.2f}), not the "
+                        "best fit ({objective:.2f}). The estimates were taken from {par}.",
+                        report=REPORT,
+                        last=last,
+                        objective=objective,
+                        par=par.name,
+                    )
                 )
             if not abs(values["gradient"][0]) < _WORST_GRADIENT:
                 self.doubt(
-                    f"ADMB did not converge: its largest gradient is {values['gradient'][0]:g}."
+                    tr(
+                        "ADMB did not converge: its largest gradient is {gradient:g}.",
+                        gradient=values["gradient"][0],
+                    )
                 )
         self.taken.append(
-            ("growth, M, steepness, gear, F, deviations", par.name if par else REPORT)
+            (tr("growth, M, steepness, gear, F, deviations"), par.name if par else REPORT)
         )
         return best
 
@@ -118,8 +155,13 @@ class _Import:
         self.taken.append((f"R0 = {r0:.2f}", origin))
         printed = self.report["B0_R0_alfaSR_betaSR"][0, 1]
         self.warnings.append(
-            f"The R0 printed in {REPORT} ({printed:g}) includes the first recruitment deviation, "
-            f"and was not used: R0 is {r0:.2f}."
+            tr(
+                "The R0 printed in {report} ({printed:g}) includes the first recruitment "
+                "deviation, and was not used: R0 is {r0:.2f}.",
+                report=REPORT,
+                printed=printed,
+                r0=r0,
+            )
         )
 
     def as_run(self, inputs: Inputs, steepness: float) -> Inputs:
@@ -128,8 +170,12 @@ class _Import:
         trapped = abs(steepness - TRAPPED_STEEPNESS) < 1e-4
         if trapped or stated.value == 1:
             self.warnings.append(
-                f"{STEEPNESS_TRAP} These results, and so this model, have a steepness of "
-                f"{steepness:.3f}. If you meant 1, run MESTOCK again with 0.999."
+                tr(
+                    "{trap} These results, and so this model, have a steepness of "
+                    "{steepness:.3f}. If you meant 1, run MESTOCK again with 0.999.",
+                    trap=tr(STEEPNESS_TRAP),
+                    steepness=steepness,
+                )
             )
         if trapped and not stated.free:
             return inputs.changed({"parameters": {"steepness": {"value": steepness}}}, self.folder)
@@ -143,20 +189,37 @@ class _Import:
         names = np.array(admb.read_std_names(std)[: chain.shape[1]] if std else [])
         if len(names) != chain.shape[1] or not set(names) <= NAMES.keys():
             raise InputError(
-                f"{psv}: its columns are named by the .std file of the same run. Add it."
+                tr(
+                    "{psv}: its columns are named by the .std file of the same run. Add it.",
+                    psv=psv,
+                )
             )
         if csv and (rows := len(read_table(csv))) != len(chain):
             self.warnings.append(
-                f"{csv.name} has {rows:,} rows against {len(chain):,} draws: it lists every "
-                "evaluation, the optimiser's and rejected proposals too. It was not used."
+                tr(
+                    "{csv} has {rows:,} rows against {count:,} draws: it lists every evaluation, "
+                    "the optimiser's and rejected proposals too. It was not used.",
+                    csv=csv.name,
+                    rows=rows,
+                    count=len(chain),
+                )
             )
-        self.taken.append(("posterior", f"{len(chain)} draws of {psv.name}, deviations centred"))
+        self.taken.append(
+            (
+                "posterior",
+                tr("{count} draws of {psv}, deviations centred", count=len(chain), psv=psv.name),
+            )
+        )
         draws = pd.DataFrame(_flat({name: chain[:, names == name] for name in set(names)}))
         lag_one = draws.apply(pd.Series.autocorr).max() if len(draws) > 3 else 1.0
         if (effective := len(draws) * (1 - lag_one) / (1 + lag_one)) < 100:
             self.warnings.append(
-                f"{psv.name} is a short chain, worth about {effective:.0f} independent draws of "
-                "its slowest parameter. For more, use `mse fit integrated --draws 1000`."
+                tr(
+                    "{psv} is a short chain, worth about {effective:.0f} independent draws of its "
+                    "slowest parameter. For more, use `mse fit integrated --draws 1000`.",
+                    psv=psv.name,
+                    effective=effective,
+                )
             )
         return draws
 
@@ -172,15 +235,22 @@ class _Import:
         # The optimiser's rows begin at the starting values, far outside the posterior.
         if draws.empty or (spread.iloc[0] > 12 * spread.median() + 1e-9).any():
             self.warnings.append(
-                f"{path.name} is no true chain: it lists every evaluation, the optimiser's and "
-                "rejected proposals too. It was not used. Run ADMB's -mceval, or add the .psv file."
+                tr(
+                    "{file} is no true chain: it lists every evaluation, the optimiser's and "
+                    "rejected proposals too. It was not used. Run ADMB's -mceval, or add the .psv "
+                    "file.",
+                    file=path.name,
+                )
             )
             return pd.DataFrame()
         self.taken.append(
-            ("posterior of selectivity and catchability", f"{len(draws)} rows of {path.name}")
+            (
+                tr("posterior of selectivity and catchability"),
+                tr("{count} rows of {file}", count=len(draws), file=path.name),
+            )
         )
         self.warnings.append(
-            f"{path.name} has no R0, F or deviations: add the .psv file to vary them."
+            tr("{file} has no R0, F or deviations: add the .psv file to vary them.", file=path.name)
         )
         return draws
 
@@ -190,15 +260,26 @@ def from_admb(folder: Path, calendar: Document, force: bool) -> Draft:
     inputs, complete = run.inputs()
     inputs = inputs.changed(calendar, "option")
     best, draws = run.best(inputs), run.chain()
-    joint, origin = "f.0" in draws, "log_Ro of the .par file"
+    joint, origin = "f.0" in draws, tr("log_Ro of the .par file")
     if not find(folder, "*.par"):
-        origin, run.report_is_best = "the chain's mean" if joint else "α(5h − 1)/(4h)", not joint
+        origin, run.report_is_best = (
+            tr("the chain's mean") if joint else "α(5h − 1)/(4h)",
+            not joint,
+        )
         best |= draws.mean().to_dict() if joint else {}
         if joint or find(folder, "mcmc.csv"):
-            used = "the chain's mean stands for it" if joint else "that proposal had to be used"
+            used = (
+                tr("the chain's mean stands for it")
+                if joint
+                else tr("that proposal had to be used")
+            )
             run.warnings.append(
-                f"After -mcmc, {REPORT} holds the last proposal and not the best fit. "
-                f"There is no .par file, so {used}."
+                tr(
+                    "After -mcmc, {report} holds the last proposal and not the best fit. There is "
+                    "no .par file, so {used}.",
+                    report=REPORT,
+                    used=used,
+                )
             )
     run.note_r0(np.exp(best["r0"]), origin)
     inputs = run.as_run(inputs, float(np.exp(best["steepness"])))
@@ -206,14 +287,18 @@ def from_admb(folder: Path, calendar: Document, force: bool) -> Draft:
         inputs, best, draws if joint else pd.DataFrame(), folder.resolve().name, calendar
     )
     if draws.empty:
-        run.warnings.append("There is no chain, so every replicate starts from the same stock.")
+        run.warnings.append(tr("There is no chain, so every replicate starts from the same stock."))
     elif not joint:
         draft = replace(draft, posterior=_gear_posterior(inputs, best, draws))
     gap = np.abs(draft.history["ssb"] / run.report["Biomasa_desovante"][0] - 1).max()
     if run.report_is_best and not gap < _AGREEMENT:
         run.doubt(
-            f"Replaying the estimates misses the SSB of {REPORT} by {gap:.1%}: "
-            "it may be from another release of MESTOCK."
+            tr(
+                "Replaying the estimates misses the SSB of {report} by {gap:.1%}: it may be from "
+                "another release of MESTOCK.",
+                report=REPORT,
+                gap=gap,
+            )
         )
     return replace(
         draft,

@@ -12,6 +12,7 @@ from mse.formats.admb import read_report
 from mse.formats.lengths import bins_table
 from mse.formats.schema import validate
 from mse.formats.toml import Document
+from mse.messages import tr
 from mse.population.biology import logistic
 
 #: ADMB's names for the parameters, and ours.
@@ -49,7 +50,11 @@ class Report:
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._entries:
             raise InputError(
-                f"{self.path}: '{name}' is missing. The file is cut short, or not MESTOCK's."
+                tr(
+                    "{path}: '{name}' is missing. The file is cut short, or not MESTOCK's.",
+                    path=self.path,
+                    name=name,
+                )
             )
         return self._entries[name]
 

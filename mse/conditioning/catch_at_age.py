@@ -17,6 +17,7 @@ from mse.conditioning.draft import (
 )
 from mse.errors import InputError
 from mse.formats.toml import Document, merge, nest
+from mse.messages import template, tr
 
 #: The poor and good runs of recruitment that make the scenarios last this long.
 _RUN_YEARS = 6
@@ -26,7 +27,9 @@ _IMPLEMENTATION = {"fleets.fishery.implementation_sigma": 0.1}
 
 def from_catch_at_age(fit: Fit, calendar: Document) -> Draft:
     if calendar:
-        raise InputError("A catch-at-age fit has its own years. Leave out the calendar options.")
+        raise InputError(
+            tr("A catch-at-age fit has its own years. Leave out the calendar options.")
+        )
     model, series = fit.state["model"], fit.tables["series"]
     runs = series["recruits"].rolling(min(_RUN_YEARS, len(series) // 2)).mean()
     low, high = runs.agg(["min", "max"]) / model["recruitment"]["unfished_recruits"]
@@ -39,14 +42,18 @@ def from_catch_at_age(fit: Fit, calendar: Document) -> Draft:
     for key, value in (observed | guessed).items():
         model = merge(model, nest(key, value))
     provenance = [
-        ("numbers at age, selectivity, F", f"the fit to {fit.source}"),
+        (tr("numbers at age, selectivity, F"), tr("the fit to {source}", source=fit.source)),
         posterior_origin(fit),
-        ("recruitment's mean and sigma", "each draw's latest years"),
-        ("weights, γ", "the means of the data"),
-        *([("errors of the catch and the survey", "the fit's cvs")] if observed else []),
+        (tr("recruitment's mean and sigma"), tr("each draw's latest years")),
+        (tr("weights, γ"), tr("the means of the data")),
+        *([(tr("errors of the catch and the survey"), tr("the fit's cvs"))] if observed else []),
         (
-            "low and high regimes",
-            f"the poorest and best runs of recruitment: {low:.2f}, {high:.2f}",
+            tr("low and high regimes"),
+            tr(
+                "the poorest and best runs of recruitment: {low:.2f}, {high:.2f}",
+                low=low,
+                high=high,
+            ),
         ),
     ]
     held = [
@@ -59,7 +66,7 @@ def from_catch_at_age(fit: Fit, calendar: Document) -> Draft:
         held.append("recruitment.unfished_recruits")
     unknown = [*guessed, "recruitment.autocorrelation"]
     unknown += [] if observed else ["observation.catch_sigma"]
-    flat = "future recruitment does not follow SSB, however low it falls"
+    flat = template("future recruitment does not follow SSB, however low it falls")
     return Draft(
         model=model | {"sources": sources, "scenarios": productivity_scenarios(low, high)},
         posterior=varying(dict(fit.draws.items())),

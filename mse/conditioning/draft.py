@@ -7,14 +7,15 @@ import pandas as pd
 from mse.assessment.fit import Fit
 from mse.assessment.integrated.inputs import Inputs
 from mse.formats.toml import Document
+from mse.messages import template, tr, word
 
 #: Assumed where a fit says nothing of them, and marked so in the file.
 ASSUMED_IMPLEMENTATION_SIGMA = 0.2
 ASSUMED_CPUE_SIGMA = 0.2
 ASSUMED_REGIMES = (0.7, 1.3)
 ASSUMED_SHORTCUT = {"kind": "shortcut", "sigma": 0.2}
-#: Why a value is assumed.
-HELD, NOT_IN_FIT = "held fixed in the fit", "the fit says nothing of it"
+#: Why a value is assumed. These stay in English until they are told, so they can be compared.
+HELD, NOT_IN_FIT = template("held fixed in the fit"), template("the fit says nothing of it")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ def named_by_years(first_step: int) -> bool:
 
 def assumed_regimes() -> tuple[str, str]:
     low, high = ASSUMED_REGIMES
-    return "low and high regimes", f"assumed: productivity × {low} and {high}"
+    return tr("low and high regimes"), tr(
+        "assumed: productivity × {low} and {high}", low=low, high=high
+    )
 
 
 def _words(en: str, es: str) -> Document:
@@ -115,4 +118,4 @@ def varying(columns: Document) -> pd.DataFrame:
 
 def posterior_origin(fit: Fit) -> tuple[str, str]:
     sampler = "NUTS" if "r_hat_max" in fit.summary else "Laplace"
-    return "posterior", f"{len(fit.draws)} {sampler} draws"
+    return word("posterior"), tr("{count} {sampler} draws", count=len(fit.draws), sampler=sampler)

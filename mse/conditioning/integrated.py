@@ -33,11 +33,12 @@ from mse.conditioning.replay import (
 )
 from mse.formats.schema import placing, validate
 from mse.formats.toml import Document, merge, nest
+from mse.messages import template, tr
 from mse.population.model_spec import ModelSpec
 
 #: Where ADMB puts a steepness that the .dat file gives as exactly 1.
 TRAPPED_STEEPNESS = 0.4473
-STEEPNESS_TRAP = (
+STEEPNESS_TRAP = template(
     "A steepness of exactly 1 lies on MESTOCK's bound, so ADMB starts it, or fixes it, at 0.447, "
     "whatever the .dat file says."
 )
@@ -60,9 +61,14 @@ def from_integrated_fit(fit: Fit, calendar: Document) -> Draft:
     draft = from_parameters(inputs, fit.state["best"], fit.draws, fit.source, calendar)
     warnings = list(draft.warnings)
     if fit.source.lower().endswith(".dat") and inputs.settings.parameters.steepness.value == 1:
-        warnings.append(f"{STEEPNESS_TRAP} This fit took the file at its word, and will differ.")
+        warnings.append(
+            tr(
+                "{trap} This fit took the file at its word, and will differ.",
+                trap=tr(STEEPNESS_TRAP),
+            )
+        )
     taken = [
-        ("R0, growth, M, steepness, gear", f"the best fit to {fit.source}"),
+        (tr("R0, growth, M, steepness, gear"), tr("the best fit to {source}", source=fit.source)),
         posterior_origin(fit),
     ]
     return replace(draft, provenance=taken + draft.provenance, warnings=warnings)
@@ -108,19 +114,30 @@ def from_parameters(
     }
     model["scenarios"] = productivity_scenarios(pattern.low, pattern.high)
     provenance = [
-        ("numbers at age", "each draw, replayed over the history"),
-        ("starting F", f"the mean of the last year's F: {f[-seasons:].mean():.3g}"),
+        (tr("numbers at age"), tr("each draw, replayed over the history")),
         (
-            "recruitment sigma, autocorrelation",
-            f"the deviations: {pattern.sigma:.3f}, {pattern.autocorrelation:.3f}",
+            tr("starting F"),
+            tr("the mean of the last year's F: {mean:.3g}", mean=f[-seasons:].mean()),
         ),
-        *([("seasonal recruitment and F", "the mean of each season")] if seasonal else []),
         (
-            "low and high regimes",
-            f"the deviations before and from step {steps[pattern.shift]}: "
-            f"{pattern.low:.2f}, {pattern.high:.2f}",
+            tr("recruitment sigma, autocorrelation"),
+            tr(
+                "the deviations: {sigma:.3f}, {autocorrelation:.3f}",
+                sigma=pattern.sigma,
+                autocorrelation=pattern.autocorrelation,
+            ),
         ),
-        ("observation errors", "the last cvs and sample sizes of the data"),
+        *([(tr("seasonal recruitment and F"), tr("the mean of each season"))] if seasonal else []),
+        (
+            tr("low and high regimes"),
+            tr(
+                "the deviations before and from step {step}: {low:.2f}, {high:.2f}",
+                step=steps[pattern.shift],
+                low=pattern.low,
+                high=pattern.high,
+            ),
+        ),
+        (tr("observation errors"), tr("the last cvs and sample sizes of the data")),
     ]
     history = pd.DataFrame(
         {"step": steps, "ssb": past.ssb[:, 0], "f": f, "catch": past.catch[:, 0]}
@@ -155,7 +172,7 @@ def _calendar_doubt(inputs: Inputs, calendar: Document) -> str:
     dated = named_by_years(inputs.series["step"].iloc[0])
     if settings.steps_per_year > 1 or "steps_per_year" in calendar or dated:
         return ""
-    return "Each step is taken as a year. For quarters, add --steps-per-year 4."
+    return tr("Each step is taken as a year. For quarters, add --steps-per-year 4.")
 
 
 def _start(past: Replay, seasons: int) -> dict[str, np.ndarray]:

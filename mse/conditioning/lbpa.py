@@ -15,6 +15,7 @@ from mse.conditioning.draft import (
     varying,
 )
 from mse.formats.toml import Document, flatten, merge, nest
+from mse.messages import template, tr, word
 
 #: Lengths say nothing of the stock's size or of how recruitment varies.
 _RECRUITMENT = {"unfished_ssb": 1000.0, "sigma": 0.6, "autocorrelation": 0.0}
@@ -25,9 +26,9 @@ _KEYS = {name: f"biology.growth.{name}" for name in ("recruit_length", "a0", "cv
     "slope": f"{_FLEET}.selectivity.l95",
     "f": "start.f",
 }
-_STEEPNESS = (
-    f"{HELD}, whose status depends on it. To change it, put it under [recruitment] in the "
-    "biology's file and fit again"
+_STEEPNESS = template(
+    "held fixed in the fit, whose status depends on it. To change it, put it under [recruitment] "
+    "in the biology's file and fit again"
 )
 
 
@@ -71,16 +72,22 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
     }
     model["scenarios"] = productivity_scenarios(*ASSUMED_REGIMES)
     sds = {name: {"sd": sd} for name, (_, sd) in state["priors"].items()}
-    doubt = "M and k are taken as annual. If they are quarterly, add --steps-per-year 4."
+    doubt = tr("M and k are taken as annual. If they are quarterly, add --steps-per-year 4.")
     return Draft(
         model=model,
         posterior=varying(_keys(dict(fit.draws.items()))),
         procedures=four_rules({"kind": "lbpa", "priors": sds}),
         provenance=[
-            ("selectivity, recruit length, starting F", f"the fit to {fit.source}"),
-            ("posterior", f"{len(fit.draws)} draws, by importance resampling"),
-            ("starting stock", "equilibrium under each draw's F"),
-            ("length samples", "the fit's effective sample size"),
+            (
+                tr("selectivity, recruit length, starting F"),
+                tr("the fit to {source}", source=fit.source),
+            ),
+            (
+                word("posterior"),
+                tr("{count} draws, by importance resampling", count=len(fit.draws)),
+            ),
+            (tr("starting stock"), tr("equilibrium under each draw's F")),
+            (tr("length samples"), tr("the fit's effective sample size")),
             assumed_regimes(),
         ],
         assumed=_assumed(model, estimated, stated),
@@ -97,6 +104,6 @@ def _assumed(model: Document, estimated: list[str], stated: Document) -> dict[st
     return (
         {key: HELD for key in held if key not in estimated}
         | dict.fromkeys(unknown, NOT_IN_FIT)
-        | {f"recruitment.{key}": "from the biology's file" for key in stated}
+        | {f"recruitment.{key}": template("from the biology's file") for key in stated}
         | {"recruitment.steepness": _STEEPNESS}
     )

@@ -23,6 +23,7 @@ from mse.conditioning.draft import (
 )
 from mse.conditioning.patterns import by_season
 from mse.formats.toml import Document
+from mse.messages import template, tr
 
 
 def from_production(fit: Fit, calendar: Document) -> Draft:
@@ -51,15 +52,22 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
         "scenarios": productivity_scenarios(*ASSUMED_REGIMES, table="production"),
     }
     provenance = [
-        ("r, K, p, process error, biomass", f"the fit to {fit.source}"),
-        ("CPUE's catchability and error", f"those of the fitted index: sigma {sigma:.3g}"),
+        (tr("r, K, p, process error, biomass"), tr("the fit to {source}", source=fit.source)),
+        (
+            tr("CPUE's catchability and error"),
+            tr("those of the fitted index: sigma {sigma:.3g}", sigma=sigma),
+        ),
         posterior_origin(fit),
-        *([("regimes' transitions", "how often each followed each")] if len(names) > 1 else []),
-        ("fleets' shares and seasons", "their catches"),
+        *(
+            [(tr("regimes' transitions"), tr("how often each followed each"))]
+            if len(names) > 1
+            else []
+        ),
+        (tr("fleets' shares and seasons"), tr("their catches")),
         assumed_regimes(),
     ]
     known = "steps_per_year" in calendar or named_by_years(first_step)
-    doubt = "Each step is taken as a year. For months, add --steps-per-year 12."
+    doubt = tr("Each step is taken as a year. For months, add --steps-per-year 12.")
     return Draft(
         model=model,
         posterior=_draws(fit.draws, start, names, vary),
@@ -93,7 +101,7 @@ def _assumed(fit: Fit, model: Document) -> dict[str, str]:
     return (
         {keys[name]: HELD for name in fit.state.get("fixed", errorless)}
         | dict.fromkeys(unknown, NOT_IN_FIT)
-        | {"reference.limit": "half of the biomass at MSY"}
+        | {"reference.limit": template("half of the biomass at MSY")}
     )
 
 

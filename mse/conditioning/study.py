@@ -16,6 +16,7 @@ from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.schema import KeyProblem, placing, validate, with_draws
 from mse.formats.tables import write_csv
 from mse.formats.toml import Document, builtin, merge, write_toml
+from mse.messages import tr
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
 from mse.study.posterior import Posterior
@@ -41,7 +42,12 @@ class Conditioned:
 def calendar(steps_per_year: int | None, first_year: int | None) -> Document:
     """What the user stated of it."""
     if steps_per_year is not None and not 1 <= steps_per_year <= 366:
-        raise InputError(f"--steps-per-year: should be from 1 to 366, not {steps_per_year}.")
+        raise InputError(
+            tr(
+                "--steps-per-year: should be from 1 to 366, not {steps_per_year}.",
+                steps_per_year=steps_per_year,
+            )
+        )
     stated = {"steps_per_year": steps_per_year, "first_year": first_year}
     return {key: value for key, value in stated.items() if value is not None}
 
@@ -52,19 +58,32 @@ def draft_from(source: Fit | Path, calendar: Document, force: bool) -> Draft:
         if folder.is_dir() and not (folder / FILE_NAME).exists():
             if not admb_folder.find(folder, admb_folder.REPORT):
                 raise InputError(
-                    f"{folder}: there is no {FILE_NAME} and no {admb_folder.REPORT}. Name the "
-                    "folder that `mse fit --out` wrote, or one of ADMB's output."
+                    tr(
+                        "{folder}: there is no {file_name} and no {report}. Name the folder that "
+                        "`mse fit --out` wrote, or one of ADMB's output.",
+                        folder=folder,
+                        file_name=FILE_NAME,
+                        report=admb_folder.REPORT,
+                    )
                 )
             return admb_folder.from_admb(folder, calendar, force)
     fit, where = (source, source.source) if isinstance(source, Fit) else (load_fit(source), source)
     if fit.model not in _CONDITIONERS:
         raise InputError(
-            f"{where}: a {fit.model} fit has no dynamics to project. Give its folder to "
-            "`mse fit production`, and condition on that."
+            tr(
+                "{where}: a {model} fit has no dynamics to project. Give its folder to `mse fit "
+                "production`, and condition on that.",
+                where=where,
+                model=fit.model,
+            )
         )
     if not fit.converged and not force:
         raise InputError(
-            f"{where}: {' '.join(fit.warnings)} To use the fit all the same, add --force."
+            tr(
+                "{where}: {names} To use the fit all the same, add --force.",
+                where=where,
+                names=" ".join(fit.warnings),
+            )
         )
     draft = _CONDITIONERS[fit.model](fit, calendar)
     return replace(draft, warnings=[*fit.warnings, *draft.warnings])
@@ -73,8 +92,8 @@ def draft_from(source: Fit | Path, calendar: Document, force: bool) -> Draft:
 def checked(draft: Draft, where: object) -> tuple[ModelSpec, Draft]:
     """The draft's model, less the draws that no operating model could hold."""
     model = builtin({key: value for key, value in draft.model.items() if key != "scenarios"})
-    spec = validate(ModelSpec, model, f"the model conditioned on {where}")
-    with placing(f"the model conditioned on {where}"):
+    spec = validate(ModelSpec, model, tr("the model conditioned on {where}", where=where))
+    with placing(tr("the model conditioned on {where}", where=where)):
         assess(spec)
     draft = _with_assumptions_named(draft, spec)
     if draft.posterior.empty:
@@ -84,9 +103,12 @@ def checked(draft: Draft, where: object) -> tuple[ModelSpec, Draft]:
     warnings = list(draft.warnings)
     if len(usable) < len(draft.posterior):
         warnings.append(
-            f"{len(draft.posterior) - len(usable)} of {len(draft.posterior)} draws were left out: "
-            "in them a value is out of range, the target cannot be reached or the stock "
-            "cannot last."
+            tr(
+                "{count} of {total} draws were left out: in them a value is out of range, the "
+                "target cannot be reached or the stock cannot last.",
+                count=len(draft.posterior) - len(usable),
+                total=len(draft.posterior),
+            )
         )
     return spec, replace(draft, posterior=usable, warnings=warnings)
 
@@ -101,14 +123,17 @@ def _with_assumptions_named(draft: Draft, spec: ModelSpec) -> Draft:
     if extra := len(draft.history) % spec.steps_per_year:
         sources["first_season"] = extra + 1
         warnings.append(
-            f"The series is not whole years, so the model's year starts in season {extra + 1}. "
-            "Its seasonal lists start there too, and so must those of any closure."
+            tr(
+                "The series is not whole years, so the model's year starts in season {season}. "
+                "Its seasonal lists start there too, and so must those of any closure.",
+                season=extra + 1,
+            )
         )
     told = []
     held: dict[str, float] = {}
     for key, why in sorted(assumed.items()):
         value = reduce(lambda table, part: table[part], key.split("."), spec.model_dump())
-        told.append((f"{key} = {_spelt(value)}", f"assumed; {why}"))
+        told.append((f"{key} = {_spelt(value)}", tr("assumed; {why}", why=tr(why))))
         if why.startswith(HELD) and isinstance(value, float) and not key.startswith("reference"):
             held[key] = value
     marked = [*sorted(assumed), *draft.model["sources"].get("assumed", ())]
@@ -174,13 +199,14 @@ def _write_study(spec: ModelSpec, draft: Draft, model: Path) -> None:
         "objectives": {"safe": {"indicator": "p_collapse", "at_most": 0.1, "assumed": True}},
         "choice": {"maximise": "catch_ratio" if spec.relative else "catch"},
     }
-    heading = "Rules to start from. The estimator's settings are assumed."
+    heading = tr("Rules to start from. The estimator's settings are assumed.")
     write_toml(model.with_name("procedures.toml"), draft.procedures, heading)
     write_toml(model.with_name("experiment.toml"), experiment)
 
 
-def write_model(draft: Draft, path: Path, heading: str = "Written by `mse condition`.") -> None:
+def write_model(draft: Draft, path: Path, heading: str = "") -> None:
     """The model's file, and its tables in a folder of the same name."""
+    heading = heading or tr("Written by `mse condition`.")
     folder, model = path.with_suffix(""), dict(draft.model)
     scenarios = model.pop("scenarios")
     for name in ("posterior", "history"):
@@ -196,4 +222,8 @@ def write_model(draft: Draft, path: Path, heading: str = "Written by `mse condit
         settings = draft.assessment.settings.model_dump(exclude_defaults=True)
         write_toml(folder / "assessment.toml", settings | {"data": data}, heading)
         model["history"]["assessment"] = f"{folder.name}/assessment.toml"
-    write_toml(path, model | {"scenarios": scenarios}, f"{heading}\nEvery rate is per step.")
+    write_toml(
+        path,
+        model | {"scenarios": scenarios},
+        tr("{heading}\nEvery rate is per step.", heading=heading),
+    )

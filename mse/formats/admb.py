@@ -9,6 +9,7 @@ import numpy as np
 from mse.errors import InputError
 from mse.formats.lengths import uneven_at
 from mse.formats.text import check_file, read_text
+from mse.messages import tr
 
 
 class DatReader:
@@ -30,7 +31,9 @@ class DatReader:
         self.line = 1
 
     def error(self, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {problem}")
+        return InputError(
+            tr("{path}, line {line}: {problem}", path=self.path, line=self.line, problem=problem)
+        )
 
     def require(self, good: np.ndarray | float, problem: str) -> None:
         if not np.all(good):
@@ -41,8 +44,13 @@ class DatReader:
         if len(tokens) < count:
             self.line = self._tokens[-1][0] if self._tokens else 1
             raise self.error(
-                f"the file ends before {what} ({count} expected, {len(tokens)} found). "
-                "It is cut short, or a count above is too large."
+                tr(
+                    "the file ends before {what} ({count} expected, {found} found). It is cut "
+                    "short, or a count above is too large.",
+                    what=what,
+                    count=count,
+                    found=len(tokens),
+                )
             )
         values = np.array([self._number(line, token, what) for line, token in tokens])
         self._next += count
@@ -51,8 +59,14 @@ class DatReader:
             self.line = tokens[0][0]
             found = sum(line == self.line for line, _ in self._tokens)
             raise self.error(
-                f"expected {what} ({count} numbers), but the line has {found}. A number is "
-                "missing or left over, or the file is laid out for another release of the program."
+                tr(
+                    "expected {what} ({count} numbers), but the line has {found}. A number is "
+                    "missing or left over, or the file is laid out for another release of the "
+                    "program.",
+                    what=what,
+                    count=count,
+                    found=found,
+                )
             )
         return values
 
@@ -64,8 +78,12 @@ class DatReader:
             value = math.nan
         if not math.isfinite(value):
             raise self.error(
-                f"'{token}' is not a number (expected {what}). "
-                "Write decimals with a point, and start comments with #."
+                tr(
+                    "'{token}' is not a number (expected {what}). Write decimals with a point, "
+                    "and start comments with #.",
+                    token=token,
+                    what=what,
+                )
             )
         return value
 
@@ -73,21 +91,39 @@ class DatReader:
         """Rows of amounts, none of which may be negative."""
         found = []
         for index in range(count):
-            found.append(self.row(width, f"row {index + 1} of {what}"))
-            self.require(found[-1] >= 0, f"row {index + 1} of {what} has a negative value.")
+            found.append(self.row(width, tr("row {row} of {what}", row=index + 1, what=what)))
+            self.require(
+                found[-1] >= 0,
+                tr("row {row} of {what} has a negative value.", row=index + 1, what=what),
+            )
         return np.array(found).reshape(count, width)
 
     def midpoints(self, count: int) -> np.ndarray:
-        midpoints = self.row(count, "the length bins")
+        midpoints = self.row(count, tr("the length bins"))
         if (place := uneven_at(midpoints)) is not None:
             before, after = midpoints[place - 1 : place + 1]
-            raise self.error(f"the length bins are uneven: {after:g} follows {before:g}.")
+            raise self.error(
+                tr(
+                    "the length bins are uneven: {after:g} follows {before:g}.",
+                    after=after,
+                    before=before,
+                )
+            )
         return midpoints
 
     def integer(self, what: str, low: int, high: int) -> int:
         value = self.row(1, what, ends_line=False)[0]
         good = value == round(value) and low <= value <= high
-        self.require(good, f"{what} should be a whole number from {low} to {high}, not {value:g}.")
+        self.require(
+            good,
+            tr(
+                "{what} should be a whole number from {low} to {high}, not {value:g}.",
+                what=what,
+                low=low,
+                high=high,
+                value=value,
+            ),
+        )
         return int(value)
 
     def finish(self) -> None:
@@ -95,8 +131,11 @@ class DatReader:
         if left:
             self.line = left[0][0]
             raise self.error(
-                f"{len(left)} numbers are left over after the last entry. "
-                "Remove them, or check the counts above."
+                tr(
+                    "{count} numbers are left over after the last entry. Remove them, or check "
+                    "the counts above.",
+                    count=len(left),
+                )
             )
 
 
@@ -113,7 +152,14 @@ def read_report(path: Path) -> dict[str, np.ndarray]:
             continue
         rows = entries.setdefault(name, [])
         if row and rows and len(row) != len(rows[0]):
-            raise InputError(f"{path}, line {number}: '{name}' is cut short. Run ADMB again.")
+            raise InputError(
+                tr(
+                    "{path}, line {number}: '{name}' is cut short. Run ADMB again.",
+                    path=path,
+                    number=number,
+                    name=name,
+                )
+            )
         if row:
             rows.append(row)
     return {name: np.array(rows) for name, rows in entries.items() if rows}
@@ -130,7 +176,9 @@ def read_par(path: Path) -> dict[str, np.ndarray]:
         entries += [("objective", top[1]), ("gradient", top[2])]
         return {name: np.array(values.split(), dtype=float) for name, values in entries}
     except ValueError:
-        raise InputError(f"{path}: not a whole ADMB .par file. Run ADMB again.") from None
+        raise InputError(
+            tr("{path}: not a whole ADMB .par file. Run ADMB again.", path=path)
+        ) from None
 
 
 def read_std_names(path: Path) -> list[str]:
@@ -145,5 +193,7 @@ def read_psv(path: Path) -> np.ndarray:
     data = path.read_bytes()
     count = int.from_bytes(data[:4], "little", signed=True)
     if count <= 0 or len(data) <= 4 or (len(data) - 4) % (8 * count):
-        raise InputError(f"{path}: the chain is empty or cut short. Run ADMB's -mcmc again.")
+        raise InputError(
+            tr("{path}: the chain is empty or cut short. Run ADMB's -mcmc again.", path=path)
+        )
     return np.frombuffer(data, "<f8", offset=4).reshape(-1, count)

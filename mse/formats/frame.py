@@ -10,6 +10,7 @@ from mse.formats import numbers
 from mse.formats.grid import Cell, Grid, label
 from mse.formats.ledger import listed
 from mse.formats.text import plain
+from mse.messages import tr
 
 #: What a row or a column of sums is called.
 TOTALS = {"total", "totales", "totals", "sum", "suma", "total_general", "grand_total"}
@@ -35,9 +36,9 @@ def framed(grid: Grid) -> Frame:
     first, notes = _first_row(grid.rows), []
     rows, lines = grid.rows[first:], grid.lines[first:]
     if not rows:
-        raise InputError(f"{grid.source}: the file is empty.")
+        raise InputError(tr("{source}: the file is empty.", source=grid.source))
     if len(rows) > 2 and plain(label(next(cell for cell in rows[-1] if cell != ""))) in TOTALS:
-        notes.append(f"Line {lines[-1]} was passed over as a total.")
+        notes.append(tr("Line {line} was passed over as a total.", line=lines[-1]))
         rows, lines = rows[:-1], lines[:-1]
     cells = _rectangle(rows)
     top = list(cells[0])
@@ -47,10 +48,12 @@ def framed(grid: Grid) -> Frame:
         cells, lines = cells[1:], lines[1:]
         if len(cells) > 1 and _is_units(cells[0], cells[1:]):
             units = listed([cell for cell in cells[0] if cell])
-            notes.append(f"Line {lines[0]} was passed over as units: {units}.")
+            notes.append(
+                tr("Line {line} was passed over as units: {units}.", line=lines[0], units=units)
+            )
             cells, lines = cells[1:], lines[1:]
     if not lines:
-        raise InputError(f"{grid.source}: the table has a header but no rows.")
+        raise InputError(tr("{source}: the table has a header but no rows.", source=grid.source))
     if has_header and not names[-1] and _counts_rows(cells[:, 0]) and _all_longer(rows):
         names = ["", *names[:-1]]  # R's write.table gives its row numbers no header
     _refuse_overflow(grid.source, names, cells, lines)
@@ -58,7 +61,7 @@ def framed(grid: Grid) -> Frame:
     numbered |= len(names) > 1 and names[0] == "index" and _counts_rows(cells[:, 0])  # from pandas
     names = [name or str(position + 1) for position, name in enumerate(names)]
     if numbered:
-        names[0] = "row numbers"
+        names[0] = tr("row numbers")
     return Frame(names, cells, lines, has_header, numbered, notes)
 
 
@@ -111,8 +114,13 @@ def _refuse_overflow(source: str, names: list[str], cells: np.ndarray, lines: li
     if not names[-1] and any(names):
         line = lines[int(np.argmax(cells[:, -1] != ""))]
         raise InputError(
-            f"{source}, line {line}: the row has more values than the header has names. Name "
-            "every column; if commas are both decimal marks and separators, save with semicolons."
+            tr(
+                "{source}, line {line}: the row has more values than the header has names. Name "
+                "every column; if commas are both decimal marks and separators, save with "
+                "semicolons.",
+                source=source,
+                line=line,
+            )
         )
 
 

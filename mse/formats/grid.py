@@ -10,6 +10,7 @@ from typing import Any
 
 from mse.errors import InputError
 from mse.formats.numbers import is_number
+from mse.messages import tr
 
 #: Text, or a number that a workbook stored as a number. An empty cell is "".
 Cell = str | float
@@ -56,7 +57,14 @@ def read_delimited(text: str, source: object, decimal: str | None) -> Grid:
     try:
         return grid_of(str(source), rows, delimiter)
     except csv.Error as error:
-        raise InputError(f"{source}, line {reader.line_num}: {error}. Check the quotes.") from None
+        raise InputError(
+            tr(
+                "{source}, line {line_num}: {error}. Check the quotes.",
+                source=source,
+                line_num=reader.line_num,
+                error=error,
+            )
+        ) from None
 
 
 def _trim(cell: str) -> str:
@@ -107,6 +115,10 @@ def _one_column_of_decimals(source: object, lines: list[str], decimal: str | Non
         return True
     example = next(line for line in body if "," in line)
     raise InputError(
-        f"{source}: '{example}' may be one number with a decimal comma, or two columns. "
-        "Add --decimal , for the first or --decimal . for the second."
+        tr(
+            "{source}: '{example}' may be one number with a decimal comma, or two columns. Add "
+            "--decimal , for the first or --decimal . for the second.",
+            source=source,
+            example=example,
+        )
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mse.errors import InputError
+from mse.messages import tr, word
 
 _MOST_LISTED = 12
 
@@ -15,7 +16,7 @@ def listed(names: list[str]) -> str:
     """Quoted, with the middle of a long list left out."""
     quoted = [f"'{name}'" for name in names]
     if len(quoted) > _MOST_LISTED:
-        quoted[5:-5] = [f"({len(quoted) - 10} more)"]
+        quoted[5:-5] = [tr("({count} more)", count=len(quoted) - 10)]
     return ", ".join(quoted)
 
 
@@ -33,11 +34,20 @@ class Reading:
         columns: dict[str, list[str]] = {}
         for position, role in sorted(self.roles.items()):
             columns.setdefault(role, []).append(self.names[position])
-        parts = [f"{role} from {listed(names)}" for role, names in columns.items()]
+        parts = [
+            tr("{role} from {names}", role=word(role), names=listed(names))
+            for role, names in columns.items()
+        ]
         unused = [f"'{name}'" for i, name in enumerate(self.names) if i not in self.roles]
-        passed = [f"Passed over: {', '.join(unused)}."] if unused else []
+        passed = [tr("Passed over: {names}.", names=", ".join(unused))] if unused else []
         notes = dict.fromkeys(self.notes)
-        return " ".join([f"Read {self.source}: {'; '.join(parts)}.", *passed, *notes])
+        return " ".join(
+            [
+                tr("Read {source}: {names}.", source=self.source, names="; ".join(parts)),
+                *passed,
+                *notes,
+            ]
+        )
 
 
 @dataclass
@@ -57,8 +67,11 @@ class Ledger:
     def protect(self, path: Path) -> None:
         if self.has_read(path):
             raise InputError(
-                f"{path}: this command reads that file, so it will not write over it, even with "
-                "--force. Choose another --out."
+                tr(
+                    "{path}: this command reads that file, so it will not write over it, even "
+                    "with --force. Choose another --out.",
+                    path=path,
+                )
             )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mse.formats import numbers
 from mse.formats.grid import Cell
 from mse.formats.tables import Table
+from mse.messages import tr
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _UNIT = r"(?:\s*[cm]m)?"
@@ -82,9 +83,11 @@ def classes_in(table: Table, column: int, as_lower_limits: bool = False) -> Clas
     limits[is_plain] = table.rows(is_plain).amounts(column)[:, None]
     closed = np.isfinite(limits).all(axis=1)
     if is_plain.any() and (closed & ~is_plain).any():
-        table.require(~is_plain, column, "is one number, where other classes are ranges. Mend it.")
+        table.require(
+            ~is_plain, column, tr("is one number, where other classes are ranges. Mend it.")
+        )
     if as_lower_limits and is_plain.any():
-        table.note("The classes are taken as lower limits.")
+        table.note(tr("The classes are taken as lower limits."))
     return _from_limits(table, column, limits, shifted=as_lower_limits or not is_plain.any())
 
 
@@ -92,8 +95,8 @@ def classes_up_to(table: Table, column: int) -> Classes:
     """From one column of upper limits."""
     upper = table.amounts(column)
     gaps = np.diff(np.unique(upper))
-    table.require(np.full(len(upper), len(gaps) > 0), column, "is one of too few classes.")
-    table.note("The classes are taken as upper limits.")
+    table.require(np.full(len(upper), len(gaps) > 0), column, tr("is one of too few classes."))
+    table.note(tr("The classes are taken as upper limits."))
     return Classes(upper - gaps.min() / 2)
 
 
@@ -111,22 +114,22 @@ def _from_limits(table: Table, column: int, limits: np.ndarray, shifted: bool) -
     if closed.all() and not shifted:
         return Classes(lower)
     starts = np.unique(lower[closed])
-    table.require(np.full(len(lower), len(starts) > 1), column, "is one of too few classes.")
+    table.require(np.full(len(lower), len(starts) > 1), column, tr("is one of too few classes."))
     width, spans = np.diff(starts).min(), np.where(closed, upper - lower, np.nan)
     even = (
         ~(spans > 1.001 * width)
         & ~(spans < 0)
         & ~(np.abs(spans - np.nanmedian(spans)) > 0.01 * width)
     )
-    table.require(even, column, "is not as wide as the other classes. Make them all alike.")
+    table.require(even, column, tr("is not as wide as the other classes. Make them all alike."))
     midpoints = lower + shifted * width / 2
     if 0 < np.nanmedian(spans) < 0.999 * width:
-        table.note("Each class is taken to run up to the next one's lower limit.")
+        table.note(tr("Each class is taken to run up to the next one's lower limit."))
     ends = [midpoints[closed].min() - width, midpoints[closed].max() + width]
     for is_open, limit, end in ((below, upper, ends[0]), (above, lower, ends[1])):
         near = ~is_open | (np.abs(limit - end) < 1.001 * width)
-        table.require(near, column, "does not adjoin the other classes. Give every class.")
+        table.require(near, column, tr("does not adjoin the other classes. Give every class."))
         midpoints[is_open] = end
     if not closed.all():
-        table.note("An open class is fitted as all the lengths that it stands for.")
+        table.note(tr("An open class is fitted as all the lengths that it stands for."))
     return Classes(midpoints, (ends[0] if below.any() else None, ends[1] if above.any() else None))

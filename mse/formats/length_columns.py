@@ -19,6 +19,7 @@ from mse.formats.ledger import listed
 from mse.formats.length_classes import limits_of
 from mse.formats.tables import Table, without_unit
 from mse.formats.text import plain, words
+from mse.messages import tr
 
 
 def _set(names: str) -> frozenset[str]:
@@ -216,8 +217,12 @@ def count_column(
     if not doubtful:
         return None
     raise InputError(
-        f"{table.source}: {listed([table.names[i] for i in doubtful])} may count the fish of each "
-        "row. If one does, name it with --count NAME. If each row is one fish, add --layout raw."
+        tr(
+            "{source}: {names} may count the fish of each row. If one does, name it with --count "
+            "NAME. If each row is one fish, add --layout raw.",
+            source=table.source,
+            names=listed([table.names[i] for i in doubtful]),
+        )
     )
 
 
@@ -248,8 +253,13 @@ def samples_among(table: Table, others: list[int], choices: Choices, counts: boo
     if odd := [table.names[i] for i in found if i not in usual and table.holds_numbers(i)]:
         example = label(table.names[(usual or found)[0]])
         raise InputError(
-            f"{table.source}: the column {listed(odd)} may or may not be a sample of lengths. Name "
-            f'each one that is, as in --sample "{example}", or remove the others.'
+            tr(
+                "{source}: the column {names} may or may not be a sample of lengths. Name each "
+                'one that is, as in --sample "{example}", or remove the others.',
+                source=table.source,
+                names=listed(odd),
+                example=example,
+            )
         )
     return usual
 

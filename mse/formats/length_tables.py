@@ -23,6 +23,7 @@ from mse.formats.length_columns import Choices
 from mse.formats.lengths import Lengths, check_bin_count, refuse_empty, uneven_at
 from mse.formats.tables import Table
 from mse.formats.text import folded
+from mse.messages import tr
 
 LAYOUTS = ("frequencies", "raw")
 #: The first midpoint, and the width, of the classes that single fish are counted into.
@@ -35,7 +36,13 @@ def read_lengths(
     """The samples that hold fish, oldest first where their names tell."""
     choices = choices or Choices()
     if choices.layout not in (None, *LAYOUTS):
-        raise InputError(f"--layout: should be {' or '.join(LAYOUTS)}, not '{choices.layout}'.")
+        raise InputError(
+            tr(
+                "--layout: should be {names}, not '{layout}'.",
+                names=tr(" or ").join(LAYOUTS),
+                layout=choices.layout,
+            )
+        )
     table = _years_as_header(table)
     found = _read(table, (first_midpoint, width), choices)
     return found.samples(usable_samples(table, found))
@@ -46,10 +53,14 @@ def usable_samples(table: Table, lengths: Lengths) -> list[int]:
     refuse_empty(lengths)
     order = periods.calendar_order(lengths.names)
     kept = [i for i in order or range(len(lengths.names)) if lengths.counts[i].any()]
-    how = "oldest first" if order else "in the table's order, which is taken as oldest first"
-    table.note(f"Samples, {how}: {listed([lengths.names[i] for i in kept])}.")
+    how = (
+        tr("oldest first") if order else tr("in the table's order, which is taken as oldest first")
+    )
+    table.note(
+        tr("Samples, {how}: {names}.", how=how, names=listed([lengths.names[i] for i in kept]))
+    )
     if empty := [name for i, name in enumerate(lengths.names) if i not in kept]:
-        table.note(f"Left out as empty: {listed(empty)}.")
+        table.note(tr("Left out as empty: {names}.", names=listed(empty)))
     return kept
 
 
@@ -66,9 +77,20 @@ def _read(table: Table, bins: Bins, choices: Choices) -> Lengths:
         return _from_rows(table, _one_role(table, classes), sample, bins, choices)
     if sample and not classes and not _looks_like_classes(table, table.columns[0]):
         names = listed([table.names[i] for i in table.columns if i not in sample])
-        raise InputError(f"{table.source}: any of {names} may be the length. Add --length NAME.")
+        raise InputError(
+            tr(
+                "{source}: any of {names} may be the length. Add --length NAME.",
+                source=table.source,
+                names=names,
+            )
+        )
     if choices.fleet is not None:
-        raise InputError(f"--fleet: {table.source} has no rows of samples by fleet. Leave it out.")
+        raise InputError(
+            tr(
+                "--fleet: {source} has no rows of samples by fleet. Leave it out.",
+                source=table.source,
+            )
+        )
     if len(classes) > 1 and len({periods.stem(table.names[i]) for i in classes}) == 1:
         return _from_fish(table, classes, bins, choices)  # length_2023, length_2024
     classes = _one_role(table, classes)
@@ -85,7 +107,13 @@ def _one_role(table: Table, classes: list[int]) -> list[int]:
     )
     if len(classes) > 1 and not limits:
         names = listed([table.names[i] for i in classes])
-        raise InputError(f"{table.source}: any of {names} may be the length. Add --length NAME.")
+        raise InputError(
+            tr(
+                "{source}: any of {names} may be the length. Add --length NAME.",
+                source=table.source,
+                names=names,
+            )
+        )
     return classes
 
 
@@ -131,10 +159,13 @@ def _unnamed_classes(table: Table, choices: Choices) -> list[int]:
         return []
     if table.numbered and float(label(table.cells[0, 0])) <= 1 and not choices.layout:
         raise InputError(
-            f"{table.source}: the first column may be row numbers, or length classes. For a fish "
-            "in each of the other cells, add --layout raw. For classes, add --layout frequencies."
+            tr(
+                "{source}: the first column may be row numbers, or length classes. For a fish in "
+                "each of the other cells, add --layout raw. For classes, add --layout frequencies.",
+                source=table.source,
+            )
         )
-    if table.reading.names[0] == "row numbers":
+    if table.reading.names[0] == tr("row numbers"):
         table.reading.names = ["1", *table.names[1:]]
     return [0, 1] if len(table.names) > 2 and roles.are_limits(table, 0, 1) else [0]
 
@@ -170,7 +201,12 @@ def from_frequencies(table: Table, columns: list[int], choices: Choices) -> Leng
     ]
     samples = roles.samples_among(table, others, choices, counts=True)
     if not samples:
-        raise InputError(f"{table.source}: frequencies need a column of lengths and one of counts.")
+        raise InputError(
+            tr(
+                "{source}: frequencies need a column of lengths and one of counts.",
+                source=table.source,
+            )
+        )
     classes = _classes(table, columns)
     order = np.argsort(classes.midpoints, kind="stable")
     table, midpoints = table.rows(order), classes.midpoints[order]
@@ -179,9 +215,13 @@ def from_frequencies(table: Table, columns: list[int], choices: Choices) -> Leng
         raise table.error(
             row,
             columns[0],
-            f"the length classes are uneven: {midpoints[row]:g} follows {midpoints[row - 1]:g}. "
-            "Give every class once, with 0 where there were no fish. (If each value is one fish, "
-            "add --layout raw.)",
+            tr(
+                "the length classes are uneven: {after:g} follows {before:g}. Give every class "
+                "once, with 0 where there were no fish. (If each value is one fish, add --layout "
+                "raw.)",
+                after=midpoints[row],
+                before=midpoints[row - 1],
+            ),
         )
     names = [table.names[i] if table.has_header else str(i) for i in samples]
     counts = np.array([table.amounts(table.use(i, "counts"), 0) for i in samples])
@@ -193,7 +233,9 @@ def _from_fish(table: Table, columns: list[int], bins: Bins, choices: Choices) -
     samples = roles.samples_among(table, columns, choices, counts=False)
     lengths = [table.amounts(table.use(i, "lengths of single fish"), np.nan) for i in samples]
     if not lengths:
-        raise InputError(f"{table.source}: there is no column of lengths. Name it `length`.")
+        raise InputError(
+            tr("{source}: there is no column of lengths. Name it `length`.", source=table.source)
+        )
     for position, column in zip(samples, lengths, strict=True):
         _check_fish(table, position, column, np.concatenate(lengths))
     _note_edges(table, np.concatenate(lengths), bins)
@@ -204,30 +246,46 @@ def _from_fish(table: Table, columns: list[int], bins: Bins, choices: Choices) -
 def _of_one_fleet(table: Table, wanted: str | None, pooled: bool) -> Table:
     column = next(iter(roles.named(table, roles.FLEET)), None)
     if column is None and wanted is not None:
-        raise InputError(f"--fleet: {table.source} has no column 'fleet'. Leave the option out.")
+        raise InputError(
+            tr(
+                "--fleet: {source} has no column 'fleet'. Leave the option out.",
+                source=table.source,
+            )
+        )
     if column is None:
         return table
     if wanted is None and pooled:
         if len(set(table.labels(column))) > 1:
-            table.note("The fleets are pooled. To fit one of them, add --fleet NAME.")
+            table.note(tr("The fleets are pooled. To fit one of them, add --fleet NAME."))
         return table
     fleets = table.labels(table.use(column, "fleet"))
     known = list(dict.fromkeys(fleets))
     if wanted is None and len(known) > 1:
         raise InputError(
-            f"{table.source}: it has the samples of the fleets {listed(known)}. Choose one with "
-            "--fleet NAME, or remove the others' rows."
+            tr(
+                "{source}: it has the samples of the fleets {names}. Choose one with --fleet "
+                "NAME, or remove the others' rows.",
+                source=table.source,
+                names=listed(known),
+            )
         )
     chosen = np.array([wanted is None or folded(fleet) == folded(wanted) for fleet in fleets])
     if not chosen.any():
-        raise InputError(f"--fleet: {table.source} has no fleet '{wanted}'. {suggest('', known)}")
+        raise InputError(
+            tr(
+                "--fleet: {source} has no fleet '{wanted}'. {cure}",
+                source=table.source,
+                wanted=wanted,
+                cure=suggest("", known),
+            )
+        )
     return table.rows(chosen)
 
 
 def _sample_names(table: Table, columns: list[int]) -> np.ndarray:
     """A part that is the same in every row, such as a survey's one month, is left out."""
     parts = [table.labels(table.use(column, "sample")) for column in columns]
-    table.require(parts[0] != "", columns[0], "names no sample. Fill it in on every row.")
+    table.require(parts[0] != "", columns[0], tr("names no sample. Fill it in on every row."))
     parts = parts[:1] + [part for part in parts[1:] if len(set(part)) > 1]
     return np.array(["-".join(filter(None, row)) for row in zip(*parts, strict=True)])
 
@@ -243,11 +301,15 @@ def _from_sample_rows(
     for column in (i for i in table.columns if i not in sample + headed and table.holds_numbers(i)):
         if periods.numbers_in(name := table.names[column]) and column + 1 >= min(headed):
             raise InputError(
-                f"{table.source}: the column '{name}' may be a length class. Write it as 45, "
-                "44-46 or 44+, or remove it."
+                tr(
+                    "{source}: the column '{name}' may be a length class. Write it as 45, 44-46 "
+                    "or 44+, or remove it.",
+                    source=table.source,
+                    name=name,
+                )
             )
     if synthesis:
-        table.note("This is Stock Synthesis's layout. Sexes are pooled.")
+        table.note(tr("This is Stock Synthesis's layout. Sexes are pooled."))
         fleet = roles.named(table, roles.FLEET)[0]
         # A negative year or fleet marks a row that is not fitted, or the table's end.
         marked = [[label(c).startswith("-") for c in table.cells[:, i]] for i in (sample[0], fleet)]
@@ -262,7 +324,10 @@ def _from_sample_rows(
     check_bin_count(table.source, len(midpoints))
     if uneven_at(midpoints) is not None or (len(midpoints) < len(headed) and not synthesis):
         raise InputError(
-            f"{table.source}: the length classes of the header are uneven. Give every class once."
+            tr(
+                "{source}: the length classes of the header are uneven. Give every class once.",
+                source=table.source,
+            )
         )
     labels = _sample_names(table, sample)
     samples = list(map(str, dict.fromkeys(labels)))
@@ -288,7 +353,7 @@ def _from_rows(
     counts = None if count is None else table.amounts(table.use(count, "counts"), 0)
     is_classed = counts is not None or len(columns) > 1 or limits_of(table.cells[0, columns[0]])
     if not is_classed:
-        table.note("Each row is taken as one fish.")
+        table.note(tr("Each row is taken as one fish."))
         _check_fish(table, columns[0], lengths, lengths)
         _note_edges(table, lengths, bins)
     elif len(distinct := np.unique(lengths)) > 1:
@@ -302,9 +367,12 @@ def _from_rows(
 def _check_fish(table: Table, column: int, lengths: np.ndarray, everything: np.ndarray) -> None:
     usual = np.nanmedian(everything) if np.isfinite(everything).any() else np.nan
     table.require(
-        lengths != 0, column, "is no length. Leave the cell empty where there is no fish."
+        lengths != 0, column, tr("is no length. Leave the cell empty where there is no fish.")
     )
-    problem = f"is over 6 times the usual length here ({usual:g}). Check its unit or decimal mark."
+    problem = tr(
+        "is over 6 times the usual length here ({usual:g}). Check its unit or decimal mark.",
+        usual=usual,
+    )
     table.require(~(lengths > 6 * usual), column, problem)
 
 
@@ -312,8 +380,11 @@ def _note_edges(table: Table, lengths: np.ndarray, bins: Bins) -> None:
     places = (lengths[~np.isnan(lengths)] - bins[0]) / bins[1] + 0.5
     if places.size and np.allclose(places, places.round(), rtol=0, atol=1e-6):
         table.note(
-            "Every length lies on a class's lower limit, so fish are taken as measured to the unit "
-            "below. If they were rounded to the nearest, centre length_bins on the values."
+            tr(
+                "Every length lies on a class's lower limit, so fish are taken as measured to the "
+                "unit below. If they were rounded to the nearest, centre length_bins on the "
+                "values."
+            )
         )
 
 

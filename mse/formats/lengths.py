@@ -6,6 +6,7 @@ import numpy as np
 
 from mse import limits
 from mse.errors import InputError
+from mse.messages import tr
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,18 @@ def check_units(lengths: Lengths, l_inf: float) -> None:
     pooled = lengths.counts.sum(axis=0)
     mean = pooled @ lengths.midpoints / pooled.sum()
     if not 0.15 * l_inf < mean < 1.3 * l_inf:
-        guess = "millimetres against growth in centimetres" if mean > l_inf else "a larger unit"
+        guess = (
+            tr("millimetres against growth in centimetres") if mean > l_inf else tr("a larger unit")
+        )
         raise InputError(
-            f"{lengths.source}: the mean length is {mean:.4g} but l_inf is {l_inf:g}. The lengths "
-            f"seem to be in {guess}. Give the lengths and the biology in one unit."
+            tr(
+                "{source}: the mean length is {mean:.4g} but l_inf is {l_inf:g}. The lengths seem "
+                "to be in {guess}. Give the lengths and the biology in one unit.",
+                source=lengths.source,
+                mean=mean,
+                l_inf=l_inf,
+                guess=guess,
+            )
         )
 
 
@@ -79,11 +88,16 @@ def bins_table(midpoints: np.ndarray) -> dict[str, float]:
 def check_bin_count(source: str, count: float) -> None:
     if not 2 <= count <= limits.LENGTH_BINS:
         raise InputError(
-            f"{source}: {count:.0f} length classes; there should be from 2 to "
-            f"{limits.LENGTH_BINS}. Check the lengths' unit and the width of a class."
+            tr(
+                "{source}: {count:.0f} length classes; there should be from 2 to {most}. Check "
+                "the lengths' unit and the width of a class.",
+                source=source,
+                count=count,
+                most=limits.LENGTH_BINS,
+            )
         )
 
 
 def refuse_empty(lengths: Lengths) -> None:
     if not lengths.counts.any():
-        raise InputError(f"{lengths.source}: every sample is empty. Fill one in.")
+        raise InputError(tr("{source}: every sample is empty. Fill one in.", source=lengths.source))

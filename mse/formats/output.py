@@ -13,6 +13,7 @@ from pathlib import Path
 from mse.errors import InputError
 from mse.formats.ledger import Ledger
 from mse.formats.text import accessing, replacing, write_text
+from mse.messages import tr
 
 #: For each file that the product wrote in a folder, its digest and what it is about.
 MANIFEST = ".written.json"
@@ -22,7 +23,9 @@ def refuse_overwrite(path: Path, force: bool) -> None:
     """Protect a file, or a folder with anything in it."""
     occupied = any(path.iterdir()) if path.is_dir() else path.exists()
     if occupied and not force:
-        raise InputError(f"{path}: this already exists. Choose another name, or add --force.")
+        raise InputError(
+            tr("{path}: this already exists. Choose another name, or add --force.", path=path)
+        )
 
 
 def _digest(path: Path) -> str:
@@ -40,7 +43,9 @@ class Destination:
 
     def __init__(self, folder: Path, ledger: Ledger, force: bool, remember: bool = False) -> None:
         if folder.is_file():
-            raise InputError(f"{folder}: this is a file. Name a folder to write to.")
+            raise InputError(
+                tr("{folder}: this is a file. Name a folder to write to.", folder=folder)
+            )
         self.folder, self._ledger, self._force, self._remember = folder, ledger, force, remember
         self._ours: dict[str, list[str]] = self._manifest()
         self._unsure: set[str] = set()
@@ -84,13 +89,24 @@ class Destination:
         path = self.folder / name
         self._ledger.protect(path)
         if path.is_dir() or any((self.folder / part).is_file() for part in Path(name).parents):
-            raise InputError(f"{path}: a folder or file of the same name is in the way. Move it.")
+            raise InputError(
+                tr("{path}: a folder or file of the same name is in the way. Move it.", path=path)
+            )
         if not path.exists():
             return
         if not (self._force or name in self._unsure or self.is_ours(name)):
-            why = "has been edited" if name in self._ours else "was not written by fishery-mse"
             raise InputError(
-                f"{path}: this file {why}. Move it away, or add --force to replace it."
+                tr(
+                    "{path}: this file has been edited. Move it away, or add --force to replace "
+                    "it.",
+                    path=path,
+                )
+                if name in self._ours
+                else tr(
+                    "{path}: this file was not written by fishery-mse. Move it away, or add "
+                    "--force to replace it.",
+                    path=path,
+                )
             )
         with accessing(path), path.open("rb+"):
             pass
@@ -131,7 +147,7 @@ class Destination:
                 self._set_aside(name)
             else:
                 self.notes.append(
-                    f"{self.folder / name} was left as it is, and may be out of date."
+                    tr("{path} was left as it is, and may be out of date.", path=self.folder / name)
                 )
         self._save()
 
@@ -139,7 +155,7 @@ class Destination:
     def _earlier(self) -> Path:
         names = itertools.chain(["earlier"], (f"earlier-{n}" for n in itertools.count(2)))
         folder = next(self.folder / name for name in names if not self.holds(name))
-        self.notes.append(f"Earlier files were moved to {folder}")
+        self.notes.append(tr("Earlier files were moved to {folder}", folder=folder))
         return folder
 
     def _set_aside(self, name: str) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from mse.errors import InputError, suggest
+from mse.messages import ENGLISH, current_language, template, tr
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -38,7 +39,9 @@ class Spec(BaseModel):
     def _known_keys(cls, table: Any) -> Any:
         for key in table if isinstance(table, dict) else ():
             if key not in cls.model_fields:
-                raise KeyProblem(key, f"unknown key. {suggest(key, cls.model_fields)}")
+                raise KeyProblem(
+                    key, tr("unknown key. {cure}", cure=suggest(key, cls.model_fields))
+                )
         return table
 
     @model_validator(mode="after")
@@ -51,7 +54,9 @@ class Spec(BaseModel):
 
     def one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:
-            raise KeyProblem(keys[0], f"give exactly one of {' and '.join(keys)}.")
+            raise KeyProblem(
+                keys[0], tr("give exactly one of {names}.", names=tr(" and ").join(keys))
+            )
 
 
 S = TypeVar("S", bound=BaseModel)
@@ -75,11 +80,46 @@ def explain(error: ValidationError) -> KeyProblem:
     if isinstance(cause, KeyProblem):
         return KeyProblem(".".join([*place, cause.key]), str(cause))
     if found["type"] == "missing":
-        return KeyProblem(".".join(place), "this key is missing. Add it.")
-    message = found["msg"].replace("Input should", "should").removeprefix("Value error, ")
+        return KeyProblem(".".join(place), tr("this key is missing. Add it."))
+    message = _expectation(found)
+    return KeyProblem(
+        ".".join(place),
+        tr("{message}, but is {given!r:.80}.", message=message, given=found["input"]),
+    )
+
+
+#: Pydantic's own wording of each kind of finding, as templates that can be translated.
+_EXPECTED = {
+    "bool_type": template("should be a valid boolean"),
+    "finite_number": template("should be a finite number"),
+    "float_type": template("should be a valid number"),
+    "greater_than": template("should be greater than {gt}"),
+    "greater_than_equal": template("should be greater than or equal to {ge}"),
+    "int_type": template("should be a valid integer"),
+    "less_than": template("should be less than {lt}"),
+    "less_than_equal": template("should be less than or equal to {le}"),
+    "list_type": template("should be a valid list"),
+    "literal_error": template("should be {expected}"),
+    "string_pattern_mismatch": template("should match the pattern '{pattern}'"),
+    "string_too_long": template("should have at most {max_length} character(s)"),
+    "string_too_short": template("should have at least {min_length} character(s)"),
+    "string_type": template("should be a valid string"),
+    "too_long": template("should have at most {max_length} item(s)"),
+    "too_short": template("should have at least {min_length} item(s)"),
+    "tuple_type": template("should be a valid list"),
+}
+
+
+def _expectation(found: Mapping[str, Any]) -> str:
     if found["type"] in ("model_type", "dict_type"):
-        message = "should be a table, such as { key = value }"
-    return KeyProblem(".".join(place), f"{message}, but is {found['input']!r:.80}.")
+        return tr("should be a table, such as {{ key = value }}")
+    if current_language() == ENGLISH or found["type"] not in _EXPECTED:
+        return str(found["msg"]).replace("Input should", "should").removeprefix("Value error, ")
+    # As text, since a study file's numbers are typed with a point.
+    bounds = {key: str(value).removesuffix(".0") for key, value in found.get("ctx", {}).items()}
+    if "expected" in bounds:
+        bounds["expected"] = tr(" or ").join(bounds["expected"].rsplit(" or ", 1))
+    return tr(_EXPECTED[found["type"]], **bounds)
 
 
 def _nested_specs(value: Any, prefix: str = "") -> Iterator[tuple[str, Spec]]:
@@ -100,7 +140,9 @@ def with_draws(spec: S, columns: Mapping[str, Any]) -> S:
         try:
             table.check()
         except KeyProblem as problem:
-            raise KeyProblem(place + problem.key, f"in a posterior draw, {problem}") from None
+            raise KeyProblem(
+                place + problem.key, tr("in a posterior draw, {problem}", problem=problem)
+            ) from None
     return spec
 
 

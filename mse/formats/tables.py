@@ -19,6 +19,7 @@ from mse.formats.grid import Cell, Grid, label, read_delimited
 from mse.formats.ledger import Reading, listed, note_table
 from mse.formats.text import folded, plain, read_text, write_text
 from mse.formats.workbooks import is_workbook, read_workbook
+from mse.messages import tr
 
 _TIME = ("anio", "yr", "years", "anos", "time", "tiempo")
 #: Other names that a column may go by, without case or accents.
@@ -39,10 +40,6 @@ SYNONYMS: Mapping[str, tuple[str, ...]] = {
     "climate": ("clima",),
 }
 _MOST_NOTES = 10
-_DECIMAL_CURE = (
-    "Say which mark is the decimal one: add --decimal , or --decimal . to the command "
-    '(in a study file, decimal = "," or ".").'
-)
 
 
 @dataclass(frozen=True)
@@ -69,7 +66,13 @@ class Table:
         for found in ([plain(n) for n in self.names], [without_unit(n) for n in self.names]):
             for candidate in (plain(name), *SYNONYMS.get(name, ())):
                 if found.count(candidate) > 1:
-                    raise InputError(f"{self.source}: two columns are named '{name}'. Rename one.")
+                    raise InputError(
+                        tr(
+                            "{source}: two columns are named '{name}'. Rename one.",
+                            source=self.source,
+                            name=name,
+                        )
+                    )
                 if candidate in found:
                     return found.index(candidate)
         return None
@@ -95,8 +98,12 @@ class Table:
         found = column if isinstance(column, int) else self.find(column)
         if found is None:
             raise InputError(
-                f"{self.source}: there is no column '{column}'. "
-                f"The columns found are: {', '.join(self.names[:40])}."
+                tr(
+                    "{source}: there is no column '{column}'. The columns found are: {names}.",
+                    source=self.source,
+                    column=column,
+                    names=", ".join(self.names[:40]),
+                )
             )
         return found
 
@@ -107,18 +114,31 @@ class Table:
         for position, name in enumerate(self.names):
             if position not in used and (near := get_close_matches(plain(name), absent, 1, 0.75)):
                 raise InputError(
-                    f"{self.source}: unknown column '{name}'. Did you mean '{near[0]}'?"
+                    tr(
+                        "{source}: unknown column '{name}'. Did you mean '{near}'?",
+                        source=self.source,
+                        name=name,
+                        near=near[0],
+                    )
                 )
 
     def error(self, row: Any, column: str | int, problem: str) -> InputError:
         name = self.names[self.position(column)]
-        return InputError(f"{self.source}, line {self.lines[row]}, column '{name}': {problem}")
+        return InputError(
+            tr(
+                "{source}, line {line}, column '{name}': {problem}",
+                source=self.source,
+                line=self.lines[row],
+                name=name,
+                problem=problem,
+            )
+        )
 
     def require(self, good: np.ndarray, column: str | int, problem: str) -> None:
         """Refuse the first row that is not `good`, quoting its value."""
         if not good.all():
             row = int(np.argmin(good))
-            value = label(self.cells[row, self.position(column)]) or "the empty cell"
+            value = label(self.cells[row, self.position(column)]) or tr("the empty cell")
             raise self.error(row, column, f"{value} {problem}")
 
     def labels(self, column: str | int) -> np.ndarray:
@@ -132,7 +152,7 @@ class Table:
             spellings.setdefault(folded(text), []).append(text)
         if position in self.reading.roles:
             for alike in [alike for alike in spellings.values() if len(alike) > 1][:_MOST_NOTES]:
-                self.note(f"Taken as one label: {listed(alike)}.")
+                self.note(tr("Taken as one label: {names}.", names=listed(alike)))
         return np.array([spellings[folded(text)][0] for text in texts], dtype=object)[codes]
 
     def _label(self, cell: Cell) -> str:
@@ -164,12 +184,12 @@ class Table:
     def whole_numbers(self, column: str | int) -> np.ndarray:
         values = self.numbers(column)
         whole = (values == np.round(values)) & (np.abs(values) < 2**53)
-        self.require(whole, column, "should be a whole number.")
+        self.require(whole, column, tr("should be a whole number."))
         return values.astype(np.int64)
 
     def amounts(self, column: str | int, missing: float | None = None) -> np.ndarray:
         values = self.numbers(column, missing)
-        self.require(~(values < 0), column, "is negative. Correct it.")
+        self.require(~(values < 0), column, tr("is negative. Correct it."))
         return values
 
     def in_order(self, column: str | int) -> "Table":
@@ -177,7 +197,9 @@ class Table:
         order = np.argsort(self.whole_numbers(column), kind="stable")
         if (np.diff(order) > 0).all():
             return self
-        self.note(f"The rows were put in order of '{self.names[self.position(column)]}'.")
+        self.note(
+            tr("The rows were put in order of '{name}'.", name=self.names[self.position(column)])
+        )
         return self.rows(order)
 
     def series(self, column: str | int) -> np.ndarray:
@@ -186,7 +208,11 @@ class Table:
         broken = np.flatnonzero(np.diff(steps) != 1)
         if broken.size:
             before, after = steps[broken[0] : broken[0] + 2]
-            problem = f"{after} follows {before}. Give one row to each, with no gap."
+            problem = tr(
+                "{after} follows {before}. Give one row to each, with no gap.",
+                after=after,
+                before=before,
+            )
             raise self.error(broken[0] + 1, column, problem)
         return steps
 
@@ -195,19 +221,36 @@ class Table:
             return cell
         if numbers.is_missing(cell):
             if missing is None:
-                raise ValueError("the value is missing. Fill it in.")
+                raise ValueError(tr("the value is missing. Fill it in."))
             return missing
         found = numbers.readings(cell)
         if not found:
-            raise ValueError(f"'{cell}' is not a number. Correct it, or remove the row.")
+            raise ValueError(
+                tr("'{cell}' is not a number. Correct it, or remove the row.", cell=cell)
+            )
         if self.decimal and self.decimal not in found:
-            raise ValueError(f"'{cell}' is not a number with '{self.decimal}' as decimal mark.")
+            raise ValueError(
+                tr(
+                    "'{cell}' is not a number with '{decimal}' as decimal mark.",
+                    cell=cell,
+                    decimal=self.decimal,
+                )
+            )
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         mark = self.decimal or self._evident_mark
         if mark is None:
             low, high = sorted(found.values(), key=abs)
-            raise ValueError(f"'{cell}' may be {low:g} or {high:g}. {_DECIMAL_CURE}")
+            raise ValueError(
+                tr(
+                    "'{cell}' may be {low:g} or {high:g}. Say which mark is the decimal one: add "
+                    '--decimal , or --decimal . to the command (in a study file, decimal = "," '
+                    'or ".").',
+                    cell=cell,
+                    low=low,
+                    high=high,
+                )
+            )
         return found[mark]
 
     @cached_property
@@ -237,7 +280,12 @@ def without_unit(name: str) -> str:
 def read_table(path: Path, decimal: str | None = None, sheet: str | None = None) -> Table:
     """The table in a CSV file or on a worksheet, less titles, empty rows and a last total."""
     if decimal not in (None, *numbers.MARKS):
-        raise InputError(f"--decimal: '{decimal}' is no decimal mark. Give a point or a comma.")
+        raise InputError(
+            tr(
+                "--decimal: '{decimal}' is no decimal mark. Give a point or a comma.",
+                decimal=decimal,
+            )
+        )
     if not is_workbook(path):
         return from_grid(read_delimited(read_text(path), path, decimal), decimal)
     sheets = read_workbook(path, decimal)
@@ -248,9 +296,13 @@ def read_table(path: Path, decimal: str | None = None, sheet: str | None = None)
         if sheet is not None and plain(name) == plain(sheet):
             return from_grid(grid, decimal)
     if not sheets:
-        raise InputError(f"{path}: the workbook is empty.")
+        raise InputError(tr("{path}: the workbook is empty.", path=path))
     raise InputError(
-        f"{path}: say which sheet to read with --sheet. {suggest(sheet or '', tables)}"
+        tr(
+            "{path}: say which sheet to read with --sheet. {cure}",
+            path=path,
+            cure=suggest(sheet or "", tables),
+        )
     )
 
 

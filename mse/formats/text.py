@@ -10,6 +10,7 @@ from pathlib import Path
 from mse import limits
 from mse.errors import FileInUse, InputError
 from mse.formats.ledger import note_file
+from mse.messages import tr
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,13 +24,17 @@ _MARKS = (
 def check_file(path: Path, limit: int = limits.TABLE_BYTES) -> None:
     """Refuse a path that is missing, is a folder, or is too large to be what it should be."""
     if path.is_dir():
-        raise InputError(f"{path}: this is a folder. Name a file in it.")
+        raise InputError(tr("{path}: this is a folder. Name a file in it.", path=path))
     if not path.is_file():
-        raise InputError(f"{path}: no such file. Check the name and the folder.")
+        raise InputError(tr("{path}: no such file. Check the name and the folder.", path=path))
     if path.stat().st_size > limit:
         raise InputError(
-            f"{path}: the file is larger than the limit of {limit // 2**20} MB. "
-            "Check that it is the right one, or keep only the rows and columns that are needed."
+            tr(
+                "{path}: the file is larger than the limit of {limit} MB. Check that it is the "
+                "right one, or keep only the rows and columns that are needed.",
+                path=path,
+                limit=limit // 2**20,
+            )
         )
     note_file(path)
 
@@ -61,7 +66,9 @@ def decoded(data: bytes, source: object) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(f"{source}: this is not a text file. Save it again as UTF-8 text.")
+        raise InputError(
+            tr("{source}: this is not a text file. Save it again as UTF-8 text.", source=source)
+        )
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
     # DOS programs end a file with Ctrl-Z, and macOS may store accents apart from their letters.
     return unicodedata.normalize("NFC", text.rstrip("\x1a"))

@@ -11,6 +11,7 @@ import tomli_w
 from mse import limits
 from mse.errors import InputError
 from mse.formats.text import read_text, write_text
+from mse.messages import template, tr
 
 Document = dict[str, Any]
 
@@ -20,36 +21,81 @@ _NUMBER_LIST = re.compile(r"\[\n((?:    [-+.\de]+,\n)+)\]")
 _DEEP_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{limits.KEY_DEPTH}}}"""
 )
-_TOO_DEEP = f"keys or lists are nested more than {limits.KEY_DEPTH} deep. No study needs that."
-_TOO_LARGE = "a whole number has too many digits. Correct it, or write it as in 1e20."
+_TOO_LARGE = template("a whole number has too many digits. Correct it, or write it as in 1e20.")
+
+
+def _too_deep() -> str:
+    return tr(
+        "keys or lists are nested more than {most} deep. No study needs that.",
+        most=limits.KEY_DEPTH,
+    )
 
 
 def read_toml(path: Path) -> Document:
     text = read_text(path, limits.STUDY_FILE_BYTES)
     if deep := _DEEP_KEY.search(text):  # the parser's time grows with its square
         line = text.count("\n", 0, deep.start()) + 1
-        raise InputError(f"{path}, line {line}: {_TOO_DEEP}")
+        raise InputError(
+            tr("{path}, line {line}: {problem}", path=path, line=line, problem=_too_deep())
+        )
     try:
         document = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path}: {_TOO_DEEP}") from None
+        raise InputError(f"{path}: {_too_deep()}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path}: not valid TOML: {error}. Write decimals with a point, put text in straight "
-            "quotes, and write paths with forward slashes."
+            tr(
+                "{path}: not valid TOML: {error}. Write decimals with a point, put text in "
+                "straight quotes, and write paths with forward slashes.",
+                path=path,
+                error=_syntax(error),
+            )
         ) from None
     except ValueError:
-        raise InputError(f"{path}: {_TOO_LARGE}") from None
+        raise InputError(f"{path}: {tr(_TOO_LARGE)}") from None
     _check_sizes(document, path, ())
     return document
 
 
+#: The usual findings of Python's parser, which words them only in English.
+_SYNTAX = (
+    template("Invalid value"),
+    template("Invalid statement"),
+    template("Cannot overwrite a value"),
+    template("Expected newline or end of document after a statement"),
+    template("Expected '=' after a key in a key/value pair"),
+    template("Expected ']' at the end of a table declaration"),
+    template("Invalid initial character for a key part"),
+    template("Illegal character"),
+    template("Invalid hex value"),
+    template("Unescaped '\\' in a string"),
+    template("Unclosed array"),
+    template("Unclosed inline table"),
+    template("Unterminated string"),
+    template("at end of document"),
+)
+
+
+def _syntax(error: tomllib.TOMLDecodeError) -> str:
+    text = str(error)
+    for phrase in _SYNTAX:
+        text = text.replace(phrase, tr(phrase))
+    text = re.sub(
+        r"Cannot declare (.+) twice", lambda m: tr("Cannot declare {key} twice", key=m[1]), text
+    )
+    return re.sub(
+        r"at line (\d+), column (\d+)",
+        lambda m: tr("at line {line}, column {column}", line=m[1], column=m[2]),
+        text,
+    )
+
+
 def _check_sizes(value: Any, path: Path, place: tuple[str, ...]) -> None:
-    problem = _TOO_DEEP if len(place) > limits.KEY_DEPTH else ""
+    problem = _too_deep() if len(place) > limits.KEY_DEPTH else ""
     if isinstance(value, int) and abs(value) >= 2**63:
-        problem = _TOO_LARGE
+        problem = tr(_TOO_LARGE)
     if place and len(place[-1]) > limits.KEY_LENGTH:
-        problem = f"a key has more than {limits.KEY_LENGTH} letters. Shorten it."
+        problem = tr("a key has more than {most} letters. Shorten it.", most=limits.KEY_LENGTH)
     if problem:
         raise InputError(f"{path}: {'.'.join(place):.80}: {problem}")
     if isinstance(value, dict | list):
@@ -92,7 +138,7 @@ def _same_kind(old: Document, new: Document) -> bool:
 def nest(key: str, value: Any) -> Document:
     """`nest("a.b", 1)` is `{"a": {"b": 1}}`."""
     if key.count(".") > limits.KEY_DEPTH:
-        raise InputError(f"{key:.80}: {_TOO_DEEP}")
+        raise InputError(f"{key:.80}: {_too_deep()}")
     first, _, rest = key.partition(".")
     return {first: nest(rest, value) if rest else value}
 
@@ -110,8 +156,21 @@ def named_tables(document: Document, key: str, path: Path) -> dict[str, Document
     """Takes the `[key.NAME]` tables out of a document."""
     tables = document.pop(key, {})
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
-        raise InputError(f"{path}: {key}: write each as a table of its own, as in [{key}.name].")
+        raise InputError(
+            tr(
+                "{path}: {key}: write each as a table of its own, as in [{key}.name].",
+                path=path,
+                key=key,
+            )
+        )
     for name in tables:
         if not name.strip() or not name.isprintable():
-            raise InputError(f"{path}: {key}: {name!r} is no name. Use printable characters.")
+            raise InputError(
+                tr(
+                    "{path}: {key}: {name!r} is no name. Use printable characters.",
+                    path=path,
+                    key=key,
+                    name=name,
+                )
+            )
     return tables

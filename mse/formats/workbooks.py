@@ -14,6 +14,7 @@ from mse import limits
 from mse.errors import InputError
 from mse.formats.grid import Cell, Grid, grid_of, read_delimited
 from mse.formats.text import decoded, read_bytes
+from mse.messages import tr
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _TEXTS, _BOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xls", ".ods")
@@ -43,8 +44,12 @@ def read_workbook(path: Path, decimal: str | None = None) -> dict[str, Grid]:
         if not (panicked or isinstance(error, (*_DAMAGE, CalamineError, ElementTree.ParseError))):
             raise
         raise InputError(
-            f"{path}: the file is damaged, has a password, or is no workbook ({error}). Save it "
-            "again as .xlsx or as CSV."
+            tr(
+                "{path}: the file is damaged, has a password, or is no workbook ({error}). Save "
+                "it again as .xlsx or as CSV.",
+                path=path,
+                error=error,
+            )
         ) from None
     return {name: grid for name, grid in grids.items() if grid.rows or grid.fault}
 
@@ -57,8 +62,12 @@ def _unpacked(
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > limits.TABLE_BYTES:
             raise InputError(
-                f"{source}: it unpacks to more than the limit of {limits.TABLE_BYTES // 2**20} MB. "
-                "Keep only the rows and columns that are needed."
+                tr(
+                    "{source}: it unpacks to more than the limit of {limit} MB. Keep only the "
+                    "rows and columns that are needed.",
+                    source=source,
+                    limit=limits.TABLE_BYTES // 2**20,
+                )
             )
         names = archive.namelist()
         if nested or {"[Content_Types].xml", "content.xml"} & set(names):
@@ -71,7 +80,9 @@ def _unpacked(
             elif member.suffix in _BOOKS:
                 grids |= _unpacked(archive.read(name), where, decimal, nested=True)
     if not grids:
-        raise InputError(f"{source}: there is no CSV file or workbook in this archive.")
+        raise InputError(
+            tr("{source}: there is no CSV file or workbook in this archive.", source=source)
+        )
     return grids
 
 
@@ -98,10 +109,10 @@ def _sheets(data: bytes, source: str, files: dict[str, bytes]) -> dict[str, Grid
     for about in book.sheets_metadata:
         if (about.typ, about.visible) != (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible):
             continue
-        where = f"{source}, sheet '{about.name}'"
+        where = tr("{source}, sheet '{sheet}'", source=source, sheet=about.name)
         errors, formula, size = _scanned(files.get(about.name, b""))
         if size > limits.SHEET_CELLS:
-            fault = "a value lies very far from the table. Delete it, or save the table as CSV."
+            fault = tr("a value lies very far from the table. Delete it, or save the table as CSV.")
             grids[about.name] = Grid(where, [], [], fault=fault)
             continue
         sheet = book.get_sheet_by_name(about.name)
@@ -109,8 +120,11 @@ def _sheets(data: bytes, source: str, files: dict[str, bytes]) -> dict[str, Grid
         for (row, column), error in errors.items():
             rows[row - top][column - left] = error
         fault = formula and (
-            f"cell {formula} has a formula with no stored value. Open the file in a spreadsheet, "
-            "and save it again."
+            tr(
+                "cell {formula} has a formula with no stored value. Open the file in a "
+                "spreadsheet, and save it again.",
+                formula=formula,
+            )
         )
         grids[about.name] = replace(grid_of(where, enumerate(rows, start=top + 1)), fault=fault)
     return grids

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.messages import tr
 from mse.population.noise import Noise
 from mse.population.reference import Reference
 from mse.population.stock import State
@@ -46,7 +47,9 @@ class Observations:
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._series:
-            raise LookupError(f"'{name}' was not sampled. Add it to the estimator's `reads`.")
+            raise LookupError(
+                tr("'{name}' was not sampled. Add it to the estimator's `reads`.", name=name)
+            )
         return read_only(self._series[name][: self.steps])
 
     def last(self, name: str, years: int = 1) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.management.data import Observations
 from mse.management.registry import Part, Registry
+from mse.messages import tr
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Reference
 from mse.population.stock import State
@@ -73,7 +74,7 @@ class Estimator(Part):
 
     def __call__(self, data: Observations) -> Estimate | np.ndarray:
         """An Estimate, or just its status."""
-        raise NotImplementedError("an estimator needs a __call__(self, data) method")
+        raise NotImplementedError(tr("an estimator needs a __call__(self, data) method"))
 
 
 ESTIMATORS = Registry(Estimator, "estimator", inputs=1)

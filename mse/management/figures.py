@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from mse.errors import InputError
+from mse.messages import tr
 from mse.population.reference import Reference
 
 
@@ -28,9 +29,15 @@ class Figures:
         for name, value in vars(self).items():
             positive = name in ("b_target", "b_limit", "f_target")
             if value is not None and not (0 <= value < math.inf and (value > 0 or not positive)):
-                raise InputError(f"{_option(name)}: should be a positive number, not {value:g}.")
+                raise InputError(
+                    tr(
+                        "{name}: should be a positive number, not {value:g}.",
+                        name=_option(name),
+                        value=value,
+                    )
+                )
         if self.status is not None and self.ssb is not None:
-            raise InputError("Give the stock as --ssb or as a ratio to its target, not both.")
+            raise InputError(tr("Give the stock as --ssb or as a ratio to its target, not both."))
 
     def over(self, defaults: "Figures") -> "Figures":
         """These figures, with gaps filled from others."""
@@ -50,7 +57,7 @@ class Figures:
 
     def need(self, name: str, why: str) -> float:
         if getattr(self, name) is None:
-            raise InputError(f"{_option(name)} is needed {why}.")
+            raise InputError(tr("{name} is needed {why}.", name=_option(name), why=why))
         return float(getattr(self, name))
 
 

@@ -12,6 +12,7 @@ from mse.management.belief import Belief, believe
 from mse.management.data import SERIES
 from mse.management.estimate import Setting
 from mse.management.procedure import Procedure
+from mse.messages import tr
 from mse.population.arrays import draws, total
 from mse.population.model import Assessed, Truth
 from mse.population.model_spec import ModelSpec
@@ -68,7 +69,7 @@ class Plan:
 def make_plan(procedure: Procedure, spec: ModelSpec, assessed: Assessed) -> Plan:
     if procedure.closure:
         check_length(
-            "closure.closed", procedure.closure.closed, spec.steps_per_year, "step of the year"
+            "closure.closed", procedure.closure.closed, spec.steps_per_year, tr("step of the year")
         )
     belief = believe(spec, assessed, procedure.closure)
     plan = Plan(
@@ -96,7 +97,7 @@ def for_scenario(plan: Plan, truth: Truth) -> Plan:
     """Refuses a plan that cannot be carried out on a scenario. No advice depends on this."""
     _check_reads(plan.reads, truth.spec)
     if "lengths" in plan.reads and _bins(plan.believed.spec) != _bins(truth.spec):
-        raise KeyProblem("estimator", "reads lengths, so a scenario cannot change length_bins.")
+        raise KeyProblem("estimator", tr("reads lengths, so a scenario cannot change length_bins."))
     check_allocation(plan, truth.spec)
     following = (name for name, fleet in truth.spec.fleets.items() if fleet.follows_advice)
     if plan.procedure.control == "catch" and not all(map(plan.covers, following)):
@@ -108,10 +109,12 @@ def check_allocation(plan: Plan, spec: ModelSpec) -> None:
     stated = plan.procedure.allocation
     for name in stated or ():
         if name not in spec.fleets:
-            raise KeyProblem(f"allocation.{name}", f"no such fleet. {suggest(name, spec.fleets)}")
+            raise KeyProblem(
+                f"allocation.{name}", tr("no such fleet. {cure}", cure=suggest(name, spec.fleets))
+            )
     for name, fleet in spec.fleets.items():
         if stated and name not in stated and fleet.follows_advice and plan.covers(name):
-            raise KeyProblem(f"allocation.{name}", "this fleet is missing. Give its share.")
+            raise KeyProblem(f"allocation.{name}", tr("this fleet is missing. Give its share."))
 
 
 def _bins(spec: ModelSpec) -> object:
@@ -121,11 +124,14 @@ def _bins(spec: ModelSpec) -> object:
 def _check_reads(reads: tuple[str, ...], spec: ModelSpec) -> None:
     for name in reads:
         if name not in SERIES:
-            raise KeyProblem("estimator", f"cannot read '{name}'. {suggest(name, SERIES)}")
+            raise KeyProblem(
+                "estimator",
+                tr("cannot read '{name}'. {cure}", name=name, cure=suggest(name, SERIES)),
+            )
         if name.endswith("lengths") and not (spec.biology and spec.biology.growth):
-            raise KeyProblem("estimator", "reads lengths: the model needs biology.growth.")
+            raise KeyProblem("estimator", tr("reads lengths: the model needs biology.growth."))
         if name.startswith("survey") and not spec.observation.survey:
-            raise KeyProblem("estimator", "reads a survey: the model needs observation.survey.")
+            raise KeyProblem("estimator", tr("reads a survey: the model needs observation.survey."))
 
 
 def _rule_reference(procedure: Procedure, belief: Belief) -> Reference:
@@ -133,7 +139,7 @@ def _rule_reference(procedure: Procedure, belief: Belief) -> Reference:
         return belief.reference
     f = belief.fishery.f_at("spr", draws(procedure.rule.spr))
     if belief.spec.production or not np.isfinite(f).all():
-        raise KeyProblem("rule.spr", "no F gives this SPR in the operating model.")
+        raise KeyProblem("rule.spr", tr("no F gives this SPR in the operating model."))
     return replace(belief.reference, f_target=f)
 
 
@@ -145,5 +151,7 @@ def _allocation(procedure: Procedure, belief: Belief) -> dict[str, float] | None
     shares = {name: share for name, share in procedure.allocation.items() if name not in ignoring}
     whole = sum(shares.values())
     if not whole:
-        raise KeyProblem("allocation", "no fleet that follows the advice has a share. Give one.")
+        raise KeyProblem(
+            "allocation", tr("no fleet that follows the advice has a share. Give one.")
+        )
     return {name: share / whole for name, share in shares.items()}

@@ -8,6 +8,7 @@ from mse.management.estimate import Estimate
 from mse.management.manager import by_replicate
 from mse.management.plan import Plan
 from mse.management.procedure import checked_rule
+from mse.messages import tr
 
 STATUS = np.linspace(0, 2, 201)
 
@@ -36,6 +37,9 @@ def check_independence(plan: Plan) -> None:
     if (np.abs(together[: len(apart)] - apart) > 1e-9 * apart).any():
         raise KeyProblem(
             "rule",
-            "its advice for one replicate changes with the other replicates, or from call to call. "
-            "Work element by element (np.minimum, np.where), with no mean and no random numbers.",
+            tr(
+                "its advice for one replicate changes with the other replicates, or from call to "
+                "call. Work element by element (np.minimum, np.where), with no mean and no random "
+                "numbers."
+            ),
         )

@@ -13,6 +13,7 @@ from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator
 from mse.management.registry import BUILT_IN, Part, describe
 from mse.management.rules import RULES, Rule
+from mse.messages import tr, word
 from mse.population.model_spec import Closure
 
 
@@ -36,14 +37,18 @@ class Procedure(Spec):
 
     def check(self) -> None:
         if self.rule.gives == "catch" and self.control != "catch":
-            raise KeyProblem("control", f'the rule {self.rule.kind} needs control = "catch".')
+            raise KeyProblem(
+                "control", tr('the rule {kind} needs control = "catch".', kind=self.rule.kind)
+            )
         if self.allocation is not None and self.control != "catch":
-            raise KeyProblem("allocation", 'shares out a catch, so it needs control = "catch".')
+            raise KeyProblem("allocation", tr('shares out a catch, so it needs control = "catch".'))
         if self.allocation is not None and abs(sum(self.allocation.values()) - 1) > 0.011:
-            raise KeyProblem("allocation", "the shares should add up to 1.")
+            raise KeyProblem("allocation", tr("the shares should add up to 1."))
         built_in = self.estimator.origin == BUILT_IN
         if self.rule.needs_catch_ratio and built_in and self.estimator.kind != "cpue":
-            raise KeyProblem("estimator.kind", f'the rule {self.rule.kind} needs kind = "cpue".')
+            raise KeyProblem(
+                "estimator.kind", tr('the rule {kind} needs kind = "cpue".', kind=self.rule.kind)
+            )
 
     @property
     def forecasts(self) -> bool:
@@ -83,7 +88,14 @@ def call(part: Any, noun: str, *inputs: Any) -> Any:
     try:
         return part(*inputs)
     except Exception as error:
-        raise ProcedureError(f"the {noun} '{part.kind}' raised {describe(error)}") from error
+        raise ProcedureError(
+            tr(
+                "the {noun} '{kind}' raised {error}",
+                noun=word(noun),
+                kind=part.kind,
+                error=describe(error),
+            )
+        ) from error
 
 
 def per_replicate(part: Part, noun: str, returned: Any, replicates: int) -> np.ndarray:
@@ -93,10 +105,16 @@ def per_replicate(part: Part, noun: str, returned: Any, replicates: int) -> np.n
         return np.ma.filled(values.astype(float), np.nan)
     found = type(returned).__name__
     if values is not None:
-        found = f"an array of {values.dtype} with shape {values.shape}"
+        found = tr("an array of {dtype} with shape {shape}", dtype=values.dtype, shape=values.shape)
     raise ProcedureError(
-        f"the {noun} '{part.kind}' returned {found}. It should return an array with one number "
-        f"for each replicate: shape ({replicates},). For a constant, use np.full."
+        tr(
+            "the {noun} '{kind}' returned {found}. It should return an array with one number for "
+            "each replicate: shape ({replicates},). For a constant, use np.full.",
+            noun=word(noun),
+            kind=part.kind,
+            found=found,
+            replicates=replicates,
+        )
     )
 
 
@@ -115,9 +133,14 @@ def checked_rule(rule: Rule, estimate: Estimate, previous: np.ndarray) -> np.nda
     if not 0 <= values.min() <= values.max() < np.inf:
         first = np.argmin(np.isfinite(values) & (values >= 0))
         what = "NaN" if np.isnan(values[first]) else f"{values[first]:g}"
-        kind = "a negative value, " if values[first] < 0 else ""
+        what = tr("a negative value, {what}", what=what) if values[first] < 0 else what
         raise ProcedureError(
-            f"the rule '{rule.kind}' returned {kind}{what} for a status of "
-            f"{estimate.status[first]:.3g}. Advice should be finite and not below zero."
+            tr(
+                "the rule '{kind}' returned {what} for a status of {status:.3g}. Advice should be "
+                "finite and not below zero.",
+                kind=rule.kind,
+                what=what,
+                status=estimate.status[first],
+            )
         )
     return values

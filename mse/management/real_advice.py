@@ -17,6 +17,7 @@ from mse.management.procedure import Procedure
 from mse.management.registry import BUILT_IN
 from mse.management.risk import Posterior
 from mse.management.sheet import AdviceSheet, write_up
+from mse.messages import tr
 from mse.population.arrays import total
 from mse.population.model import Assessed
 from mse.population.model_spec import ModelSpec
@@ -75,14 +76,22 @@ def advise(
     seed: int = 1,
 ) -> AdviceSheet:
     if not 1 <= futures <= _MOST_DRAWS:
-        raise InputError(f"--draws: should be from 1 to {_MOST_DRAWS:,}, not {futures}.")
+        raise InputError(
+            tr(
+                "--draws: should be from 1 to {most:,}, not {futures}.",
+                most=_MOST_DRAWS,
+                futures=futures,
+            )
+        )
     if not 0 <= seed < 2**32:
-        raise InputError("--seed: should be from 0 to 4,294,967,295.")
+        raise InputError(tr("--seed: should be from 0 to 4,294,967,295."))
     if stock:
         plan, figures = _plan_on(stock, procedure, stated)
         data = _assessment(plan, stock, stated, _estimate(plan, figures), futures, seed)
     elif procedure.forecasts or procedure.rule.spr is not None:
-        raise InputError(f"'{name}' needs the stock's dynamics. Add --model NAME or --fit FOLDER.")
+        raise InputError(
+            tr("'{name}' needs the stock's dynamics. Add --model NAME or --fit FOLDER.", name=name)
+        )
     else:
         plan, figures = Plan(procedure, stated.reference()), stated
         data = Assessment(0, _estimate(plan, figures))
@@ -90,15 +99,23 @@ def advise(
     try:
         return write_up(name, plan, figures, data, decide(plan, data, last))
     except ProcedureError as error:
-        cure = "State it, or add --model NAME or --fit FOLDER." if stock is None else "State it."
+        cure = (
+            tr("State it, or add --model NAME or --fit FOLDER.")
+            if stock is None
+            else tr("State it.")
+        )
         raise ProcedureError(
-            f"{error} A figure that was not given is NaN to the rule. {cure}"
+            tr(
+                "{error} A figure that was not given is NaN to the rule. {cure}",
+                error=error,
+                cure=cure,
+            )
         ) from error
 
 
 def _plan_on(stock: AssessedStock, procedure: Procedure, stated: Figures) -> tuple[Plan, Figures]:
     """The plan that was simulated, but for the stated points; and the figures, filled in."""
-    with placing("the procedure"):
+    with placing(tr("the procedure")):
         plan = make_plan(procedure, stock.spec, stock.believed)
         check_allocation(plan, stock.spec)
     if procedure.rule.spr is not None:
@@ -144,15 +161,17 @@ def _estimate(plan: Plan, figures: Figures) -> Estimate:
     if status is None and rule.gives == "catch" and figures.ssb is None and rule.origin == BUILT_IN:
         status = 1.0
     elif status is None:
-        ssb = figures.need("ssb", "(or --status, --cpue-ratio or --fit) to know the stock's status")
-        status = ssb / figures.need("b_target", "with --ssb")
+        ssb = figures.need(
+            "ssb", tr("(or --status, --cpue-ratio or --fit) to know the stock's status")
+        )
+        status = ssb / figures.need("b_target", tr("with --ssb"))
     if rule.needs_catch_ratio:
-        figures.need("catch_ratio", "by this rule")
+        figures.need("catch_ratio", tr("by this rule"))
     if rule.gives == "f" and not rule.builds_on_last:
-        figures.need("f_target", "by this rule")
+        figures.need("f_target", tr("by this rule"))
     if rule.needs_limit:
-        figures.need("b_limit", "by this rule")
-        figures.need("b_target", "by this rule")
+        figures.need("b_limit", tr("by this rule"))
+        figures.need("b_target", tr("by this rule"))
     ratio = None if figures.catch_ratio is None else np.array([float(figures.catch_ratio)])
     return Estimate(np.array([float(status)]), ratio)
 
@@ -160,7 +179,7 @@ def _estimate(plan: Plan, figures: Figures) -> Estimate:
 def _last_advice(procedure: Procedure, figures: Figures, step: int) -> Advice:
     """It is taken to have stood since the data ended."""
     why, builds_on_last = (
-        "since the procedure limits or builds on the last advice",
+        tr("since the procedure limits or builds on the last advice"),
         procedure.rule.builds_on_last,
     )
     if procedure.control == "catch":

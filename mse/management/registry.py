@@ -18,6 +18,7 @@ from mse import limits
 from mse.errors import InputError, suggest
 from mse.formats.schema import KeyProblem, Spec, explain
 from mse.formats.text import read_text
+from mse.messages import tr, word
 
 BUILT_IN = "built in"
 _plugin: ContextVar[str | None] = ContextVar("plugin", default=None)
@@ -54,12 +55,24 @@ class Registry(Generic[P]):
     def register(self, kind: str, **traits: Any) -> Callable[[Any], Any]:
         """A decorator for a subclass of the base, or for a function with keyword parameters."""
         if not isinstance(kind, str):
-            raise InputError(f'Give the {self._noun} a name: @mse.{self._noun}("my-kind").')
+            raise InputError(
+                tr(
+                    'Give the {noun} a name: @mse.{decorator}("my-kind").',
+                    noun=word(self._noun),
+                    decorator=self._noun,
+                )
+            )
 
         def decorate(target: Any) -> Any:
             is_class = inspect.isclass(target)
             if is_class and not issubclass(target, self._base):
-                raise InputError(f"{target.__name__} should subclass mse.{self._base.__name__}.")
+                raise InputError(
+                    tr(
+                        "{target} should subclass mse.{base}.",
+                        target=target.__name__,
+                        base=self._base.__name__,
+                    )
+                )
             part = target if is_class else self._from_function(target)
             for trait, value in traits.items():
                 setattr(part, trait, value)
@@ -74,8 +87,13 @@ class Registry(Generic[P]):
         fields: dict[str, Any] = {p.name: _field(p) for p in parameters[self._inputs :]}
         for name in fields.keys() & self._base.model_fields.keys():
             raise InputError(
-                f"{function.__name__}: every {self._noun} already has '{name}', which would "
-                "then be applied twice. Rename the parameter."
+                tr(
+                    "{function}: every {noun} already has '{name}', which would then be applied "
+                    "twice. Rename the parameter.",
+                    function=function.__name__,
+                    noun=word(self._noun),
+                    name=name,
+                )
             )
         part = create_model(
             function.__name__, __base__=self._base, __module__=function.__module__, **fields
@@ -89,9 +107,15 @@ class Registry(Generic[P]):
             return table
         kind = table.get("kind")
         if not isinstance(kind, str) or kind not in self.kinds:
-            found = "this key is missing" if kind is None else f"no {self._noun} is '{kind}'"
+            found = (
+                tr("this key is missing")
+                if kind is None
+                else tr("no {noun} is '{kind}'", noun=word(self._noun), kind=kind)
+            )
             cure = suggest(str(kind or ""), self.kinds)
-            raise KeyProblem("kind", f"{found}. {cure} Your own needs --plugin FILE.")
+            raise KeyProblem(
+                "kind", tr("{found}. {cure} Your own needs --plugin FILE.", found=found, cure=cure)
+            )
         try:
             return self.kinds[kind].model_validate(table)
         except ValidationError as error:
@@ -128,7 +152,9 @@ def load_plugin(path: Path) -> None:
     try:
         exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
     except Exception as error:
-        raise InputError(f"{path}: the plugin did not load: {describe(error)}") from error
+        raise InputError(
+            tr("{path}: the plugin did not load: {error}", path=path, error=describe(error))
+        ) from error
     finally:
         _plugin.reset(token)
     # Cluster workers do not have the file, so its code travels with each task.
@@ -139,7 +165,7 @@ def describe(error: Exception) -> str:
     """An error in a user's code, with the last line of theirs that it passed through."""
     frames = traceback.walk_tb(error.__traceback__)
     theirs = [
-        f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        tr(" ({file}, line {line})", file=Path(frame.f_code.co_filename).name, line=line)
         for frame, line in frames
         if "site-packages" not in frame.f_code.co_filename
         and not frame.f_globals.get("__name__", "").startswith("mse.")

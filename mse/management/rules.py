@@ -8,6 +8,7 @@ from pydantic import Field
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, OpenFraction, Positive
 from mse.management.estimate import Estimate
 from mse.management.registry import Part, Registry
+from mse.messages import tr
 
 #: No stock is ever this many times its target.
 _HIGHEST_STATUS = 20
@@ -33,7 +34,7 @@ class Rule(Part):
     def check(self) -> None:
         for key in ("spr", "max_risk"):
             if self.gives == "catch" and getattr(self, key) is not None:
-                raise KeyProblem(key, "applies only to a rule that gives an F. Remove it.")
+                raise KeyProblem(key, tr("applies only to a rule that gives an F. Remove it."))
 
     @property
     def needs_limit(self) -> bool:
@@ -46,7 +47,7 @@ class Rule(Part):
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         """One value for each replicate. `previous` is the F, or the catch, now in force."""
-        raise NotImplementedError("a rule needs a __call__(self, estimate, previous) method")
+        raise NotImplementedError(tr("a rule needs a __call__(self, estimate, previous) method"))
 
 
 RULES = Registry(Rule, "rule", inputs=2)
@@ -99,12 +100,15 @@ class HockeyStick(Rule):
 
     def check(self) -> None:
         if self.limit is not None and self.limit > self.trigger:
-            raise KeyProblem("limit", "should not be above the trigger.")
+            raise KeyProblem("limit", tr("should not be above the trigger."))
         if self.trigger > _HIGHEST_STATUS:
             raise KeyProblem(
                 "trigger",
-                f"is {self.trigger:g}, but it and the limit are fractions of the target SSB, not "
-                "tonnes or percentages. Divide them by the target, which `mse check` prints.",
+                tr(
+                    "is {trigger:g}, but it and the limit are fractions of the target SSB, not "
+                    "tonnes or percentages. Divide them by the target, which `mse check` prints.",
+                    trigger=self.trigger,
+                ),
             )
 
     def corners(self, limit: float) -> dict[str, float]:
@@ -169,6 +173,6 @@ class BufferedEffort(Rule):
 
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         if estimate.catch_ratio is None:
-            raise ValueError("its estimator should return an Estimate with a catch_ratio")
+            raise ValueError(tr("its estimator should return an Estimate with a catch_ratio"))
         opposite = (estimate.status - 1) * (estimate.catch_ratio - 1) < 0
         return previous * np.where(opposite, estimate.status, 1)

@@ -13,6 +13,7 @@ from mse.management.manager import Assessment, Decision
 from mse.management.plan import Plan
 from mse.management.procedure import Procedure
 from mse.management.risk import SLACK, Futures, futures_of_estimate, futures_of_posterior
+from mse.messages import tr
 from mse.population.arrays import total
 
 #: A stage of the sum: its key, its value, and the numbers that went into it.
@@ -151,9 +152,9 @@ def _days(procedure: Procedure, figures: Figures, f_advice: float) -> list[Stage
     if procedure.rule.builds_on_last:
         change = f_advice / (figures.f or 1.0)
         return [("days", days * change, {"days": days, "multiplier": change})]
-    f, f_target = figures.need("f", "to turn F into days"), figures.need("f_target", "")
+    f, f_target = figures.need("f", tr("to turn F into days")), figures.need("f_target", "")
     if f == 0:
-        raise InputError("--f: should be above zero to turn F into days.")
+        raise InputError(tr("--f: should be above zero to turn F into days."))
     reference = days * f_target / f
     return [
         ("reference_days", reference, {"days": days, "f_target": f_target, "f": f}),

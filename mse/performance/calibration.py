@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 from mse.errors import InputError
 from mse.formats.toml import Document, flatten, merge, nest
 from mse.management.procedure import Procedure
+from mse.messages import tr
 from mse.simulation.result import experiment_of
 
 _MOST_REPLICATES = 2000
@@ -39,20 +40,30 @@ class Calibration:
 def regress(result: xr.Dataset, where: object) -> Calibration:
     if "ssb_estimate" not in result:
         raise InputError(
-            f"{where}: this run has no estimates of SSB. Run a procedure whose estimator is "
-            '"integrated".'
+            tr(
+                "{where}: this run has no estimates of SSB. Run a procedure whose estimator is "
+                '"integrated".',
+                where=where,
+            )
         )
     chosen = result[["ssb", "ssb_estimate"]].isel(replicate=slice(_MOST_REPLICATES))
     true, estimated = (chosen[name].transpose(..., "step").to_numpy() for name in chosen.data_vars)
     usable = (true > 0) & (estimated > 0)
     x, y = (np.log(np.where(usable, values, np.nan)) for values in (true, estimated))
     if usable.sum() < 10 or np.ptp(x[usable]) == 0:
-        raise InputError(f"{where}: there are too few estimates to regress. Run more replicates.")
+        raise InputError(
+            tr("{where}: there are too few estimates to regress. Run more replicates.", where=where)
+        )
     series = _Series.of(x, y)
     autocorrelation = _likeliest_autocorrelation(series)
     intercept, slope, sigma, _ = series.fitted(autocorrelation)
     if slope <= 0:
-        raise InputError(f"{where}: the estimates do not rise with true SSB. Run more replicates.")
+        raise InputError(
+            tr(
+                "{where}: the estimates do not rise with true SSB. Run more replicates.",
+                where=where,
+            )
+        )
     return Calibration(
         intercept=intercept,
         slope=slope,

@@ -14,6 +14,7 @@ from mse.errors import InputError, suggest
 from mse.formats.schema import placing, validate
 from mse.formats.toml import flatten, merge, nest
 from mse.management.procedure import Procedure
+from mse.messages import tr
 from mse.performance.evaluation import Evaluation
 from mse.performance.verdict import over_stocks
 from mse.study.experiment import Experiment, check_measurable
@@ -61,7 +62,7 @@ class _Trials:
 
     def procedure(self, value: float) -> Procedure:
         changed = merge(self._document, nest(self._parameter, value))
-        return validate(Procedure, changed, f"--parameter at {value:g}")
+        return validate(Procedure, changed, tr("--parameter at {value:g}", value=value))
 
     def accepts(self, value: float) -> bool:
         try:
@@ -91,12 +92,20 @@ def tune_procedure(
 ) -> Tuning:
     names = [variant.name for variant in experiment.variants]
     if len(names) > 1:
-        raise InputError(f"Say which procedure to tune with --procedure. {suggest('', names)}")
+        raise InputError(
+            tr("Say which procedure to tune with --procedure. {cure}", cure=suggest("", names))
+        )
     with placing(experiment.path):
         check_measurable(experiment, indicator, "--target")
         check_window(window, experiment.spec.all_windows(experiment.spec.years), "--window")
     if not np.isfinite(target) or (is_chance(indicator) and not 0 <= target <= 1):
-        raise InputError(f"--target: {indicator} cannot be {target:g}. A chance is from 0 to 1.")
+        raise InputError(
+            tr(
+                "--target: {indicator} cannot be {target:g}. A chance is from 0 to 1.",
+                indicator=indicator,
+                target=target,
+            )
+        )
     trials = _Trials(_reference_set(experiment), parameter, indicator, window, run)
     scan = _scan(trials, parameter, bounds)
     gaps = {value: trials(value) - target for value in scan}
@@ -130,10 +139,15 @@ def _scan(trials: _Trials, parameter: str, bounds: tuple[float, float] | None) -
     """Values across the range. By default that is from 0 to four times the present value."""
     current = trials.current
     if isinstance(current, bool | str | list):
-        raise InputError(f"--parameter: {parameter} is not a number, so it cannot be tuned.")
+        raise InputError(
+            tr(
+                "--parameter: {parameter} is not a number, so it cannot be tuned.",
+                parameter=parameter,
+            )
+        )
     low, high = bounds or (0, 4 * current if current else 1)
     if not -np.inf < low < high < np.inf:
-        raise InputError(f"--range: {low:g} should be below {high:g}.")
+        raise InputError(tr("--range: {low:g} should be below {high:g}.", low=low, high=high))
     values: list[Any] = np.linspace(low, high, _SCAN).tolist()
     if isinstance(current, int):
         values = sorted({round(value) for value in np.linspace(low, high, 5 * _SCAN)})

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import exprel
 
 from mse.formats.schema import KeyProblem
+from mse.messages import tr
 from mse.population import catch_limits, kernels
 from mse.population.arrays import aligned, draws, spread, stack, total
 from mse.population.biology import Schedules, schedules, selectivity_at_age
@@ -140,7 +141,7 @@ def age_stock(spec: ModelSpec, unfished_recruits: np.ndarray | None = None) -> A
     season = _catch_season(spec.seasonal_catch)
     unfished = per_recruit(biology, np.zeros((1, 1)), season).ssb
     if not np.all(unfished > 1e-100):
-        raise KeyProblem("biology.maturity", "no fish ever spawns. Check weight and maturity.")
+        raise KeyProblem("biology.maturity", tr("no fish ever spawns. Check weight and maturity."))
     if unfished_recruits is None and recruitment.unfished_ssb is not None:
         unfished_recruits = recruitment.unfished_ssb / unfished
     r0 = draws(recruitment.unfished_recruits if unfished_recruits is None else unfished_recruits)

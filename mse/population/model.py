@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mse.formats.schema import KeyProblem
+from mse.messages import tr
 from mse.population.age_structured import AgeStock, age_stock
 from mse.population.arrays import draw_count, draws, spread, stack, total
 from mse.population.model_spec import Closure, Index, ModelSpec
@@ -116,7 +117,9 @@ def _starting_state(
     elif np.all(settled.ssb > 0):
         state = settled.structure.scaled(settled.ssb)
     else:
-        raise KeyProblem("start", "no stock lasts at the starting F. Give b_over_target as well.")
+        raise KeyProblem(
+            "start", tr("no stock lasts at the starting F. Give b_over_target as well.")
+        )
     if start.previous_ssb is not None:
         return State(state.abundance, stack(start.previous_ssb), recruited=False)
     return state
@@ -166,12 +169,17 @@ def build_fleets(spec: ModelSpec, assessed: ModelSpec) -> Fleets:
     shares, seasonal = [], []
     for name, fleet in spec.fleets.items():
         if fleet.share is None and (stated or name not in assessed.fleets):
-            raise KeyProblem(f"fleets.{name}.share", "this key is missing. Give its share of F.")
+            raise KeyProblem(
+                f"fleets.{name}.share", tr("this key is missing. Give its share of F.")
+            )
         shares.append(1 / len(assessed.fleets) if fleet.share is None else fleet.share / whole)
         pattern = stack(fleet.seasonal or [1.0] * spec.steps_per_year)
         seasonal.append(close(pattern / (total(pattern) / len(pattern)), fleet.closure))
     if np.any(np.abs(whole - 1) > 0.011):
-        raise KeyProblem("fleets", f"the shares add up to {whole.max():g}. Make them add up to 1.")
+        raise KeyProblem(
+            "fleets",
+            tr("the shares add up to {total:g}. Make them add up to 1.", total=whole.max()),
+        )
     return Fleets(
         names=tuple(spec.fleets),
         follows_advice=tuple(fleet.follows_advice for fleet in spec.fleets.values()),

@@ -10,6 +10,7 @@ from mse import limits
 from mse.errors import suggest
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Sigma, Spec, Text
 from mse.formats.toml import Document, merge
+from mse.messages import tr, word
 from mse.population.arrays import stack
 from mse.population.spec import (
     Biology,
@@ -50,7 +51,7 @@ class Fleet(Spec):
 
     def check(self) -> None:
         if self.seasonal and np.any(sum(self.seasonal) <= 0):
-            raise KeyProblem("seasonal", "is all zeros. To stop a fleet, give it a closure.")
+            raise KeyProblem("seasonal", tr("is all zeros. To stop a fleet, give it a closure."))
 
 
 class Index(Spec):
@@ -72,7 +73,7 @@ class LengthSamples(Spec):
 
     def check(self) -> None:
         if self.effective_size is not None and np.any(self.effective_size > self.sample_size):
-            raise KeyProblem("effective_size", "should not be above sample_size.")
+            raise KeyProblem("effective_size", tr("should not be above sample_size."))
 
 
 class CatchLengths(LengthSamples):
@@ -156,10 +157,10 @@ class ModelSpec(Spec):
             observed = getattr(self.observation, key).fleet
             if observed is not None and observed not in self.fleets:
                 cure = suggest(observed, self.fleets)
-                raise KeyProblem(f"observation.{key}.fleet", f"no such fleet. {cure}")
+                raise KeyProblem(f"observation.{key}.fleet", tr("no such fleet. {cure}", cure=cure))
 
     def _check_seasons(self, key: str, values: list[float] | None) -> None:
-        check_length(key, values, self.steps_per_year, "step of the year")
+        check_length(key, values, self.steps_per_year, tr("step of the year"))
 
     def _selectivities(self) -> dict[str, Selectivity | None]:
         found = {f"fleets.{name}.selectivity": f.selectivity for name, f in self.fleets.items()}
@@ -169,29 +170,31 @@ class ModelSpec(Spec):
 
     def _check_age_structured(self, biology: Biology) -> None:
         if self.recruitment is None:
-            raise KeyProblem("recruitment", "this table is missing. Add it.")
+            raise KeyProblem("recruitment", tr("this table is missing. Add it."))
         self._check_seasons("recruitment.seasonal", self.recruitment.seasonal)
         self._check_seasons("recruitment.shares", self.recruitment.shares)
-        check_length("start.numbers", self.start.numbers, biology.ages, "age")
+        check_length("start.numbers", self.start.numbers, biology.ages, word("age"))
         if self.seasonal_catch:
             m: list = biology.at_age.natural_mortality or [biology.natural_mortality]
             if np.any(self.seasonal_catch.gamma < np.exp(-stack(m))):
-                problem = "is below exp(−M), as if the catch came before the step began."
+                problem = tr("is below exp(−M), as if the catch came before the step began.")
                 raise KeyProblem("seasonal_catch.gamma", problem)
         lags = self.recruitment.lag + 1
-        check_length("start.previous_ssb", self.start.previous_ssb, lags, "step of lag, plus one")
+        check_length(
+            "start.previous_ssb", self.start.previous_ssb, lags, tr("step of lag, plus one")
+        )
         for key, selectivity in self._selectivities().items():
             if selectivity is None:
-                raise KeyProblem(key, "this key is missing. Add it.")
-            check_length(f"{key}.values", selectivity.values, biology.ages, "age")
+                raise KeyProblem(key, tr("this key is missing. Add it."))
+            check_length(f"{key}.values", selectivity.values, biology.ages, word("age"))
             if selectivity.values is None and biology.growth is None:
-                raise KeyProblem(key, 'without biology.growth, use shape = "at-age".')
+                raise KeyProblem(key, tr('without biology.growth, use shape = "at-age".'))
         unused: dict[str, object] = {
             "start.biomass": self.start.biomass,
             "start.regime": self.start.regime,
             "reference.regime": self.reference.regime,
         }
-        _refuse(unused, "belongs to a production model. Remove it.")
+        _refuse(unused, tr("belongs to a production model. Remove it."))
 
     def _check_production(self, production: Production) -> None:
         unused: dict[str, object] = {
@@ -201,12 +204,12 @@ class ModelSpec(Spec):
             "start.previous_ssb": self.start.previous_ssb,
             "reference.basis": self.reference.basis if self.reference.basis == "spr" else None,
         }
-        _refuse(unused | self._selectivities(), "needs ages, which a production model lacks.")
+        _refuse(unused | self._selectivities(), tr("needs ages, which a production model lacks."))
         for table in ("reference", "start"):
             regime = getattr(self, table).regime
             if regime is not None and regime not in production.regimes:
                 cure = suggest(regime, production.regimes)
-                raise KeyProblem(f"{table}.regime", f"no such regime. {cure}")
+                raise KeyProblem(f"{table}.regime", tr("no such regime. {cure}", cure=cure))
 
 
 def _refuse(values: dict[str, object], problem: str) -> None:

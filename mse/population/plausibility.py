@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr
 
+from mse.messages import tr
 from mse.population.spec import Biology
 
 #: How far too few ages may lower the unfished biomass.
@@ -42,13 +43,22 @@ def biology_doubts(biology: Biology) -> Iterator[str]:
         bins = biology.length_bins
         assert bins
         yield (
-            f"The length classes (length_bins, {bins.first:g} to {bins.last:g}) miss "
-            f"{share_outside_bins(biology):.0%} of the fish of some age, so weights and reference "
-            f"points are wrong. Make them span 0 to {biology.growth.longest:.3g}."
+            tr(
+                "The length classes (length_bins, {first:g} to {last:g}) miss {share:.0%} of the "
+                "fish of some age, so weights and reference points are wrong. Make them span 0 to "
+                "{longest:.3g}.",
+                first=bins.first,
+                last=bins.last,
+                share=share_outside_bins(biology),
+                longest=biology.growth.longest,
+            )
         )
     yield from _too_few_ages(biology)
     if biology.weight and 0 < (biology.weight.log_a or 0) < 0.1:
-        yield f"weight.log_a is {biology.weight.log_a:g}, which looks like a. If so, call it a."
+        yield tr(
+            "weight.log_a is {log_a:g}, which looks like a. If so, call it a.",
+            log_a=biology.weight.log_a,
+        )
 
 
 def _too_few_ages(biology: Biology) -> Iterator[str]:
@@ -63,7 +73,14 @@ def _too_few_ages(biology: Biology) -> Iterator[str]:
     if lost > _TOLERANCE:
         assert biology.growth
         yield (
-            f"With ages = {biology.ages}, the plus group stops growing at {stunted[-1]:.3g}, far "
-            f"short of l_inf = {biology.growth.l_inf:g}, and the unfished biomass is {lost:.0%} "
-            f"too low. Use about {round(enough * 2 / 3)} ages."
+            tr(
+                "With ages = {ages}, the plus group stops growing at {stunted:.3g}, far short of "
+                "l_inf = {l_inf:g}, and the unfished biomass is {lost:.0%} too low. Use about "
+                "{enough} ages.",
+                ages=biology.ages,
+                stunted=stunted[-1],
+                l_inf=biology.growth.l_inf,
+                lost=lost,
+                enough=round(enough * 2 / 3),
+            )
         )

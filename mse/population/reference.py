@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_minimum, find_root
 
 from mse.formats.schema import KeyProblem
+from mse.messages import tr
 from mse.population.arrays import spread, take
 from mse.population.model_spec import ModelSpec
 from mse.population.stock import Equilibrium, Stock
@@ -87,23 +88,26 @@ def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
     """Those of an assessed stock, which every draw must have."""
     found, basis = solved_points(fishery, spec), spec.reference.basis
     if basis == "msy":
-        cure = 'the catch has no maximum, so there is no MSY. Use basis = "depletion" or "spr".'
+        cure = tr('the catch has no maximum, so there is no MSY. Use basis = "depletion" or "spr".')
         _require(np.isfinite(found.f_target), "reference.basis", cure)
     else:
         heaviest = fishery.at(MAX_F)
         lowest = np.max(heaviest.spr if basis == "spr" else heaviest.ssb / found.b0)
-        cure = (
-            f"the stock cannot reach it: even the heaviest fishing leaves {lowest:.3g} of the "
-            "unfished level, as fish spawn before they are caught. Raise it, or check selectivity."
+        cure = tr(
+            "the stock cannot reach it: even the heaviest fishing leaves {lowest:.3g} of the "
+            "unfished level, as fish spawn before they are caught. Raise it, or check selectivity.",
+            lowest=lowest,
         )
         _require(np.isfinite(found.f_target), "reference.target", cure)
     if basis == "spr":
-        cure = "the stock collapses at this SPR. Raise it, or check the steepness."
+        cure = tr("the stock collapses at this SPR. Raise it, or check the steepness.")
         _require(found.b_target > 0, "reference.target", cure)
         _require(found.b_limit > 0, "reference.limit", cure)
     ordered = found.b_limit <= found.b_target * (1 + 1e-9)
-    _require(ordered, "reference.limit", "is above the target. Lower it.")
-    cure = "is zero at every age that is caught, so fishing would give no catch. Give the weights."
+    _require(ordered, "reference.limit", tr("is above the target. Lower it."))
+    cure = tr(
+        "is zero at every age that is caught, so fishing would give no catch. Give the weights."
+    )
     stated = spec.biology and spec.biology.at_age.catch_weight
     key = f"biology.at_age.{'catch_weight' if stated else 'weight'}"
     _require(found.catch_target > 0, key, cure)
@@ -119,5 +123,7 @@ def _ssb_at_spr(fishery: Fishery, spr: float) -> np.ndarray:
 
 def _require(good: np.ndarray, key: str, problem: str) -> None:
     if not good.all():
-        row = f"in row {np.argmin(good) + 1} of the posterior, " if good.size > 1 else ""
+        row = (
+            tr("in row {row} of the posterior, ", row=np.argmin(good) + 1) if good.size > 1 else ""
+        )
         raise KeyProblem(key, row + problem)

@@ -16,6 +16,7 @@ from mse.formats.schema import (
     Sigma,
     Spec,
 )
+from mse.messages import tr, word
 
 Mortality = Annotated[float, Field(ge=1e-4, le=20)]
 LogFactor = Annotated[float, Field(ge=-50, le=50)]
@@ -32,9 +33,9 @@ class Growth(Spec):
     def check(self) -> None:
         self.one_of("recruit_length", "t0")
         if self.recruit_length is not None and np.any(self.recruit_length >= self.l_inf):
-            raise KeyProblem("recruit_length", "should be less than l_inf, in the same unit.")
+            raise KeyProblem("recruit_length", tr("should be less than l_inf, in the same unit."))
         if np.any(self.cv + self.a0 <= 0):
-            raise KeyProblem("cv", "length at age needs some spread: make cv or a0 positive.")
+            raise KeyProblem("cv", tr("length at age needs some spread: make cv or a0 positive."))
 
     def first_length(self, first_age: int) -> Any:
         """The mean length of recruits."""
@@ -43,8 +44,11 @@ class Growth(Spec):
         if np.any(self.t0 >= first_age):
             raise KeyProblem(
                 "growth.t0",
-                f"leaves recruits of age {first_age} with no length. Set first_age to their age, "
-                "in steps as t0 is.",
+                tr(
+                    "leaves recruits of age {first_age} with no length. Set first_age to their "
+                    "age, in steps as t0 is.",
+                    first_age=first_age,
+                ),
             )
         return self.l_inf * -np.expm1(-self.k * (first_age - self.t0))
 
@@ -80,7 +84,7 @@ class Maturity(Spec):
 
     def check(self) -> None:
         if np.any(self.l95 <= self.l50):
-            raise KeyProblem("l95", "should be greater than l50.")
+            raise KeyProblem("l95", tr("should be greater than l50."))
 
 
 class LengthBins(Spec):
@@ -93,9 +97,11 @@ class LengthBins(Spec):
     def check(self) -> None:
         gaps = (self.last - self.first) / self.width
         if not np.all((gaps >= 1) & (gaps < limits.LENGTH_BINS)):
-            raise KeyProblem("width", f"should give from 2 to {limits.LENGTH_BINS} bins.")
+            raise KeyProblem(
+                "width", tr("should give from 2 to {most} bins.", most=limits.LENGTH_BINS)
+            )
         if np.any(np.abs(gaps - np.round(gaps)) > 1e-3):
-            raise KeyProblem("last", "should lie a whole number of widths above first.")
+            raise KeyProblem("last", tr("should lie a whole number of widths above first."))
 
     @property
     def midpoints(self) -> np.ndarray:
@@ -142,24 +148,28 @@ class Biology(Spec):
 
     def check(self) -> None:
         for key, values in self.at_age:
-            check_length(f"at_age.{key}", values, self.ages, "age")
+            check_length(f"at_age.{key}", values, self.ages, word("age"))
         for key in ("natural_mortality", "weight", "maturity"):
             if (getattr(self, key) is None) == (getattr(self.at_age, key) is None):
-                raise KeyProblem(key, f"give exactly one of {key} and at_age.{key}.")
+                raise KeyProblem(key, tr("give exactly one of {key} and at_age.{key}.", key=key))
         if (self.weight or self.maturity) and self.growth is None:
-            raise KeyProblem("growth", "this key is missing: anything by length needs it.")
+            raise KeyProblem("growth", tr("this key is missing: anything by length needs it."))
         if self.growth:
             self._check_units(self.growth, self.length_bins or self.growth.spanning_bins())
         if self.at_age.catch_weight and not np.all(sum(self.at_age.catch_weight) > 0):
-            raise KeyProblem("at_age.catch_weight", "is all zeros. Give the weights, or remove it.")
+            raise KeyProblem(
+                "at_age.catch_weight", tr("is all zeros. Give the weights, or remove it.")
+            )
         if (self.ssb_from_age or 0) >= self.first_age + self.ages:
-            raise KeyProblem("ssb_from_age", "is past the last age.")
+            raise KeyProblem("ssb_from_age", tr("is past the last age."))
 
     def _check_units(self, growth: Growth, bins: LengthBins) -> None:
         if np.any(bins.last <= self.recruit_length) or np.any(bins.first >= growth.l_inf):
-            raise KeyProblem("length_bins", "lie outside the fish's lengths. Use growth's unit.")
+            raise KeyProblem(
+                "length_bins", tr("lie outside the fish's lengths. Use growth's unit.")
+            )
         if self.maturity and np.any(self.maturity.l50 > 1.5 * growth.l_inf):
-            raise KeyProblem("maturity.l50", "is far above l_inf. Use growth's unit.")
+            raise KeyProblem("maturity.l50", tr("is far above l_inf. Use growth's unit."))
 
 
 class Shift(Spec):
@@ -187,11 +197,13 @@ class Recruitment(Spec):
         if self.shares is not None:
             self.one_of("shares", "seasonal")
             if np.any(np.abs(sum(self.shares) - 1) > 0.011):
-                raise KeyProblem("shares", "should add up to 1.")
+                raise KeyProblem("shares", tr("should add up to 1."))
         if self.curve != "ricker" and np.any(self.steepness > 1):
-            raise KeyProblem("steepness", "should be at most 1, except on a Ricker curve.")
+            raise KeyProblem("steepness", tr("should be at most 1, except on a Ricker curve."))
         if self.curve == "constant" and np.any(self.steepness != 1):
-            raise KeyProblem("steepness", "has no effect on constant recruitment. Change curve.")
+            raise KeyProblem(
+                "steepness", tr("has no effect on constant recruitment. Change curve.")
+            )
 
 
 _SHAPE_KEYS = {
@@ -214,11 +226,20 @@ class Selectivity(Spec):
         needed, optional = _SHAPE_KEYS[self.shape]
         for key, value in self:
             if value is None and key in needed:
-                raise KeyProblem(key, f"this key is missing: a {self.shape} shape needs it.")
+                raise KeyProblem(
+                    key, tr("this key is missing: a {shape} shape needs it.", shape=self.shape)
+                )
             if value is not None and key not in ("shape", *needed, *optional):
-                raise KeyProblem(key, f"a {self.shape} shape takes {' and '.join(needed)}.")
+                raise KeyProblem(
+                    key,
+                    tr(
+                        "a {shape} shape takes {names}.",
+                        shape=self.shape,
+                        names=tr(" and ").join(needed),
+                    ),
+                )
         if self.l50 is not None and self.l95 is not None and np.any(self.l95 <= self.l50):
-            raise KeyProblem("l95", "should be greater than l50.")
+            raise KeyProblem("l95", tr("should be greater than l50."))
 
 
 class SeasonalCatch(Spec):
@@ -240,7 +261,7 @@ class Regime(Spec):
 
     def check(self) -> None:
         if np.any(np.abs(sum(self.transitions.values()) - 1) > 1e-3):
-            raise KeyProblem("transitions", "should add up to 1.")
+            raise KeyProblem("transitions", tr("should add up to 1."))
 
 
 class Production(Spec):
@@ -257,7 +278,7 @@ class Production(Spec):
     def check(self) -> None:
         for name, regime in self.regimes.items():
             for following in regime.transitions.keys() - self.regimes.keys():
-                raise KeyProblem(f"regimes.{name}.transitions.{following}", "is not a regime.")
+                raise KeyProblem(f"regimes.{name}.transitions.{following}", tr("is not a regime."))
 
 
 class ReferenceSpec(Spec):
@@ -268,7 +289,7 @@ class ReferenceSpec(Spec):
 
     def check(self) -> None:
         if self.basis != "msy" and np.any(self.limit > self.target):
-            raise KeyProblem("limit", "should not be above the target.")
+            raise KeyProblem("limit", tr("should not be above the target."))
 
 
 class Start(Spec):
@@ -290,5 +311,11 @@ class Start(Spec):
 def check_length(key: str, values: list[float] | None, expected: int, unit: str) -> None:
     if values is not None and len(values) != expected:
         raise KeyProblem(
-            key, f"has {len(values)} values, but needs {expected}: one for each {unit}."
+            key,
+            tr(
+                "has {count} values, but needs {expected}: one for each {unit}.",
+                count=len(values),
+                expected=expected,
+                unit=unit,
+            ),
         )

@@ -1,27 +1,58 @@
 """Words and numbers in the reader's language. The words are data, in locales/."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar, cast
 
 from mse.errors import InputError, suggest
 from mse.formats.toml import flatten, read_toml
+from mse.messages import VARIABLE, code_of, current_language, speaking, tr
 
 LOCALES = Path(__file__).parent / "locales"
 #: Tables whose keys are the user's own names.
 _NAMED = ("fleets", "regimes", "transitions", "allocation", "objectives")
 
 
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
 def languages() -> list[str]:
     return sorted(path.stem for path in LOCALES.glob("*.toml"))
 
 
+def chosen(lang: str | None) -> str:
+    """The code of the language that was asked for; for None, of the one in force or MSE_LANG."""
+    code = current_language() if lang is None else code_of(lang)
+    if code not in languages():
+        option, name = (VARIABLE, code) if lang is None else ("--lang", lang)
+        raise InputError(
+            tr(
+                "{option}: there is no language '{name}'. {cure}",
+                option=option,
+                name=name,
+                cure=suggest("", languages()),
+            )
+        )
+    return code
+
+
+def follows_lang(function: Callable[P, R]) -> Callable[P, R]:
+    """All that the function says, its errors included, is in the language of its `lang=`."""
+
+    @wraps(function)
+    def spoken(*args: P.args, **options: P.kwargs) -> R:
+        with speaking(chosen(cast(str | None, options.get("lang")))):
+            return function(*args, **options)
+
+    return spoken
+
+
 class Language:
     def __init__(self, code: str) -> None:
-        if code not in languages():
-            raise InputError(f"--lang: there is no language '{code}'. {suggest('', languages())}")
-        self.code = code
+        self.code = code = chosen(code)
         self.words: dict[str, str] = dict(flatten(read_toml(LOCALES / f"{code}.toml")))
 
     def __call__(self, key: str, /, **values: Any) -> str:
@@ -87,6 +118,8 @@ class Language:
         return "".join(marks.get(character, character) for character in text)
 
 
-@cache
-def language(code: str) -> Language:
-    return Language(code)
+_loaded = cache(Language)
+
+
+def language(lang: str | None = None) -> Language:
+    return _loaded(chosen(lang))

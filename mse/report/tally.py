@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mse.errors import InputError
+from mse.messages import tr
 
 #: A sector of fewer people than this could be told apart, one by one.
 FEWEST = 3
@@ -46,7 +47,10 @@ def stored_tally(path: Path) -> Tally:
         return Tally(stored["respondents"], **tables, **series)
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{path}: the stored votes are damaged. Remove the file, or give --votes again."
+            tr(
+                "{path}: the stored votes are damaged. Remove the file, or give --votes again.",
+                path=path,
+            )
         ) from None
 
 

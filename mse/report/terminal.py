@@ -1,6 +1,6 @@
 """Tables and progress in the terminal. Users' text is printed as it is, never as markup."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,9 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from mse.messages import speaking, tr, word
 from mse.report.language import Language, language
+from mse.report.wording import in_words
 
 if TYPE_CHECKING:
     from mse.management.sheet import AdviceSheet
@@ -45,7 +47,7 @@ def telling_once() -> Iterator[None]:
         _told.reset(token)
 
 
-def warn(warnings: Iterable[str], lang: str = "en", stderr: bool = False) -> None:
+def warn(warnings: Iterable[str], lang: str | None = None, stderr: bool = False) -> None:
     for warning in warnings:
         say(language(lang)("summary.warning", text=warning), "bold yellow", stderr)
 
@@ -71,14 +73,22 @@ def print_rows(
     screen.print(Text(f"\n{title}" if title else "", "bold"), table, "", sep="\n")
 
 
-def print_frame(frame: Any, title: str = "", lang: str = "en") -> None:
+def print_frame(
+    frame: Any, title: str = "", lang: str | None = None, worded: Collection[str] = ()
+) -> None:
+    """The `worded` columns hold the program's own names. Any other text is the user's."""
     t = language(lang)
 
-    def shown(value: Any) -> str:
-        return t.short(value, 5) if isinstance(value, float) else str(value)
+    def shown(column: str, value: Any) -> str:
+        if isinstance(value, float):
+            return t.short(value, 5)
+        if column in worded:
+            return in_words(str(value), keyed=column == "name")
+        return str(value) if isinstance(value, str) else word(str(value))
 
-    rows = ([shown(value) for value in row] for row in frame.itertuples(index=False))
-    print_rows(map(str, frame.columns), rows, title=title)
+    with speaking(t.code):
+        rows = (map(shown, frame.columns, row) for row in frame.itertuples(index=False))
+        print_rows((in_words(str(column)) for column in frame.columns), rows, title=title)
 
 
 @contextmanager
@@ -103,14 +113,19 @@ def fitting() -> Iterator[Callable[[int, int], None]]:
     tenths: set[int] = set()
 
     def show(done: int, total: int) -> None:
-        text = f"Sampling the posterior: {done / total:.0%} ({done:,} of {total:,} iterations)"
+        text = tr(
+            "Sampling the posterior: {share:.0%} ({done:,} of {total:,} iterations)",
+            share=done / total,
+            done=done,
+            total=total,
+        )
         if status is not None:
-            status.update(Text(text if done < total else "Finishing"))
+            status.update(Text(text if done < total else tr("Finishing")))
         elif 10 * done // total not in tenths:
             tenths.add(10 * done // total)
             screen.print(text)
 
-    with working("Fitting") as status:
+    with working(tr("Fitting")) as status:
         yield show
 
 

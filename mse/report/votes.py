@@ -16,6 +16,7 @@ from mse.formats.ledger import listed
 from mse.formats.numbers import is_number
 from mse.formats.tables import Table, read_table
 from mse.formats.text import plain, words
+from mse.messages import tr, word
 from mse.report.language import language, languages
 from mse.report.tally import FEWEST, Tally, by_sector
 
@@ -57,7 +58,11 @@ def _sector_column(table: Table, columns: list[int]) -> int | None:
     if len(found) > 1:
         names = listed([table.names[i] for i in found])
         raise InputError(
-            f"{table.source}: any of {names} may be the sector. Name that one `sector`."
+            tr(
+                "{source}: any of {names} may be the sector. Name that one `sector`.",
+                source=table.source,
+                names=names,
+            )
         )
     return found[0] if found else None
 
@@ -109,13 +114,16 @@ def read_votes(
     _refuse_other_questions(table)
     if approvals.empty and weights.empty:
         raise InputError(
-            f"{table.source}: no votes were found. Give a column 'vote' that lists rules, a yes/no "
-            f"column for each rule ({', '.join(procedures[:8])}), or a column of weights "
-            "for each indicator."
+            tr(
+                "{source}: no votes were found. Give a column 'vote' that lists rules, a yes/no "
+                "column for each rule ({names}), or a column of weights for each indicator.",
+                source=table.source,
+                names=", ".join(procedures[:8]),
+            )
         )
     approving, weighing = by_sector(approvals, sectors), by_sector(weights.dropna(), sectors)
     if sector_column is not None and pd.Series(sectors).value_counts().min() < FEWEST:
-        table.note(f"Sectors of fewer than {FEWEST} people are not shown apart.")
+        table.note(tr("Sectors of fewer than {fewest} people are not shown apart.", fewest=FEWEST))
     return Tally(
         respondents=len(table),
         overall_approvals=approvals.sum(),
@@ -140,8 +148,12 @@ def _refuse_second_ballot(table: Table, rules: dict[str, str], others: list[int]
 
 def _both(table: Table, one: int, other: int) -> InputError:
     return InputError(
-        f"{table.source}: both '{table.names[one]}' and '{table.names[other]}' may hold the vote. "
-        "Keep one of them."
+        tr(
+            "{source}: both '{name}' and '{other}' may hold the vote. Keep one of them.",
+            source=table.source,
+            name=table.names[one],
+            other=table.names[other],
+        )
     )
 
 
@@ -152,13 +164,21 @@ def _refuse_other_questions(table: Table) -> None:
         question = name.rpartition("[")[0] or ("" if role == "weights" else name)
         if role == "approvals" and _REJECTION.search(plain(question)):
             raise InputError(
-                f"{table.source}: column '{name}' asks which rules people reject, so it cannot be "
-                "counted as approvals. Remove it, or rename it if it does hold approvals."
+                tr(
+                    "{source}: column '{name}' asks which rules people reject, so it cannot be "
+                    "counted as approvals. Remove it, or rename it if it does hold approvals.",
+                    source=table.source,
+                    name=name,
+                )
             )
         if role == "weights" and _says(_RANKING, question):
             raise InputError(
-                f"{table.source}: column '{name}' is a ranking, in which 1 is the most. Weights "
-                "must rise with importance: turn the scale round, and rename the column."
+                tr(
+                    "{source}: column '{name}' is a ranking, in which 1 is the most. Weights must "
+                    "rise with importance: turn the scale round, and rename the column.",
+                    source=table.source,
+                    name=name,
+                )
             )
 
 
@@ -179,17 +199,26 @@ def _refuse_strays(
         name = table.names[i]
         if name.rpartition("[")[0] in questions and ("[" in name or " " not in name):
             raise InputError(
-                f"{table.source}: column '{name}' is for an unknown {noun}. "
-                f"{suggest(_subject(name), dict.fromkeys(known.values()))} If it is no "
-                "vote, remove it."
+                tr(
+                    "{source}: column '{name}' is for an unknown {noun}. {cure} If it is no vote, "
+                    "remove it.",
+                    source=table.source,
+                    name=name,
+                    noun=word(noun),
+                    cure=suggest(_subject(name), dict.fromkeys(known.values())),
+                )
             )
 
 
 def _ranking(table: Table, column: int) -> InputError:
     return InputError(
-        f"{table.source}: column '{table.names[column]}' ranks the rules, so every rule would "
-        "count as approved. Ask which rules people approve, or keep only their first choices in a "
-        "column named `vote`."
+        tr(
+            "{source}: column '{name}' ranks the rules, so every rule would count as approved. "
+            "Ask which rules people approve, or keep only their first choices in a column named "
+            "`vote`.",
+            source=table.source,
+            name=table.names[column],
+        )
     )
 
 
@@ -207,7 +236,9 @@ def _ticked(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
         table.use(column, "approvals")
         if set(answers(column)) - _YES - _NO and _says(_RANKING, table.names[column]):
             raise _ranking(table, column)
-        table.require(np.isin(answers(column), list(_YES | _NO)), column, "is neither yes nor no.")
+        table.require(
+            np.isin(answers(column), list(_YES | _NO)), column, tr("is neither yes nor no.")
+        )
     return pd.DataFrame(
         {rules[_subject(table.names[i])]: np.isin(answers(i), list(_YES)) for i in columns}
     )
@@ -249,7 +280,9 @@ def _listed(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
             if plain(name) in rules:
                 approved.loc[row, rules[plain(name)]] = True
             elif plain(name) not in ("none", "ninguna", "ninguno"):
-                problem = f"'{name}' is an unknown rule. {suggest(name, every)}"
+                problem = tr(
+                    "'{name}' is an unknown rule. {cure}", name=name, cure=suggest(name, every)
+                )
                 raise table.error(row, columns[0], problem)
     return approved
 

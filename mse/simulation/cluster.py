@@ -10,6 +10,7 @@ from typing import Any
 import cloudpickle
 
 from mse.errors import InputError, ProcedureError
+from mse.messages import current_language, speaking, tr
 from mse.simulation import fingerprint
 from mse.simulation.grid import Block, Task
 from mse.simulation.record import Arrays
@@ -25,15 +26,24 @@ def connected(scheduler: Any) -> Iterator[Any]:
         yield scheduler
         return
     if not re.fullmatch(r"((tcp|tls)://)?[^/\s]+:\d+", scheduler):
-        raise InputError(f"--scheduler: '{scheduler}' is no address. Write tcp://HOST:PORT.")
+        raise InputError(
+            tr(
+                "--scheduler: '{scheduler}' is no address. Write tcp://HOST:PORT.",
+                scheduler=scheduler,
+            )
+        )
     from distributed import Client
 
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--scheduler: no Dask scheduler answers at {scheduler} ({error}). Start one with "
-            "`dask scheduler`, and give its address as tcp://HOST:PORT."
+            tr(
+                "--scheduler: no Dask scheduler answers at {scheduler} ({error}). Start one with "
+                "`dask scheduler`, and give its address as tcp://HOST:PORT.",
+                scheduler=scheduler,
+                error=error,
+            )
         ) from None
     with client:
         yield client
@@ -44,13 +54,18 @@ def threads(client: Any) -> int:
     return max(1, sum(client.nthreads().values()))
 
 
-def run_on_worker(payload: bytes, engine: str) -> list[Finished]:
-    if fingerprint.engine() != engine:
-        raise InputError(
-            f"--scheduler: a worker has fishery-mse {fingerprint.engine()}, and this machine has "
-            f"{engine}. Install the same version on all of them."
-        )
-    return list(cloudpickle.loads(payload).run())
+def run_on_worker(payload: bytes, engine: str, lang: str | None = None) -> list[Finished]:
+    with speaking(lang):
+        if fingerprint.engine() != engine:
+            raise InputError(
+                tr(
+                    "--scheduler: a worker has fishery-mse {theirs}, and this machine has "
+                    "{engine}. Install the same version on all of them.",
+                    theirs=fingerprint.engine(),
+                    engine=engine,
+                )
+            )
+        return list(cloudpickle.loads(payload).run())
 
 
 def run_tasks(client: Any, tasks: list[Task], skip: Callable[[Block], bool]) -> Iterator[Finished]:
@@ -67,7 +82,9 @@ def run_tasks(client: Any, tasks: list[Task], skip: Callable[[Block], bool]) -> 
                 if work:
                     # As bytes, so that the scheduler neither inspects nor imports it.
                     payload = _pickled(Task(task.seed, task.layout, work))
-                    future = client.submit(run_on_worker, payload, fingerprint.engine(), pure=False)
+                    future = client.submit(
+                        run_on_worker, payload, fingerprint.engine(), current_language(), pure=False
+                    )
                     out.add(future)
                     running.add(future)
             if out:
@@ -77,8 +94,12 @@ def run_tasks(client: Any, tasks: list[Task], skip: Callable[[Block], bool]) -> 
                 future.release()
     except (KilledWorker, OSError, CancelledError, ImportError) as error:
         raise InputError(
-            f"--scheduler: the cluster failed ({type(error).__name__}: {error}). Mend it and give "
-            "the same command again: blocks that reached the output folder are kept."
+            tr(
+                "--scheduler: the cluster failed ({kind}: {error}). Mend it and give the same "
+                "command again: blocks that reached the output folder are kept.",
+                kind=type(error).__name__,
+                error=error,
+            )
         ) from None
     finally:
         for future in out:
@@ -90,6 +111,9 @@ def _pickled(task: Task) -> bytes:
         return cloudpickle.dumps(task)
     except (TypeError, PicklingError) as error:
         raise InputError(
-            f"--scheduler: a rule or estimator cannot be sent to the workers ({error}). "
-            "Keep open files and locks inside its function."
+            tr(
+                "--scheduler: a rule or estimator cannot be sent to the workers ({error}). Keep "
+                "open files and locks inside its function.",
+                error=error,
+            )
         ) from None

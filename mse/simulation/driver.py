@@ -11,6 +11,7 @@ import xarray as xr
 from dask.system import CPU_COUNT
 
 from mse.errors import InputError, ProcedureError
+from mse.messages import tr
 from mse.simulation import cluster
 from mse.simulation.grid import Block, Grid, Task
 from mse.simulation.record import Arrays
@@ -31,7 +32,7 @@ def run_experiment(
 ) -> xr.Dataset:
     """The result: in memory, or stored in a folder whose lock the caller holds."""
     if workers is not None and not 1 <= workers <= 1024:
-        raise InputError(f"--workers: should be from 1 to 1024, not {workers}.")
+        raise InputError(tr("--workers: should be from 1 to 1024, not {workers}.", workers=workers))
     grid = Grid(experiment)
     store: Store = DiskStore(grid, output) if output else MemoryStore(grid)
     blocks = store.pending()
@@ -47,7 +48,7 @@ def run_experiment(
         errors = [run.failures[procedure] for procedure in sorted(run.failures)]
         lines = [str(error) for error in errors[:5]]
         if output:
-            lines.append("The other procedures' work is kept. Mend this one and run again.")
+            lines.append(tr("The other procedures' work is kept. Mend this one and run again."))
         raise ProcedureError("\n".join(lines)) from errors[0].__cause__
     return store.finish()
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mse.errors import ProcedureError
 from mse.management.plan import Plan
+from mse.messages import tr
 from mse.population.arrays import take
 from mse.population.model import Truth
 from mse.simulation.loop import simulate
@@ -177,7 +178,12 @@ class Task:
                 yield block, play(cell, arrays_for(block))
             except ProcedureError as error:
                 named = ProcedureError(
-                    f"procedure '{cell.procedure}', scenario '{cell.scenario}': {error}"
+                    tr(
+                        "procedure '{procedure}', scenario '{scenario}': {error}",
+                        procedure=cell.procedure,
+                        scenario=cell.scenario,
+                        error=error,
+                    )
                 )
                 named.__cause__ = error.__cause__
                 yield block, named

@@ -14,6 +14,7 @@ from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from mse.errors import InputError
 from mse.formats.text import accessing
+from mse.messages import tr
 
 #: A result up to this size stays usable, in memory, once its file has been replaced.
 _KEPT_BYTES = 500 * 2**20
@@ -37,8 +38,11 @@ class _Opener:
     def __call__(self, **options: Any) -> h5netcdf.File:
         if self.kept is None and not self.is_unchanged:
             raise InputError(
-                f"{self.path}: this result was replaced or moved after it was opened. Open it "
-                "again with mse.open_result."
+                tr(
+                    "{path}: this result was replaced or moved after it was opened. Open it again "
+                    "with mse.open_result.",
+                    path=self.path,
+                )
             )
         source = self.path if self.kept is None else io.BytesIO(self.kept)
         with accessing(self.path):

@@ -12,6 +12,7 @@ from mse.management.implementation import Implementation
 from mse.management.manager import Decision, by_replicate, decide, starting_advice
 from mse.management.observation import Sampler
 from mse.management.plan import Plan
+from mse.messages import tr
 from mse.population.model import Truth, relative_f
 from mse.population.noise import Noise
 from mse.simulation.record import Arrays, Record
@@ -40,8 +41,10 @@ def simulate(
             try:
                 decision = manager(step, decision.advice)
             except ProcedureError as error:
-                when = f"year {truth.spec.first_year + step // seasons}"
-                raise ProcedureError(f"at step {step} ({when}), {error}") from error.__cause__
+                year = truth.spec.first_year + step // seasons
+                raise ProcedureError(
+                    tr("at step {step} (year {year}), {error}", step=step, year=year, error=error)
+                ) from error.__cause__
             fleets.follow(decision.advice, f_scale)
             cycle = slice(step, step + assessments.step)
             record.add_decision(cycle, decision, step - procedure.lag_steps)

@@ -11,6 +11,7 @@ from mse.errors import InputError
 from mse.formats.text import read_bytes
 from mse.formats.toml import Document
 from mse.management.probing import STATUS, rule_curve
+from mse.messages import tr
 from mse.simulation import handles
 from mse.simulation.record import BY_FLEET, VARIABLES
 from mse.simulation.scenario_values import ASSESSED, DYNAMIC_B0, OF_SCENARIOS, TRUE
@@ -115,16 +116,27 @@ def open_result(source: str | Path) -> xr.Dataset:
     """A stored result, from its folder or its file. Values are read only as they are used."""
     path = Path(source) / FILE_NAME if Path(source).is_dir() else Path(source)
     if not path.exists() and (path.parent / ".blocks").is_dir():
-        raise InputError(f"{path.parent}: the run is not finished. Give `mse run` again to go on.")
+        raise InputError(
+            tr(
+                "{folder}: the run is not finished. Give `mse run` again to go on.",
+                folder=path.parent,
+            )
+        )
     if read_bytes(path, limit=2**62, count=4) != b"\x89HDF":
-        raise InputError(f"{path}: not a result of fishery-mse: it is no netCDF-4 file.")
+        raise InputError(
+            tr("{path}: not a result of fishery-mse: it is no netCDF-4 file.", path=path)
+        )
     try:
         result = handles.open_lazily(path)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(
-            f"{path}: the file is truncated or damaged. Copy it again, or run the experiment again."
+            tr(
+                "{path}: the file is truncated or damaged. Copy it again, or run the experiment "
+                "again.",
+                path=path,
+            )
         ) from None
     try:
         return _told_what_it_lacks(checked(result, path))
@@ -139,23 +151,37 @@ def _told_what_it_lacks(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def checked(result: xr.Dataset, where: object = "the dataset") -> xr.Dataset:
+def checked(result: xr.Dataset, where: object = None) -> xr.Dataset:
+    where = where or tr("the dataset")
     found = result.attrs.get("format_version")
     if not isinstance(found, int | np.integer) or "experiment" not in result.attrs:
-        raise InputError(f"{where}: not a result of fishery-mse: another program wrote it.")
+        raise InputError(
+            tr("{where}: not a result of fishery-mse: another program wrote it.", where=where)
+        )
     if found > FORMAT_VERSION:
         raise InputError(
-            f"{where}: it has format version {found}, from a newer fishery-mse; this one reads up "
-            f"to version {FORMAT_VERSION}. Upgrade fishery-mse."
+            tr(
+                "{where}: it has format version {found}, from a newer fishery-mse; this one reads "
+                "up to version {format_version}. Upgrade fishery-mse.",
+                where=where,
+                found=found,
+                format_version=FORMAT_VERSION,
+            )
         )
     for name in (*_REQUIRED, *ASSESSED, *(TRUE if found > 1 else ())):
         if name not in result:
-            raise InputError(f"{where}: not a whole result of fishery-mse: '{name}' is missing.")
+            raise InputError(
+                tr(
+                    "{where}: not a whole result of fishery-mse: '{name}' is missing.",
+                    where=where,
+                    name=name,
+                )
+            )
     try:
         _ = experiment_of(result)["scenarios"]
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{where}: its record of the experiment is damaged. Run it again."
+            tr("{where}: its record of the experiment is damaged. Run it again.", where=where)
         ) from None
     return result
 
@@ -164,7 +190,9 @@ def as_result(source: xr.Dataset | str | Path) -> xr.Dataset:
     result = checked(source) if isinstance(source, xr.Dataset) else open_result(source)
     for dimension in ("om", "procedure", "replicate", "step"):
         if dimension not in result.dims:
-            raise InputError(f"Select with a list, as in result.sel({dimension}=[...]).")
+            raise InputError(
+                tr("Select with a list, as in result.sel({dimension}=[...]).", dimension=dimension)
+            )
     return result
 
 

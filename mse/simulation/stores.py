@@ -16,16 +16,16 @@ import psutil
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from mse.errors import FileInUse, InputError
+from mse.errors import FileInUse, InputError, os_reason
 from mse.formats.ledger import recording
 from mse.formats.text import replacing
+from mse.messages import figure, tr
 from mse.simulation import fingerprint, handles, result, scenario_values
 from mse.simulation.grid import Block, Grid
 from mse.simulation.record import Arrays, dtype
 from mse.study.catalogue import reference_to
 
 _SPARE_BYTES = 20 * 2**20
-_FEWER = "use fewer replicates, years or cells"
 
 
 class Store(Protocol):
@@ -41,7 +41,7 @@ class Store(Protocol):
 
 
 def _gigabytes(size: float) -> str:
-    return f"{size / 1e9:,.2f} GB"
+    return figure(size / 1e9, ",.2f") + " GB"
 
 
 class MemoryStore:
@@ -49,9 +49,13 @@ class MemoryStore:
         available = psutil.virtual_memory().available
         if grid.result_bytes > 0.8 * available:
             raise InputError(
-                f"{grid.experiment.path}: the result needs {_gigabytes(grid.result_bytes)} of "
-                f"memory and {_gigabytes(available)} is free. Pass out= to stream it to a folder, "
-                f"or {_FEWER}."
+                tr(
+                    "{path}: the result needs {result_bytes} of memory and {available} is free. "
+                    "Pass out= to stream it to a folder, or use fewer replicates, years or cells.",
+                    path=grid.experiment.path,
+                    result_bytes=_gigabytes(grid.result_bytes),
+                    available=_gigabytes(available),
+                )
             )
         self._grid, experiment = grid, grid.experiment
         cells = len(experiment.scenarios), len(experiment.variants)
@@ -89,14 +93,19 @@ class MemoryStore:
 def locked(folder: Path) -> Iterator[None]:
     """Keeps other runs out of a folder. The system lifts the lock if this process is killed."""
     if folder.is_file():
-        raise InputError(f"{folder}: this is a file. Name a folder for the results.")
+        raise InputError(
+            tr("{folder}: this is a file. Name a folder for the results.", folder=folder)
+        )
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".lock", timeout=0)
     try:
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"{folder}: another run is writing here. Wait for it, or choose another folder."
+            tr(
+                "{folder}: another run is writing here. Wait for it, or choose another folder.",
+                folder=folder,
+            )
         ) from None
     try:
         yield
@@ -142,8 +151,11 @@ class DiskStore:
         if (self._blocks / f"replaces-{self._fingerprint}").exists():
             return False
         raise InputError(
-            f"{self._path.parent}: this folder holds a different result (another experiment, seed, "
-            "plugin or version). Choose another folder, or add --force to replace it."
+            tr(
+                "{folder}: this folder holds a different result (another experiment, seed, plugin "
+                "or version). Choose another folder, or add --force to replace it.",
+                folder=self._path.parent,
+            )
         )
 
     def pending(self) -> list[Block]:
@@ -155,9 +167,12 @@ class DiskStore:
         cells = set(self._names.values())
         if stored and not self._force and not any(p.name.split("-")[0] in cells for p in stored):
             raise InputError(
-                f"{self._path.parent}: this folder holds the unfinished work of a different run "
-                "(another experiment, seed, plugin or version). Give that run's command again to "
-                "finish it, choose another folder, or add --force to discard it."
+                tr(
+                    "{folder}: this folder holds the unfinished work of a different run (another "
+                    "experiment, seed, plugin or version). Give that run's command again to "
+                    "finish it, choose another folder, or add --force to discard it.",
+                    folder=self._path.parent,
+                )
             )
         self._blocks.mkdir(exist_ok=True)
         if self._force:
@@ -174,9 +189,14 @@ class DiskStore:
         free = shutil.disk_usage(self._path.parent).free
         if needed + _SPARE_BYTES > free:
             raise InputError(
-                f"{self._path.parent}: the run needs {_gigabytes(needed + _SPARE_BYTES)} more on "
-                f"this disk, which has {_gigabytes(free)} free. Free some space and give the same "
-                f"command again, or {_FEWER}."
+                tr(
+                    "{folder}: the run needs {needed} more on this disk, which has {free} free. "
+                    "Free some space and give the same command again, or use fewer replicates, "
+                    "years or cells.",
+                    folder=self._path.parent,
+                    needed=_gigabytes(needed + _SPARE_BYTES),
+                    free=_gigabytes(free),
+                )
             )
 
     def arrays_for(self, block: Block) -> None:
@@ -192,16 +212,20 @@ class DiskStore:
             with replacing(path) as scratch:
                 yield scratch
         except FileInUse as error:
-            error.args = (f"{error} The finished blocks are kept.",)
+            error.args = (tr("{error} The finished blocks are kept.", error=error),)
             raise
         except (OSError, RuntimeError) as error:  # HDF5 raises either
             full = f"errno = {errno.ENOSPC}," in str(error) or f"[Errno {errno.ENOSPC}]" in str(
                 error
             )
-            cause = "the disk is full" if full else getattr(error, "strerror", None) or error
+            cause = tr("the disk is full") if full else os_reason(error)
             raise InputError(
-                f"{self._path.parent}: cannot write ({cause}). The finished blocks are kept: "
-                "mend this and give the same command again."
+                tr(
+                    "{folder}: cannot write ({cause}). The finished blocks are kept: mend this "
+                    "and give the same command again.",
+                    folder=self._path.parent,
+                    cause=cause,
+                )
             ) from None
 
     def finish(self) -> xr.Dataset:

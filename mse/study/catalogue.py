@@ -10,6 +10,7 @@ from typing import Any
 from mse.errors import InputError, suggest
 from mse.formats.text import read_text, relative, write_text
 from mse.formats.toml import read_toml
+from mse.messages import tr, word
 
 KINDS = ("experiments", "operating_models", "procedures", "datasets")
 
@@ -50,8 +51,11 @@ def locate(entry: str | Path, kind: str, folder: Path = Path(), where: str = "")
     if isinstance(entry, str) and entry in names:
         if inside.is_file():
             raise InputError(
-                f"'{entry}' is both a bundled study and a folder here. For yours, write "
-                f"./{entry}; for the bundled one, work from another folder."
+                tr(
+                    "'{entry}' is both a bundled study and a folder here. For yours, write "
+                    "./{entry}; for the bundled one, work from another folder.",
+                    entry=entry,
+                )
             )
         return names[entry]
     for candidate in (path, path.with_name(f"{path.name or '_'}.toml"), inside):
@@ -59,8 +63,13 @@ def locate(entry: str | Path, kind: str, folder: Path = Path(), where: str = "")
             return candidate
     noun = kind.removesuffix("s").replace("_", " ")
     raise InputError(
-        f"{where}{path}: no such file, and no bundled {noun} has this name. "
-        f"{suggest(Path(entry).stem, names)}"
+        tr(
+            "{where}{path}: no such file, and no bundled {noun} has this name. {cure}",
+            where=where,
+            path=path,
+            noun=word(noun),
+            cure=suggest(Path(entry).stem, names),
+        )
     )
 
 
@@ -79,10 +88,19 @@ def new_study(folder: str | Path, source: str = "pomada-industrial") -> Path:
     folder, experiments = Path(folder), bundled("experiments")
     if source not in experiments:
         raise InputError(
-            f"--from: no bundled experiment is '{source}'. {suggest(source, experiments)}"
+            tr(
+                "--from: no bundled experiment is '{source}'. {cure}",
+                source=source,
+                cure=suggest(source, experiments),
+            )
         )
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
-        raise InputError(f"{folder}: this already exists and is not empty. Choose another name.")
+        raise InputError(
+            tr(
+                "{folder}: this already exists and is not empty. Choose another name.",
+                folder=folder,
+            )
+        )
     text, document = read_text(experiments[source]), read_toml(experiments[source])
     for kind in ("operating_models", "procedures"):
         (folder / kind).mkdir(parents=True)

@@ -9,6 +9,7 @@ import pandas as pd
 from mse.errors import InputError
 from mse.formats.toml import read_toml
 from mse.management.procedure import Procedure
+from mse.messages import tr
 from mse.population.arrays import take
 from mse.study.catalogue import KINDS, bundled, locate
 from mse.study.doubts import study_doubts
@@ -27,7 +28,9 @@ def check_file(source: str | Path, plugins: Iterable[str | Path]) -> pd.DataFram
     path = locate(source, kind)
     keys = read_toml(path).keys() - {"title"}
     if "data" in keys:
-        raise InputError(f"{path}: this is an assessment's file. Check it with `mse fit`.")
+        raise InputError(
+            tr("{path}: this is an assessment's file. Check it with `mse fit`.", path=path)
+        )
     if keys & ExperimentSpec.model_fields.keys():
         experiment = load_experiment(path, plugins=plugins)
         scenarios, variants = experiment.scenarios, experiment.variants

@@ -8,6 +8,7 @@ import numpy as np
 from mse.formats.toml import flatten
 from mse.management.estimate import ESTIMATORS
 from mse.management.rules import RULES
+from mse.messages import tr
 from mse.population.age_structured import age_stock
 from mse.population.model_spec import ModelSpec
 from mse.population.plausibility import biology_doubts
@@ -33,10 +34,13 @@ def study_doubts(scenarios: Sequence[Scenario], variants: Sequence[Variant]) -> 
     for scenario in scenarios:
         if reads_cpue and "sigma" not in scenario.truth.spec.observation.cpue.model_fields_set:
             found.append(
-                f"{scenario.path.name}: an estimator reads CPUE, which has no error here. Set "
-                "observation.cpue.sigma, to 0 if you mean it."
+                tr(
+                    "{file}: an estimator reads CPUE, which has no error here. Set "
+                    "observation.cpue.sigma, to 0 if you mean it.",
+                    file=scenario.path.name,
+                )
             )
-        where = f"{scenario.path.name}, scenario '{scenario.name}'"
+        where = tr("{file}, scenario '{scenario}'", file=scenario.path.name, scenario=scenario.name)
         found += [f"{where}: {text}" for text in _of_scenario(scenario)]
     found += [text for variant in variants for text in procedure_doubts(variant)]
     return list(dict.fromkeys(found))
@@ -46,13 +50,17 @@ def procedure_doubts(variant: Variant) -> Iterator[str]:
     rule, estimator = variant.procedure.rule, variant.procedure.estimator
     if (variant.procedure.max_increase or 0) >= _PERCENT:
         yield (
-            f"'{variant.name}': max_increase is a fraction, so {variant.procedure.max_increase:g} "
-            "limits next to nothing. For 15%, write 0.15."
+            tr(
+                "'{variant}': max_increase is a fraction, so {max_increase:g} limits next to "
+                "nothing. For 15%, write 0.15.",
+                variant=variant.name,
+                max_increase=variant.procedure.max_increase,
+            )
         )
     if RULES.replaces_built_in(rule):
-        yield f"Your own rule '{rule.kind}' is used, not the built-in one."
+        yield tr("Your own rule '{kind}' is used, not the built-in one.", kind=rule.kind)
     if ESTIMATORS.replaces_built_in(estimator):
-        yield f"Your own estimator '{estimator.kind}' is used, not the built-in one."
+        yield tr("Your own estimator '{kind}' is used, not the built-in one.", kind=estimator.kind)
 
 
 def model_doubts(scenario: Scenario) -> list[str]:
@@ -68,8 +76,14 @@ def _departs_from_fit(spec: ModelSpec) -> Iterator[str]:
     for key, fitted in spec.sources.fitted_with.items():
         if isinstance(now.get(key), float) and not math.isclose(now[key], fitted, rel_tol=1e-4):
             yield (
-                f"{key} is {now[key]:g}, but the fit behind this model held it at {fitted:g}, and "
-                "its status rests on that. Fit again with the new value; or try it as a scenario."
+                tr(
+                    "{key} is {now:g}, but the fit behind this model held it at {fitted:g}, and "
+                    "its status rests on that. Fit again with the new value; or try it as a "
+                    "scenario.",
+                    key=key,
+                    now=now[key],
+                    fitted=fitted,
+                )
             )
 
 
@@ -109,8 +123,12 @@ def _settles_off_b0(spec: ModelSpec) -> Iterator[str]:
     level = unfished_over_b0(spec)
     if abs(level - 1) > _B0_TOLERANCE:
         yield (
-            f"never fished, the stock would settle at {level:.2f} of B0, which the reference "
-            f"points rest on. {_why_off_b0(spec)}"
+            tr(
+                "never fished, the stock would settle at {level:.2f} of B0, which the reference "
+                "points rest on. {why}",
+                level=level,
+                why=_why_off_b0(spec),
+            )
         )
 
 
@@ -120,13 +138,15 @@ def _why_off_b0(spec: ModelSpec) -> str:
         factors = np.exp(spec.recruitment.seasonal)
         shares = ", ".join(f"{share:.3g}" for share in (factors / factors.sum()).round(4))
         if abs(factors.mean() - 1) > _B0_TOLERANCE / 2:
-            return (
-                f"recruitment.seasonal multiplies the year's recruits by {factors.mean():.2f}. "
-                f"For seasons that add up to 1, write recruitment.shares = [{shares}] in its place."
+            return tr(
+                "recruitment.seasonal multiplies the year's recruits by {mean:.2f}. For seasons "
+                "that add up to 1, write recruitment.shares = [{shares}] in its place.",
+                mean=factors.mean(),
+                shares=shares,
             )
     if spec.recruitment.productivity != 1 or spec.recruitment.shifts:
-        return "They take recruitment.productivity as 1. Check that you mean this."
-    return "Its recruits come from a season whose SSB is far from the year's mean."
+        return tr("They take recruitment.productivity as 1. Check that you mean this.")
+    return tr("Its recruits come from a season whose SSB is far from the year's mean.")
 
 
 def _recruits_out_of_step(spec: ModelSpec) -> Iterator[str]:
@@ -136,7 +156,13 @@ def _recruits_out_of_step(spec: ModelSpec) -> Iterator[str]:
     wanted = max(biology.first_age - 1, 0)
     if "first_age" in biology.model_fields_set and recruitment.lag != wanted:
         yield (
-            f"biology.first_age is {biology.first_age}, but with recruitment.lag = "
-            f"{recruitment.lag} recruits come from the SSB of {recruitment.lag + 1} step(s) "
-            f"before. For the SSB that spawned them, set recruitment.lag = {wanted}."
+            tr(
+                "biology.first_age is {first_age}, but with recruitment.lag = {lag} recruits come "
+                "from the SSB of {steps} step(s) before. For the SSB that spawned them, set "
+                "recruitment.lag = {wanted}.",
+                first_age=biology.first_age,
+                lag=recruitment.lag,
+                steps=recruitment.lag + 1,
+                wanted=wanted,
+            )
         )

@@ -21,6 +21,7 @@ from mse.management.probing import check_independence
 from mse.management.procedure import Procedure
 from mse.management.registry import BUILT_IN, load_plugin
 from mse.management.rules import RULES
+from mse.messages import tr, word
 from mse.study.catalogue import locate
 from mse.study.indicator_names import OF_LIMITS, split_percentile
 from mse.study.models import ModelFile, Scenario
@@ -77,7 +78,14 @@ class Experiment:
         shared: dict[tuple[int, str], Plan] = {}
         for scenario in {s.name: s for s in (*self.scenarios, *self.steered_by.values())}.values():
             for variant in self.variants:
-                with placing(f"{variant.path}, '{variant.name}' on {scenario.path.name}"):
+                with placing(
+                    tr(
+                        "{path}, '{variant}' on {file}",
+                        path=variant.path,
+                        variant=variant.name,
+                        file=scenario.path.name,
+                    )
+                ):
                     key = id(scenario.believed), variant.name
                     if key not in shared:
                         shared[key] = self._plan(scenario, variant.procedure)
@@ -144,10 +152,19 @@ def load_experiment(
         for overrides in (file.variants or {"": {}}).values()
     )
     if cells > limits.CELLS:
-        count = f"{cells:,}" if cells < 10**30 else f"about 1e{math.log10(cells):.0f}"
+        count = (
+            f"{cells:,}"
+            if cells < 10**30
+            else tr("about 1e{exponent:.0f}", exponent=math.log10(cells))
+        )
         raise InputError(
-            f"{path}: sweep: the grid has {count} cells, past the limit of {limits.CELLS:,}. "
-            "Sweep fewer values, or split the experiment."
+            tr(
+                "{path}: sweep: the grid has {count} cells, past the limit of {most:,}. Sweep "
+                "fewer values, or split the experiment.",
+                path=path,
+                count=count,
+                most=limits.CELLS,
+            )
         )
     all_scenarios, steered_by = _scenarios(model_files, model_sweep, spec, path)
     variants = select(_variants(procedure_files, procedure_sweep, path), procedures, "procedure")
@@ -176,7 +193,14 @@ def _paths(path: Path, kind: str, entries: list[str]) -> list[Path]:
     found = [locate(entry, kind, path.parent, f"{path}: {kind}: ") for entry in entries]
     for stem, count in Counter(file.stem for file in found).items():
         if count > 1:
-            raise InputError(f"{path}: {kind}: two files are named '{stem}'. Rename or remove one.")
+            raise InputError(
+                tr(
+                    "{path}: {kind}: two files are named '{stem}'. Rename or remove one.",
+                    path=path,
+                    kind=kind,
+                    stem=stem,
+                )
+            )
     return found
 
 
@@ -208,9 +232,15 @@ def _scenarios(
     for own_name, scenario in found if spec.steering_stock is not None else ():
         if (spec.steering_stock, own_name) not in by_stock:
             raise InputError(
-                f"{path}: steering_stock: no operating model has stock = '{spec.steering_stock}' "
-                f"and a scenario '{own_name or 'base'}' for {scenario.path.name} to follow. "
-                "Give every stock the same scenarios."
+                tr(
+                    "{path}: steering_stock: no operating model has stock = '{steering_stock}' "
+                    "and a scenario '{scenario}' for {file} to follow. Give every stock the same "
+                    "scenarios.",
+                    path=path,
+                    steering_stock=spec.steering_stock,
+                    scenario=own_name or "base",
+                    file=scenario.path.name,
+                )
             )
         if scenario.truth.spec.stock != spec.steering_stock:
             steered_by[scenario.name] = by_stock[str(spec.steering_stock), own_name]
@@ -230,12 +260,19 @@ def _variants(files: list[ProcedureFile], sweep: Sweep, path: Path) -> list[Vari
                 try:
                     variants.append(file.variant(swept_name, swept))
                 except InputError as error:
-                    note = f" (with the sweep of {path})" if own.values else ""
+                    note = tr(" (with the sweep of {path})", path=path) if own.values else ""
                     raise InputError(f"{error}{note}") from None
     for key in sweep.values.keys() - used:
         part, _, parameter = key.partition(".")
         known = {name for v in variants for name in type(getattr(v.procedure, part)).model_fields}
-        raise InputError(f"{path}: sweep.{key}: unknown key. {suggest(parameter, sorted(known))}")
+        raise InputError(
+            tr(
+                "{path}: sweep.{key}: unknown key. {cure}",
+                path=path,
+                key=key,
+                cure=suggest(parameter, sorted(known)),
+            )
+        )
     return variants
 
 
@@ -247,7 +284,14 @@ def select(items: list[Named], names: Sequence[str], noun: str) -> list[Named]:
     known = [item.name for item in items]
     for name in names:
         if name not in known:
-            raise InputError(f"There is no {noun} '{name}'. {suggest(name, known)}")
+            raise InputError(
+                tr(
+                    "There is no {noun} '{name}'. {cure}",
+                    noun=word(noun),
+                    name=name,
+                    cure=suggest(name, known),
+                )
+            )
     return [item for item in items if not names or item.name in names]
 
 
@@ -256,29 +300,51 @@ def _check_grid(experiment: Experiment) -> None:
     for key, items in (("operating_models", scenarios), ("procedures", experiment.variants)):
         for name, count in Counter(item.name for item in items).items():
             if count > 1:
-                raise InputError(f"{path}: {key}: '{name}' is there twice. Rename one.")
+                raise InputError(
+                    tr(
+                        "{path}: {key}: '{name}' is there twice. Rename one.",
+                        path=path,
+                        key=key,
+                        name=name,
+                    )
+                )
     for key in ("first_year", "steps_per_year"):
         if len({getattr(s.truth.spec, key) for s in scenarios}) > 1:
-            raise InputError(f"{path}: operating_models: all must have the same {key}.")
+            raise InputError(
+                tr("{path}: operating_models: all must have the same {key}.", path=path, key=key)
+            )
     if experiment.steps > limits.STEPS:
         raise InputError(
-            f"{path}: years: {experiment.steps:,} steps is past the limit of {limits.STEPS:,}."
+            tr(
+                "{path}: years: {steps:,} steps is past the limit of {most_steps:,}.",
+                path=path,
+                steps=experiment.steps,
+                most_steps=limits.STEPS,
+            )
         )
     for scenario in scenarios:
         _refuse_late_shifts(scenario, experiment.first_year + experiment.spec.years)
     if not any(scenario.weight for scenario in scenarios):
-        raise InputError(f"{path}: every scenario has weight 0. Give one a positive weight.")
+        raise InputError(
+            tr("{path}: every scenario has weight 0. Give one a positive weight.", path=path)
+        )
     if not any(scenario.weight for scenario in scenarios if scenario.role == "reference"):
         raise InputError(
-            f"{path}: robustness scenarios are never ranked on or tuned to, so include another "
-            "scenario with a positive weight."
+            tr(
+                "{path}: robustness scenarios are never ranked on or tuned to, so include another "
+                "scenario with a positive weight.",
+                path=path,
+            )
         )
     for steering in experiment.steered_by.values():
         efforts = all(v.procedure.control == "effort" for v in experiment.variants)
         if not efforts or not (steering.believed.start_f > 0).all():
             raise InputError(
-                f"{path}: steering_stock: other stocks follow its change in effort, so every "
-                'procedure needs control = "effort", and its starting F must be above zero.'
+                tr(
+                    "{path}: steering_stock: other stocks follow its change in effort, so every "
+                    'procedure needs control = "effort", and its starting F must be above zero.',
+                    path=path,
+                )
             )
     for variant in experiment.variants:
         plan = experiment.plans[scenarios[0].name, variant.name]
@@ -296,8 +362,12 @@ def _check_judging(experiment: Experiment) -> None:
         if not np.isfinite(scenario.true_reference(experiment.steps).b_target).all():
             raise KeyProblem(
                 "indicators.reference",
-                f"the true stock of scenario '{scenario.name}' cannot last at the target, or has "
-                'no MSY, in some draw. Use "assessed", or another basis for the reference points.',
+                tr(
+                    "the true stock of scenario '{scenario}' cannot last at the target, or has no "
+                    'MSY, in some draw. Use "assessed", or another basis for the reference '
+                    "points.",
+                    scenario=scenario.name,
+                ),
             )
 
 
@@ -305,14 +375,16 @@ def check_measurable(experiment: Experiment, indicator: str, key: str) -> None:
     check_indicator(indicator, own_indicators(), key)
     base = split_percentile(indicator)[0]
     if base == "dynamic_depletion" and not experiment.spec.indicators.stores_dynamic_b0:
-        raise KeyProblem(key, f"{indicator} needs indicators.dynamic_b0 = true.")
+        raise KeyProblem(
+            key, tr("{indicator} needs indicators.dynamic_b0 = true.", indicator=indicator)
+        )
     if base in OF_LIMITS and all(v.procedure.control == "effort" for v in experiment.variants):
-        raise KeyProblem(key, f'{indicator} needs control = "catch".')
+        raise KeyProblem(key, tr('{indicator} needs control = "catch".', indicator=indicator))
     has_lengths = (
         s.truth.spec.biology and s.truth.spec.biology.growth for s in experiment.scenarios
     )
     if base == "mean_length" and not all(has_lengths):
-        raise KeyProblem(key, "mean_length needs models with growth. Choose another indicator.")
+        raise KeyProblem(key, tr("mean_length needs models with growth. Choose another indicator."))
 
 
 def _refuse_late_shifts(scenario: Scenario, end: int) -> None:
@@ -321,6 +393,11 @@ def _refuse_late_shifts(scenario: Scenario, end: int) -> None:
         return
     if all(shift.year >= end for shift in (*true.shifts, *believed.shifts)):
         raise InputError(
-            f"{scenario.path}, scenario '{scenario.name}': recruitment.shifts: would change "
-            f"nothing: the projection ends in {end - 1}. Shift earlier, or run more years."
+            tr(
+                "{path}, scenario '{scenario}': recruitment.shifts: would change nothing: the "
+                "projection ends in {year}. Shift earlier, or run more years.",
+                path=scenario.path,
+                scenario=scenario.name,
+                year=end - 1,
+            )
         )

@@ -12,6 +12,7 @@ from mse.formats.schema import NonNegative, Spec, Text, placing, validate, with_
 from mse.formats.tables import read_table
 from mse.formats.text import relative
 from mse.formats.toml import Document, flatten, merge, named_tables, read_toml
+from mse.messages import tr
 from mse.population.arrays import draws
 from mse.population.model import (
     Assessed,
@@ -94,7 +95,7 @@ class ModelFile:
         return [self.scenario(*named) for named in (self.scenarios or {"base": {}}).items()]
 
     def scenario(self, name: str, overrides: Document) -> Scenario:
-        where = f"{self.path}, scenario '{name}'"
+        where = tr("{path}, scenario '{name}'", path=self.path, name=name)
         label = {key: value for key, value in overrides.items() if key in _Label.model_fields}
         labelled = validate(_Label, label, where)
         changes = {key: value for key, value in overrides.items() if key not in label}
@@ -103,7 +104,9 @@ class ModelFile:
         spec = validate(ModelSpec, overridden(assessment.document, changes), where)
         spec = _on_believed_classes(spec, assessment)
         if (spec.biology is None) != (assessment.spec.biology is None):
-            raise InputError(f"{where}: another population model needs a file of its own.")
+            raise InputError(
+                tr("{where}: another population model needs a file of its own.", where=where)
+            )
         changed = {key for key, _ in flatten(changes)}
         with placing(where):
             refuse_idle_keys(
@@ -151,7 +154,11 @@ class ModelFile:
 
     def _with_posterior(self, posterior: Posterior) -> Document:
         document = posterior.fill(self._document)
-        validate(ModelSpec, document, f"{self.path}, with the columns of {posterior.path.name}")
+        validate(
+            ModelSpec,
+            document,
+            tr("{path}, with the columns of {file}", path=self.path, file=posterior.path.name),
+        )
         posterior.check(document)
         return document
 
@@ -160,7 +167,13 @@ class ModelFile:
             return {}
         path = relative(self.path.parent, spec.history.file)
         if not path.is_file():
-            raise InputError(f"{self.path}: history.file: {path} is missing. Check the path.")
+            raise InputError(
+                tr(
+                    "{path}: history.file: {missing} is missing. Check the path.",
+                    path=self.path,
+                    missing=path,
+                )
+            )
         table = read_table(path, spec.history.decimal, spec.history.sheet)
         table = table.in_order("step")
         table.series("step")

@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.formats.schema import KeyProblem
 from mse.formats.toml import flatten
+from mse.messages import tr
 from mse.population.model_spec import ModelSpec
 
 #: Keys that need another to be off some value. Setting both, as a sweep does, is no slip.
@@ -29,29 +30,29 @@ def refuse_idle_keys(
         at_rest = after.get(other) == value and other not in changed and other not in drawn
         on_ricker = key == "recruitment.lag" and after.get("recruitment.curve") == "ricker"
         if key in changed and at_rest and not on_ricker:
-            idle.setdefault(key, f"{other} is {value}. Set that too.")
+            idle.setdefault(key, tr("{other} is {value}. Set that too.", other=other, value=value))
     for key, why in idle.items():
         if before.get(key) != after.get(key):
-            raise KeyProblem(key, f"would change nothing: {why}")
+            raise KeyProblem(key, tr("would change nothing: {why}", why=why))
 
 
 def _idle_keys(spec: ModelSpec, unchanged: ModelSpec) -> Iterator[tuple[str, str]]:
     if spec.reference.basis == "msy":
-        yield "reference.target", 'the basis is MSY. Set reference.basis = "depletion" too.'
+        yield "reference.target", tr('the basis is MSY. Set reference.basis = "depletion" too.')
     for name, fleet in spec.fleets.items():
         if (
             fleet.seasonal
             and name in unchanged.fleets
             and _only_rescaled(fleet.seasonal, unchanged.fleets[name].seasonal)
         ):
-            yield f"fleets.{name}.seasonal", "it is scaled to mean 1. Change the fleet's share."
+            yield f"fleets.{name}.seasonal", tr("it is scaled to mean 1. Change the fleet's share.")
     if spec.biology and spec.biology.ssb_from_age is None:
-        yield "biology.first_age", "it only names the ages. Change recruitment.lag."
+        yield "biology.first_age", tr("it only names the ages. Change recruitment.lag.")
     if spec.recruitment:
         if any(shift.year <= spec.first_year for shift in spec.recruitment.shifts):
-            yield "recruitment.productivity", "a shift replaces it from the start. Set shifts."
+            yield "recruitment.productivity", tr("a shift replaces it from the start. Set shifts.")
         if spec.recruitment.curve == "constant":
-            yield "recruitment.lag", "constant recruitment does not follow SSB. Change curve."
+            yield "recruitment.lag", tr("constant recruitment does not follow SSB. Change curve.")
     if spec.production:
         yield from _idle_in_production(spec)
 
@@ -68,9 +69,16 @@ def _idle_in_production(spec: ModelSpec) -> Iterator[tuple[str, str]]:
     regimes = spec.production.regimes
     for key in ("r", "k", "p"):
         if regimes and all(getattr(regime, key) is not None for regime in regimes.values()):
-            cure = f"Set production.regimes.{next(iter(regimes))}.{key} and the others'"
-            cure += ", or production.productivity." if key == "r" else "."
-            yield f"production.{key}", f"every regime has its own. {cure}"
-    yield "observation.cpue.timing", "a production model is seen at each step's start. Remove it."
+            cure = tr(
+                "Set production.regimes.{regime}.{key} and the others'",
+                regime=next(iter(regimes)),
+                key=key,
+            )
+            cure += tr(", or production.productivity.") if key == "r" else "."
+            yield f"production.{key}", tr("every regime has its own. {cure}", cure=cure)
+    yield (
+        "observation.cpue.timing",
+        tr("a production model is seen at each step's start. Remove it."),
+    )
     for key in ("sample_size", "effective_size", "fleet"):
-        yield f"observation.lengths.{key}", "a production model has no lengths. Remove it."
+        yield f"observation.lengths.{key}", tr("a production model has no lengths. Remove it.")

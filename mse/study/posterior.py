@@ -13,6 +13,7 @@ from mse.formats.schema import validate
 from mse.formats.tables import read_table
 from mse.formats.text import plain, read_bytes, relative
 from mse.formats.toml import Document
+from mse.messages import tr
 from mse.population.model_spec import ModelSpec, TableFile
 
 #: Columns that only number the rows. R's posterior package puts a full stop before their names.
@@ -39,8 +40,12 @@ class Posterior:
                 _put(filled, key.split("."), float(value), overwrite=row is not None)
             except (TypeError, IndexError, AttributeError, ValueError):
                 raise InputError(
-                    f"{self.path}: column '{key}' is not a number of the operating model. Name "
-                    "columns by their keys, and a list's values from 0, as in start.numbers.0."
+                    tr(
+                        "{path}: column '{key}' is not a number of the operating model. Name "
+                        "columns by their keys, and a list's values from 0, as in start.numbers.0.",
+                        path=self.path,
+                        key=key,
+                    )
                 ) from None
         return filled
 
@@ -50,12 +55,22 @@ class Posterior:
             int(f(values)) for values in self.columns.values() for f in (np.argmin, np.argmax)
         }
         for row in sorted(extremes):
-            spec = validate(ModelSpec, self.fill(document, row), f"{self.path}, draw {row + 1}")
+            spec = validate(
+                ModelSpec,
+                self.fill(document, row),
+                tr("{path}, draw {row}", path=self.path, row=row + 1),
+            )
         biology = spec.biology
         bins = len(biology.length_bins.midpoints) if biology and biology.length_bins else 1
         if biology and len(self) * biology.ages * bins > limits.POSTERIOR_VALUES:
             most = limits.POSTERIOR_VALUES // (biology.ages * bins)
-            raise InputError(f"{self.path}: too many draws for this model. Thin them to {most:,}.")
+            raise InputError(
+                tr(
+                    "{path}: too many draws for this model. Thin them to {most:,}.",
+                    path=self.path,
+                    most=most,
+                )
+            )
 
 
 def _middle(key: str, values: np.ndarray) -> float:
@@ -84,16 +99,32 @@ def _put(table: Any, path: list[str], value: float, overwrite: bool) -> None:
 def read_posterior(table: TableFile, model_path: Path) -> Posterior:
     path = relative(model_path.parent, table.file)
     if not path.is_file():
-        raise InputError(f"{model_path}: posterior.file: {path} is missing. Check the path.")
+        raise InputError(
+            tr(
+                "{model_path}: posterior.file: {path} is missing. Check the path.",
+                model_path=model_path,
+                path=path,
+            )
+        )
     is_netcdf = read_bytes(path, count=4).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02"))
     columns = _read_netcdf(path) if is_netcdf else _read_columns(path, table)
     if not columns:
-        raise InputError(f"{path}: there are no draws. Give a column for each key that varies.")
+        raise InputError(
+            tr("{path}: there are no draws. Give a column for each key that varies.", path=path)
+        )
     for key in columns:
         if key.count(".") > limits.KEY_DEPTH:
-            raise InputError(f"{path}: '{key:.80}' is no key of a model. Remove the column.")
+            raise InputError(
+                tr(
+                    "{path}: '{key:.80}' is no key of a model. Remove the column.",
+                    path=path,
+                    key=key,
+                )
+            )
         if key.startswith(_SHARED):
-            raise InputError(f"{path}: '{key}' cannot vary by draw. Remove the column.")
+            raise InputError(
+                tr("{path}: '{key}' cannot vary by draw. Remove the column.", path=path, key=key)
+            )
     return Posterior(path, columns)
 
 
@@ -105,7 +136,9 @@ def _read_columns(path: Path, source: TableFile) -> dict[str, np.ndarray]:
         # Stan ends the names of its sampler's own columns with two underscores.
         if name.lower().lstrip(".") not in _COUNTERS and not name.endswith("__"):
             if _key(name) in columns:
-                raise InputError(f"{path}: two columns are named '{name}'. Remove one.")
+                raise InputError(
+                    tr("{path}: two columns are named '{name}'. Remove one.", path=path, name=name)
+                )
             columns[_key(name)] = table.numbers(table.use(position, "draws"))
     return columns
 
@@ -128,7 +161,12 @@ def _read_netcdf(path: Path) -> dict[str, np.ndarray]:
         raise FileInUse(path) from None
     except Exception as error:  # the readers fail in every way on a file that is cut short
         raise InputError(
-            f"{path}: cannot be read as netCDF ({error!s:.200}). Is it cut short? Save it again."
+            tr(
+                "{path}: cannot be read as netCDF ({error!s:.200}). Is it cut short? Save it "
+                "again.",
+                path=path,
+                error=error,
+            )
         ) from None
     first = next(iter(draws.data_vars.values()), xr.DataArray())
     along: list[Any] = [dim for dim in ("chain", "draw") if dim in draws.dims] or list(
@@ -137,9 +175,21 @@ def _read_netcdf(path: Path) -> dict[str, np.ndarray]:
     columns = {}
     for name, variable in draws.data_vars.items():
         if not set(along) <= set(variable.dims) or not 0 < variable.ndim <= len(along) + 1:
-            raise InputError(f"{path}: '{name}' should have a value, or a list, for each draw.")
+            raise InputError(
+                tr(
+                    "{path}: '{name}' should have a value, or a list, for each draw.",
+                    path=path,
+                    name=name,
+                )
+            )
         if variable.dtype.kind not in "fiu" or not variable.size or not np.isfinite(variable).all():
-            raise InputError(f"{path}: '{name}' has a missing or infinite value. Drop that draw.")
+            raise InputError(
+                tr(
+                    "{path}: '{name}' has a missing or infinite value. Drop that draw.",
+                    path=path,
+                    name=name,
+                )
+            )
         values = variable.transpose(*along, ...).to_numpy().astype(float)
         if variable.ndim == len(along):
             columns[str(name)] = values.ravel()

@@ -6,6 +6,7 @@ from pathlib import Path
 from mse.formats.schema import validate
 from mse.formats.toml import Document, merge, named_tables, read_toml
 from mse.management.procedure import Procedure
+from mse.messages import tr
 
 
 @dataclass(frozen=True)
@@ -28,5 +29,7 @@ class ProcedureFile:
         return [self.variant(*named) for named in (self.variants or {self.path.stem: {}}).items()]
 
     def variant(self, name: str, overrides: Document) -> Variant:
-        where = f"{self.path}, variant '{name}'" if overrides else self.path
+        where = (
+            tr("{path}, variant '{name}'", path=self.path, name=name) if overrides else self.path
+        )
         return Variant(name, self.path, validate(Procedure, merge(self.document, overrides), where))

@@ -12,6 +12,7 @@ from mse.formats.toml import Document, flatten, merge, nest
 from mse.management.estimate import ESTIMATORS
 from mse.management.procedure import Procedure
 from mse.management.rules import RULES
+from mse.messages import tr
 from mse.population.model_spec import ModelSpec
 
 
@@ -61,9 +62,9 @@ def split_sweep(table: Document, path: Path) -> tuple[Sweep, Sweep]:
     for key, values in flatten(table):
         where = f"{path}: sweep.{key}"
         if not isinstance(values, list) or not values:
-            raise InputError(f"{where}: give a list of values, as in [0.8, 1.0].")
+            raise InputError(tr("{where}: give a list of values, as in [0.8, 1.0].", where=where))
         if len(set(map(_spelt, values))) < len(values):
-            raise InputError(f"{where}: a value is listed twice. Remove one.")
+            raise InputError(tr("{where}: a value is listed twice. Remove one.", where=where))
         first = key.partition(".")[0]
         if first in Procedure.model_fields:
             procedures[key] = values
@@ -71,5 +72,7 @@ def split_sweep(table: Document, path: Path) -> tuple[Sweep, Sweep]:
             models[key] = values
         else:
             known = [*Procedure.model_fields, *ModelSpec.model_fields]
-            raise InputError(f"{where}: unknown key. {suggest(first, known)}")
+            raise InputError(
+                tr("{where}: unknown key. {cure}", where=where, cure=suggest(first, known))
+            )
     return Sweep(models), Sweep(procedures)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.management.rules import ConstantCatch
+from mse.messages import tr
 from mse.study.models import Scenario
 from mse.study.procedures import Variant
 
@@ -40,7 +41,7 @@ def thresholds(variant: Variant, scenario: Scenario | None) -> list[Threshold]:
 
 
 def threshold_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
-    where = f"'{variant.name}' on {scenario.path.name}"
+    where = tr("'{variant}' on {file}", variant=variant.name, file=scenario.path.name)
     b0, target, limit = _points(scenario)
     for row in thresholds(variant, scenario):
         low = row.biomass <= limit < target or row.of_target <= 0.4
@@ -49,28 +50,47 @@ def threshold_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
             and "trigger" in variant.procedure.rule.model_fields_set
             and (low or row.of_b0 > 1.001)
         ):
-            cure = f" For {row.of_target:g} of B0, write {row.of_target * b0 / target:.3g}."
+            meant = f"{row.of_target * b0 / target:.3g}"
+            cure = tr(
+                " For {of_target:g} of B0, write {meant}.", of_target=row.of_target, meant=meant
+            )
             yield (
-                f"{where}: the rule's trigger and limit are fractions of the target SSB, so a "
-                f"trigger of {row.of_target:g} is {row.biomass:,.0f}, or {row.of_b0:.2f} of B0."
+                tr(
+                    "{where}: the rule's trigger and limit are fractions of the target SSB, so a "
+                    "trigger of {of_target:g} is {biomass:,.0f}, or {of_b0:.2f} of B0.",
+                    where=where,
+                    of_target=row.of_target,
+                    biomass=row.biomass,
+                    of_b0=row.of_b0,
+                )
                 + (cure if low else "")
             )
     if variant.procedure.closure and (season := scenario.believed_spec.sources.first_season) > 1:
         yield (
-            f"{where}: the model's year starts in season {season} of its data, so the first value "
-            f"of closure.closed closes season {season}. Check that the list starts there."
+            tr(
+                "{where}: the model's year starts in season {season} of its data, so the first "
+                "value of closure.closed closes season {season}. Check that the list starts there.",
+                where=where,
+                season=season,
+            )
         )
     yield from (f"{where}: {text}" for text in _amount_doubts(variant, scenario))
 
 
 def _amount_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
     procedure, reference = variant.procedure, scenario.believed.reference
-    usual, unit = reference.f_target[0], "an F for each step"
+    usual, unit = reference.f_target[0], tr("an F for each step")
     if procedure.control == "catch":
         spec = scenario.believed_spec
         usual = reference.catch_target[0] * spec.steps_per_year
-        unit = f"a year's catch in {spec.units.biomass}"
+        unit = tr("a year's catch in {biomass}", biomass=spec.units.biomass)
     stated = procedure.rule.catch if isinstance(procedure.rule, ConstantCatch) else None
     for key, amount in (("cap", procedure.cap), ("rule.catch", stated)):
         if amount and not usual / _TOO_SMALL < amount < usual * _TOO_LARGE:
-            yield f"{key} is {amount:g}, but it is {unit}, which at the target is {usual:,.4g}."
+            yield tr(
+                "{key} is {amount:g}, but it is {unit}, which at the target is {usual:,.4g}.",
+                key=key,
+                amount=amount,
+                unit=unit,
+                usual=usual,
+            )

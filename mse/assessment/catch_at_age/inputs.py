@@ -16,6 +16,7 @@ from mse.formats.schema import Fraction, KeyProblem, OpenFraction, Positive, Spe
 from mse.formats.tables import Table, read_table
 from mse.formats.text import relative, words
 from mse.formats.toml import read_toml
+from mse.messages import tr
 from mse.population.spec import Mortality
 
 Range = Annotated[list[Positive], Field(min_length=2, max_length=2)]
@@ -54,7 +55,7 @@ class Bounds(Spec):
     def check(self) -> None:
         for key, value in self:
             if isinstance(value, list) and value[0] >= value[1]:
-                raise KeyProblem(key, "give the lower bound, then a higher one.")
+                raise KeyProblem(key, tr("give the lower bound, then a higher one."))
 
 
 class Tau(Spec):
@@ -157,17 +158,21 @@ def read_inputs(path: Path, decimal: str | None = None) -> Inputs:
     landings = table("catch").in_order("year")
     years = landings.series("year")
     if not 5 <= len(years) <= limits.PARAMETERS // 2:
-        raise InputError(f"{landings.source}: a fit needs from 5 to 1,500 years.")
+        raise InputError(tr("{source}: a fit needs from 5 to 1,500 years.", source=landings.source))
     columns = _season_columns(landings)
     seasonal = np.array([landings.amounts(column, 0) for column in columns]).T
     catch = seasonal.sum(axis=1) if landings.find("total") is None else landings.amounts("total")
-    landings.require(catch > 0, "year", "has no catch. The model needs some in every year.")
+    landings.require(catch > 0, "year", tr("has no catch. The model needs some in every year."))
     agrees = np.abs(seasonal.sum(axis=1) / catch - 1) < 0.05
-    landings.require(agrees, "year", "has seasons that do not add up to its total. Correct them.")
+    landings.require(
+        agrees, "year", tr("has seasons that do not add up to its total. Correct them.")
+    )
     tables = {name: table(name) for name in ("catch_weight", "stock_weight", "maturity")}
     by_age = {name: _by_year_and_age(own, years, ages, notes) for name, own in tables.items()}
     if by_age["maturity"].max() > 1:
-        raise InputError(f"{path.parent / files.maturity}: give proportions, from 0 to 1.")
+        raise InputError(
+            tr("{path}: give proportions, from 0 to 1.", path=path.parent / files.maturity)
+        )
     counts = _catch_at_age(caught := table("catch_at_age"), years, len(columns), ages)
     _refuse_shifted_ages([caught, *tables.values()], ages)
     surveys = _surveys(table("surveys"), years)
@@ -203,8 +208,12 @@ def _season_columns(table: Table) -> list[int]:
         found = columns
     if not (found := found or whole[:1]):
         raise InputError(
-            f"{table.source}: it is not clear which of {listed(table.names)} hold catch. Name "
-            "them season_1, season_2..., or name the year's catch `total`."
+            tr(
+                "{source}: it is not clear which of {names} hold catch. Name them season_1, "
+                "season_2..., or name the year's catch `total`.",
+                source=table.source,
+                names=listed(table.names),
+            )
         )
     return [table.use(column, "catch by season") for column in found]
 
@@ -214,8 +223,13 @@ def _age_columns(table: Table, ages: int) -> list[int]:
     columns = _numbered(table, others) or others
     if len(columns) != ages:
         raise InputError(
-            f"{table.source}: there are {len(columns)} columns of ages, but start_weight has "
-            f"{ages}. Give one for each age, named age_1, age_2..."
+            tr(
+                "{source}: there are {count} columns of ages, but start_weight has {ages}. Give "
+                "one for each age, named age_1, age_2...",
+                source=table.source,
+                count=len(columns),
+                ages=ages,
+            )
         )
     return [table.use(column, "ages") for column in columns]
 
@@ -226,23 +240,35 @@ def _refuse_shifted_ages(tables: list[Table], ages: int) -> None:
     for table, name in numbered[1:]:
         if periods.numbers_in(name)[0] != periods.numbers_in(numbered[0][1])[0]:
             raise InputError(
-                f"{table.source}: its ages start at '{name}', but those of {numbered[0][0].source} "
-                f"at '{numbered[0][1]}'. Give the same ages in every table."
+                tr(
+                    "{source}: its ages start at '{name}', but those of {other_source} at "
+                    "'{other_name}'. Give the same ages in every table.",
+                    source=table.source,
+                    name=name,
+                    other_source=numbered[0][0].source,
+                    other_name=numbered[0][1],
+                )
             )
 
 
 def _rows_of(table: Table, years: np.ndarray, complete: bool = True) -> np.ndarray:
     found = table.whole_numbers("year")
-    outside = f"is not a year of the catch table ({years[0]} to {years[-1]}). Line them up."
+    outside = tr(
+        "is not a year of the catch table ({first} to {last}). Line them up.",
+        first=years[0],
+        last=years[-1],
+    )
     table.require(np.isin(found, years), "year", outside)
     for year in np.setdiff1d(years, found) if complete else ():
-        raise InputError(f"{table.source}: the year {year} is missing. Add its row.")
+        raise InputError(
+            tr("{source}: the year {year} is missing. Add its row.", source=table.source, year=year)
+        )
     return found - years[0]
 
 
 def _refuse_repeats(table: Table, keys: np.ndarray) -> None:
     first = np.isin(np.arange(len(keys)), np.unique(keys, return_index=True)[1])
-    table.require(first, "year", "is there twice. Remove one of the rows.")
+    table.require(first, "year", tr("is there twice. Remove one of the rows."))
 
 
 def _by_year_and_age(table: Table, years: np.ndarray, ages: int, notes: list[str]) -> np.ndarray:
@@ -252,9 +278,11 @@ def _by_year_and_age(table: Table, years: np.ndarray, ages: int, notes: list[str
     for age, column in enumerate(_age_columns(table, ages)):
         given = table.amounts(column, np.nan)
         if np.isnan(given).all():
-            raise table.error(0, column, "this age has no value in any year. Fill it in.")
+            raise table.error(0, column, tr("this age has no value in any year. Fill it in."))
         for row in np.flatnonzero(np.isnan(given)):
-            filled = f"no value, so the age's mean ({np.nanmean(given):.4g}) stands for it."
+            filled = tr(
+                "no value, so the age's mean ({mean:.4g}) stands for it.", mean=np.nanmean(given)
+            )
             notes.append(
                 str(table.error(row, column, filled)).replace(table.source, Path(table.source).name)
             )
@@ -268,7 +296,11 @@ def _catch_at_age(table: Table, years: np.ndarray, seasons: int, ages: int) -> n
     has_seasons = seasons > 1 or table.find("season") is not None
     season = table.whole_numbers("season") if has_seasons else np.ones(len(table), dtype=int)
     if has_seasons:
-        table.require((season >= 1) & (season <= seasons), "season", f"is not from 1 to {seasons}.")
+        table.require(
+            (season >= 1) & (season <= seasons),
+            "season",
+            tr("is not from 1 to {seasons}.", seasons=seasons),
+        )
     _refuse_repeats(table, rows * seasons + season)
     counts[rows, season - 1] = np.array([table.amounts(c, 0) for c in _age_columns(table, ages)]).T
     return counts
@@ -281,5 +313,7 @@ def _surveys(table: Table, years: np.ndarray) -> dict[str, np.ndarray]:
     found = {name: np.full(len(years), np.nan) for name in ("biomass", "ssb")}
     for name in [name for name in found if table.find(name) is not None] or ["biomass"]:
         found[name][rows] = values = table.amounts(name, np.nan)
-        table.require(values != 0, name, "is no estimate. Leave the cell empty if there is none.")
+        table.require(
+            values != 0, name, tr("is no estimate. Leave the cell empty if there is none.")
+        )
     return found

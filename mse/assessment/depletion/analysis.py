@@ -16,6 +16,7 @@ from mse.assessment.fitting.optimiser import Minimum, examine, in_phases, listed
 from mse.assessment.fitting.problem import Problem
 from mse.assessment.fitting.solution import Solution, moments, solve
 from mse.errors import InputError
+from mse.messages import tr, word
 
 _SERIES = ("abundance", "biomass", "recruitment", "f", "exploitation_rate")
 _BY_FLEET = ("fleet_f", "fleet_exploitation_rate")
@@ -51,7 +52,7 @@ def fit_depletion(
     fishing = read_fishing(path, unit, decimal, sheet)
     check_names([structure], ("common", "separate"), "--structure")
     if compare and len(fishing.fleets) > _MOST_COMPARED:
-        raise InputError(f"--compare: works with at most {_MOST_COMPARED} fleets.")
+        raise InputError(tr("--compare: works with at most {most} fleets.", most=_MOST_COMPARED))
     stated = fishing.pulses(pulses)
     proposed = [] if propose is None else fishing.propose_pulses(propose)
     proposed = [pulse for pulse in proposed if pulse not in stated]
@@ -78,15 +79,27 @@ def fit_depletion(
     warnings, summary["converged"] = _identification(fishing, solution, names)
     places = [f"--pulse {fishing.fleets[fleet]}:{fishing.steps[step]}" for fleet, step in proposed]
     notes = (
-        [f"Pulses proposed from the catch rates: {' '.join(places) or 'none'}"] if propose else []
+        [
+            tr(
+                "Pulses proposed from the catch rates: {names}",
+                names=" ".join(places) or word("none"),
+            )
+        ]
+        if propose
+        else []
     )
     if len(design.pulses) >= _MANY_PULSES:
         notes.append(
-            "With many pulses and light fishing, noise in the catches biases abundance downward, "
-            "by more than these errors show. See the depletion model in docs/validation.md."
+            tr(
+                "With many pulses and light fishing, noise in the catches biases abundance "
+                "downward, by more than these errors show. See the depletion model in "
+                "docs/validation.md."
+            )
         )
     if compare:
-        notes.append("Objectives of different likelihoods are not comparable, so none is listed.")
+        notes.append(
+            tr("Objectives of different likelihoods are not comparable, so none is listed.")
+        )
     sample = pd.DataFrame(solution.sample.x, columns=list(names)).loc[:, problem.free]
     sample = np.exp(sample.drop(columns=[n for n in sample if names[n][0] == "k"]))
     return solution.to_fit(
@@ -127,7 +140,12 @@ def _lognormal(fishing: Fishing, likelihood: Any) -> np.ndarray:
         kinds = [likelihood] if isinstance(likelihood, str) else list(likelihood)
     check_names(kinds, _LIKELIHOODS, "--likelihood")
     if len(kinds) not in (1, fleets):
-        raise InputError(f"--likelihood: give one for all fleets, or one for each of the {fleets}.")
+        raise InputError(
+            tr(
+                "--likelihood: give one for all fleets, or one for each of the {fleets}.",
+                fleets=fleets,
+            )
+        )
     return np.broadcast_to(np.array(kinds) == "lognormal", fleets)
 
 
@@ -149,7 +167,9 @@ def _fixed(names: Names, fix: Mapping[str, float]) -> dict[tuple[str, int], floa
     check_names(fix, [*kinds, *names], "--fix")
     for name, value in fix.items():
         if not 0 < value < np.inf:
-            raise InputError(f"--fix {name}: should be above zero, not {value:g}.")
+            raise InputError(
+                tr("--fix {name}: should be above zero, not {value:g}.", name=name, value=value)
+            )
     values = {place: fix.get(name, fix.get(place[0])) for name, place in names.items()}
     return {place: value for place, value in values.items() if value is not None}
 
@@ -187,21 +207,30 @@ def _identification(fishing: Fishing, solution: Solution, names: Names) -> tuple
     vague = np.isin(kinds, ("M", "beta")) & (optimum.errors > 1)
     warnings = []
     if runaway.any() or vague.any() or not optimum.converged:
-        culprits = listed(np.array(list(names))[runaway | vague].tolist()) or "every parameter"
+        culprits = listed(np.array(list(names))[runaway | vague].tolist()) or tr("every parameter")
         warnings.append(
-            f"These data do not determine {culprits}: there is no clear interior optimum, and the "
-            "stock's size is not estimated. Fix M and beta, as in --fix M=0.01 --fix beta=1."
+            tr(
+                "These data do not determine {culprits}: there is no clear interior optimum, and "
+                "the stock's size is not estimated. Fix M and beta, as in --fix M=0.01 --fix "
+                "beta=1.",
+                culprits=culprits,
+            )
         )
     elif np.median(solution.errors["abundance"] / solution.values["abundance"]) > 0.5:
-        warnings.append("The stock's size is poorly determined: its cv is above 50%.")
+        warnings.append(tr("The stock's size is poorly determined: its cv is above 50%."))
     # Separate abundances can each give their catch while the whole, with N0 counted once, cannot.
     overdrawn = fishing.numbers.sum(axis=1) >= MOST_TAKEN * solution.values["abundance"]
     short = overdrawn.any() or solution.values["shortage"] > 0
     if short:
         steps = listed(fishing.steps[overdrawn].astype(str).tolist())
-        where = f" in step {steps}, where its abundance and F are no estimates" if steps else ""
         warnings.append(
-            f"The estimated stock cannot give the catch{where}. Add a pulse, or check the units."
+            tr(
+                "The estimated stock cannot give the catch in step {steps}, where its abundance "
+                "and F are no estimates. Add a pulse, or check the units.",
+                steps=steps,
+            )
+            if steps
+            else tr("The estimated stock cannot give the catch. Add a pulse, or check the units.")
         )
     return warnings, not (runaway.any() or short)
 

@@ -11,6 +11,7 @@ from mse import limits
 from mse.errors import InputError, suggest
 from mse.formats.tables import Table, read_table
 from mse.formats.text import folded
+from mse.messages import tr
 
 #: A fleet's position, and a step's.
 Pulse = tuple[int, int]
@@ -45,7 +46,13 @@ class Fishing:
         known = [folded(fleet) for fleet in self.fleets]
         if folded(name) not in known:
             raise InputError(
-                f"{option}: {self.source} has no fleet '{name}'. {suggest(name, self.fleets)}"
+                tr(
+                    "{option}: {source} has no fleet '{name}'. {cure}",
+                    option=option,
+                    source=self.source,
+                    name=name,
+                    cure=suggest(name, self.fleets),
+                )
             )
         return known.index(folded(name))
 
@@ -54,12 +61,25 @@ class Fishing:
         for name, step in stated:
             if not self.steps[0] <= step <= self.steps[-1]:
                 raise InputError(
-                    f"--pulse {name}:{step}: step {step} is outside the series of {self.source}, "
-                    f"which runs from {self.steps[0]} to {self.steps[-1]}."
+                    tr(
+                        "--pulse {name}:{step}: step {step} is outside the series of {source}, "
+                        "which runs from {first} to {last}.",
+                        name=name,
+                        step=step,
+                        source=self.source,
+                        first=self.steps[0],
+                        last=self.steps[-1],
+                    )
                 )
             found.append((self.fleet(name, "--pulse"), int(step - self.steps[0])))
             if found.count(found[-1]) > 1:
-                raise InputError(f"--pulse {name}:{step}: this is given twice. Remove one.")
+                raise InputError(
+                    tr(
+                        "--pulse {name}:{step}: this is given twice. Remove one.",
+                        name=name,
+                        step=step,
+                    )
+                )
         return found
 
     def periods(self, count: int) -> list[np.ndarray]:
@@ -69,7 +89,10 @@ class Fishing:
         """For each fleet, the sharpest rise in catch rate within each of `count` equal periods."""
         if not 1 <= count <= len(self.steps) // 3:
             raise InputError(
-                f"--propose: should be from 1 to {len(self.steps) // 3} for this series."
+                tr(
+                    "--propose: should be from 1 to {most} for this series.",
+                    most=len(self.steps) // 3,
+                )
             )
         fished = (self.catch > 0) & (self.effort > 0)
         rate = np.divide(self.numbers, self.effort, out=np.full(fished.shape, np.nan), where=fished)
@@ -90,14 +113,14 @@ def read_fishing(
     path: Path, unit: float = 1.0, decimal: str | None = None, sheet: str | None = None
 ) -> Fishing:
     if not 0 < unit < np.inf:
-        raise InputError(f"--unit: should be above zero, not {unit:g}.")
+        raise InputError(tr("--unit: should be above zero, not {unit:g}.", unit=unit))
     table = read_table(path, decimal, sheet)
     step, labels = table.whole_numbers("step"), table.labels("fleet")
     catch, effort = table.amounts("catch"), table.amounts("effort")
     weight = table.amounts("mean_weight", np.nan)
-    table.require(labels != "", "fleet", "is no name. Name the fleet on every row.")
+    table.require(labels != "", "fleet", tr("is no name. Name the fleet on every row."))
     table.require(
-        (catch == 0) | (weight > 0), "mean_weight", "is no weight, and the catch needs one."
+        (catch == 0) | (weight > 0), "mean_weight", tr("is no weight, and the catch needs one.")
     )
     fleet, names = pd.factorize(labels)
     steps = _steps(table, step, fleet, list(names))
@@ -106,25 +129,41 @@ def read_fishing(
     for name, fished in zip(names, ((values[0] > 0) & (values[1] > 0)).sum(axis=0), strict=True):
         if fished < 5:
             raise InputError(
-                f"{table.source}: fleet '{name}' needs catch and effort in five steps or more."
+                tr(
+                    "{source}: fleet '{name}' needs catch and effort in five steps or more.",
+                    source=table.source,
+                    name=name,
+                )
             )
     return Fishing(table.source, list(names), steps, values[0], values[1], values[2], unit)
 
 
 def _steps(table: Table, step: np.ndarray, fleet: np.ndarray, names: list[str]) -> np.ndarray:
     repeated = pd.MultiIndex.from_arrays([step, fleet]).duplicated()
-    table.require(~repeated, "step", "is there twice for this fleet. Add the rows together.")
+    table.require(~repeated, "step", tr("is there twice for this fleet. Add the rows together."))
     if np.ptp(step) >= limits.STEPS or len(names) > limits.FLEETS:
         raise InputError(
-            f"{table.source}: steps {step.min()} to {step.max()} of {len(names)} fleets are past "
-            f"the limits of {limits.STEPS:,} steps and {limits.FLEETS} fleets. Number steps "
-            "1, 2, 3..."
+            tr(
+                "{source}: steps {first} to {last} of {count} fleets are past the limits of "
+                "{most_steps:,} steps and {most_fleets} fleets. Number steps 1, 2, 3...",
+                source=table.source,
+                first=step.min(),
+                last=step.max(),
+                count=len(names),
+                most_steps=limits.STEPS,
+                most_fleets=limits.FLEETS,
+            )
         )
     steps = np.arange(step.min(), step.max() + 1)
     for position, name in enumerate(names):
         for missing in np.setdiff1d(steps, step[fleet == position]):
             raise InputError(
-                f"{table.source}: there is a gap in the steps: fleet '{name}' has no row for step "
-                f"{missing}. Add one, with catch and effort 0 if it did not fish."
+                tr(
+                    "{source}: there is a gap in the steps: fleet '{name}' has no row for step "
+                    "{missing}. Add one, with catch and effort 0 if it did not fish.",
+                    source=table.source,
+                    name=name,
+                    missing=missing,
+                )
             )
     return steps

@@ -3,8 +3,9 @@
 import platformdirs
 
 from mse.errors import InputError
+from mse.messages import template, tr
 
-INSTALL = (
+INSTALL = template(
     "This needs the 'assess' extra (JAX and NumPyro). In the fishery-mse folder, run: "
     'pip install ".[assess]"'
 )
@@ -13,11 +14,16 @@ INSTALL = (
 def not_loaded(package: str, error: Exception) -> InputError:
     """A package that is absent needs installing. One that is there has some other trouble."""
     if isinstance(error, ModuleNotFoundError) and (error.name or str(error)) == package:
-        return InputError(INSTALL)
+        return InputError(tr(INSTALL))
     return InputError(
-        f"{package} is installed, but did not load: {type(error).__name__}: {error}\n"
-        "On Windows, that usually means that the Microsoft Visual C++ Redistributable is missing: "
-        "install it, and try again."
+        tr(
+            "{package} is installed, but did not load: {kind}: {error}\nOn Windows, that usually "
+            "means that the Microsoft Visual C++ Redistributable is missing: install it, and try "
+            "again.",
+            package=package,
+            kind=type(error).__name__,
+            error=error,
+        )
     )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.assessment.fitting.problem import Problem
+from mse.messages import tr
 
 #: The Newton decrement, twice the fall that is left, at which a fit has converged...
 _TOLERANCE = 1e-9
@@ -49,24 +50,38 @@ class Optimum:
         found = []
         if not self.settled:
             found.append(
-                f"The fit did not converge (largest gradient {self.max_gradient:.2g}): "
-                "do not use these numbers."
+                tr(
+                    "The fit did not converge (largest gradient {max_gradient:.2g}): do not use "
+                    "these numbers.",
+                    max_gradient=self.max_gradient,
+                )
             )
         if self.undetermined:
             found.append(
-                f"The Hessian is singular: the data do not determine {listed(self.undetermined)}, "
-                "and there are no standard errors. Fix a parameter, or add data."
+                tr(
+                    "The Hessian is singular: the data do not determine {names}, and there are no "
+                    "standard errors. Fix a parameter, or add data.",
+                    names=listed(self.undetermined),
+                )
             )
         if self.on_bound:
             found.append(
-                f"The fit ended on a bound of {listed(self.on_bound)}. The standard errors take "
-                "these as known, so they are too small."
+                tr(
+                    "The fit ended on a bound of {names}. The standard errors take these as "
+                    "known, so they are too small.",
+                    names=listed(self.on_bound),
+                )
             )
         return found
 
 
 def listed(names: list[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+    shown = ", ".join(names[:6])
+    return (
+        tr("{shown} and {count} more", shown=shown, count=len(names) - 6)
+        if len(names) > 6
+        else shown
+    )
 
 
 def _held(problem: Problem, x: np.ndarray, direction: np.ndarray) -> np.ndarray:

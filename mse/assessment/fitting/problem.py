@@ -14,6 +14,7 @@ import numpy as np
 from mse import limits
 from mse.assessment.fitting.backend import jax, jnp
 from mse.errors import InputError
+from mse.messages import tr
 
 Tree = dict[str, Any]
 Layout = tuple[tuple[str, tuple[int, ...]], ...]
@@ -95,8 +96,12 @@ class Problem:
         start = self._vector("start")
         if len(start) > limits.PARAMETERS:
             raise InputError(
-                f"The model has {len(start):,} parameters, past the limit of "
-                f"{limits.PARAMETERS:,}. Use fewer steps, blocks or pulses."
+                tr(
+                    "The model has {count:,} parameters, past the limit of {most:,}. Use fewer "
+                    "steps, blocks or pulses.",
+                    count=len(start),
+                    most=limits.PARAMETERS,
+                )
             )
         self.start = np.where(self.free, np.clip(start, self.lower, self.upper), start)
         self.data = jax.device_put(jax.tree.map(np.asarray, data))

@@ -16,6 +16,7 @@ from mse.assessment.fitting.backend import jax, jnp, not_loaded
 from mse.assessment.fitting.optimiser import Optimum, spectrum
 from mse.assessment.fitting.problem import Layout, Model, Problem, Tree, objective
 from mse.errors import InputError
+from mse.messages import tr
 
 CHAINS, WARM_UP = 4, 400
 #: Fewer iterations than this say too little about convergence, however few draws are wanted.
@@ -42,7 +43,9 @@ def posterior(
 ) -> Sample:
     """NUTS if draws are asked for, or else Laplace draws: any fit can then be conditioned on."""
     if sampler not in ("nuts", "laplace"):
-        raise InputError(f"--sampler: should be nuts or laplace, not '{sampler}'.")
+        raise InputError(
+            tr("--sampler: should be nuts or laplace, not '{sampler}'.", sampler=sampler)
+        )
     if draws and sampler == "nuts" and np.isfinite(optimum.objective) and problem.free.any():
         return nuts(problem, optimum, draws, seed)
     return Sample(laplace(problem, optimum, draws or DEFAULT_DRAWS, seed))
@@ -176,10 +179,15 @@ def nuts(problem: Problem, optimum: Optimum, draws: int, seed: int) -> Sample:
         or diverged > _MOST_DIVERGENT
     ):
         warnings.append(
-            f"The chains have not converged: R-hat is {r_hat.max():.2f} for "
-            f"{names[r_hat.argmax()]}, "
-            f"the fewest effective draws are {effective.min():.0f}, and {diverged:.1%} diverged. "
-            "Ask for more --draws, or fix a parameter that the data do not determine."
+            tr(
+                "The chains have not converged: R-hat is {r_hat:.2f} for {name}, the fewest "
+                "effective draws are {effective:.0f}, and {diverged:.1%} diverged. Ask for more "
+                "--draws, or fix a parameter that the data do not determine.",
+                r_hat=r_hat.max(),
+                name=names[r_hat.argmax()],
+                effective=effective.min(),
+                diverged=diverged,
+            )
         )
     kept = np.linspace(0, CHAINS * length - 1, draws).round().astype(int)
     diagnostics = pd.DataFrame({"name": names, "r_hat": r_hat, "ess": effective})

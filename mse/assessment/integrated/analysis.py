@@ -18,6 +18,7 @@ from mse.assessment.integrated.model import COMPOSITIONS, INDICES
 from mse.assessment.integrated.setup import build
 from mse.errors import InputError
 from mse.formats.toml import Document
+from mse.messages import tr
 from mse.population.plausibility import biology_doubts
 
 _UNCERTAIN = ("ssb", "recruits", "f", "b0", "depletion", "b_ratio", "f_ratio", "f_target")
@@ -50,7 +51,7 @@ def fit_integrated(
     decimal: str | None = None,
 ) -> Fit:
     inputs = read_inputs(path, decimal)
-    check_names([*(fix or {}), *free], Priors.model_fields, "--fix or --free")
+    check_names([*(fix or {}), *free], Priors.model_fields, tr("--fix or --free"))
     changes = _freeing(inputs, free)
     changes["parameters"] |= {name: {"value": v, "fixed": True} for name, v in (fix or {}).items()}
     calendar = {"steps_per_year": steps_per_year, "first_year": first_year}
@@ -58,7 +59,7 @@ def fit_integrated(
         changes | {k: v for k, v in calendar.items() if v is not None}, "option"
     )
     if peels < 0:
-        raise InputError(f"--peels: should be zero or more, not {peels}.")
+        raise InputError(tr("--peels: should be zero or more, not {peels}.", peels=peels))
     problem = build(inputs)
     solution = solve(problem, in_phases(problem), _UNCERTAIN, draws, sampler, seed)
     tables = {"estimates": _estimates(inputs, solution), "series": _series(inputs, solution)}
@@ -83,10 +84,10 @@ def fit_integrated(
             warnings += far_from_prior(name, summary[name], prior.value, prior.sd)
     if np.isnan(summary["f_target"]):
         warnings.append(
-            "No F brings the stock down to its target: fish spawn before they are caught."
+            tr("No F brings the stock down to its target: fish spawn before they are caught.")
         )
     if summary["ssb_last_se" if "ssb_last_se" in summary else "ssb_last"] > summary["ssb_last"]:
-        warnings.append("The data hardly determine the stock's size: SSB's error exceeds SSB.")
+        warnings.append(tr("The data hardly determine the stock's size: SSB's error exceeds SSB."))
     return solution.to_fit(
         "integrated", path.name, summary, tables, warnings, state=state, draws=sample
     )
@@ -179,7 +180,9 @@ def _sensitivity(inputs: Inputs, solution: Solution, path: Path) -> pd.DataFrame
     base, optimum = solution.problem, solution.optimum
     rows = [_run_row("base", base, Minimum(optimum.x, optimum.objective, optimum.settled))]
     for name, overrides in scenarios.items():
-        problem = build(inputs.changed(overrides, f"{path}, scenario '{name}'"))
+        problem = build(
+            inputs.changed(overrides, tr("{path}, scenario '{name}'", path=path, name=name))
+        )
         alike = problem.layout == base.layout
         rows.append(
             _run_row(name, problem, refit(problem, optimum.x) if alike else in_phases(problem))

@@ -21,6 +21,7 @@ from mse.formats.schema import (
     validate,
 )
 from mse.formats.toml import Document, merge
+from mse.messages import tr
 from mse.population.spec import Biology, Growth, LengthBins, Maturity, Weight
 
 #: The columns of the series after `step` and `catch`, with their values where a table lacks them.
@@ -70,13 +71,13 @@ class Priors(Spec):
     def check(self) -> None:
         for name, prior in self:
             if prior is not None and prior.value == 0 and name not in ("a0", "cv"):
-                raise KeyProblem(f"{name}.value", "should be above zero.")
+                raise KeyProblem(f"{name}.value", tr("should be above zero."))
         if not 0.2 < self.steepness.value <= 1:
-            raise KeyProblem("steepness.value", "should be above 0.2 and at most 1.")
+            raise KeyProblem("steepness.value", tr("should be above 0.2 and at most 1."))
         if self.recruit_length.value >= self.l_inf.value:
-            raise KeyProblem("recruit_length.value", "should be less than l_inf.")
+            raise KeyProblem("recruit_length.value", tr("should be less than l_inf."))
         if self.a0.value + self.cv.value == 0:
-            raise KeyProblem("cv.value", "length at age needs some spread: raise cv or a0.")
+            raise KeyProblem("cv.value", tr("length at age needs some spread: raise cv or a0."))
 
 
 class Blocks(Spec):
@@ -164,7 +165,9 @@ class Inputs:
 
     def changed(self, overrides: Document, where: object) -> "Inputs":
         if "length_bins" in overrides:
-            raise InputError(f"{where}: length_bins: these are the data's. Remove the key.")
+            raise InputError(
+                tr("{where}: length_bins: these are the data's. Remove the key.", where=where)
+            )
         settings = validate(Settings, merge(self.settings.model_dump(), overrides), where)
         return replace(self, settings=settings).checked(where)
 
@@ -173,13 +176,21 @@ class Inputs:
             first, last = self.series["step"].iloc[[0, -1]]
             for kind, starts in self.settings.blocks:
                 for start in (start for start in starts if not first <= start <= last):
-                    raise KeyProblem(f"blocks.{kind}", f"{start} is outside {first} to {last}.")
+                    raise KeyProblem(
+                        f"blocks.{kind}",
+                        tr(
+                            "{start} is outside {first} to {last}.",
+                            start=start,
+                            first=first,
+                            last=last,
+                        ),
+                    )
             if len(self.series) < 3 or not self.series["catch"].any():
-                raise KeyProblem("data", "a fit needs at least three steps, and some catch.")
+                raise KeyProblem("data", tr("a fit needs at least three steps, and some catch."))
             if self.settings.covariate and self.series["covariate"].count() < 3:
-                raise KeyProblem("covariate", "the series needs a column named covariate.")
+                raise KeyProblem("covariate", tr("the series needs a column named covariate."))
             if not self.lengths.any() and self.settings.parameters.peak is None:
-                raise KeyProblem("parameters.peak", "without lengths, give the selectivity.")
+                raise KeyProblem("parameters.peak", tr("without lengths, give the selectivity."))
         return self
 
     def tables(self) -> dict[str, pd.DataFrame]:

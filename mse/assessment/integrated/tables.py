@@ -14,6 +14,7 @@ from mse.formats.schema import Spec, placing, validate
 from mse.formats.tables import Table, read_table
 from mse.formats.text import relative
 from mse.formats.toml import Document, named_tables, read_toml
+from mse.messages import tr
 from mse.population.spec import Growth, LengthBins
 
 _GEARS = ("lengths", "survey_lengths")
@@ -87,8 +88,14 @@ def _series(table: Table) -> pd.DataFrame:
         column = table.find(vague)
         if column is not None and not any(table.find(name) is not None for name in exact):
             raise InputError(
-                f"{table.source}: it is not clear what the column '{table.names[column]}' is of. "
-                f"Name it {exact[0]} or {exact[1]}, or remove it."
+                tr(
+                    "{source}: it is not clear what the column '{name}' is of. Name it {one} or "
+                    "{other}, or remove it.",
+                    source=table.source,
+                    name=table.names[column],
+                    one=exact[0],
+                    other=exact[1],
+                )
             )
     table = table.in_order("step")
     series: dict[str, Any] = {"step": table.series("step"), "catch": table.amounts("catch")}
@@ -97,7 +104,7 @@ def _series(table: Table) -> pd.DataFrame:
         series[name] = default if table.find(name) is None else read(name, default)
     for name in ("catch", "cpue", "survey"):
         good = np.logical_or(series[name] == 0, series[f"{name}_cv"] > 0)
-        table.require(good, f"{name}_cv", "is no cv. Give one above zero.")
+        table.require(good, f"{name}_cv", tr("is no cv. Give one above zero."))
     return pd.DataFrame(series)
 
 
@@ -105,14 +112,16 @@ def read_index(table: Table, steps: np.ndarray) -> np.ndarray:
     """The (index, cv) of each step from a table that `mse cpue` wrote; NaN where it has none."""
     periods = table.whole_numbers("period")
     table.require(
-        np.isin(periods, steps), "period", f"is not a step from {steps[0]} to {steps[-1]}."
+        np.isin(periods, steps),
+        "period",
+        tr("is not a step from {first} to {last}.", first=steps[0], last=steps[-1]),
     )
-    table.require(~pd.Index(periods).duplicated(), "period", "is there twice. Remove one.")
+    table.require(~pd.Index(periods).duplicated(), "period", tr("is there twice. Remove one."))
     found = np.full((2, len(steps)), np.nan)
     found[0, periods - steps[0]] = table.amounts("index", np.nan)
     if table.find("cv") is not None:
         found[1, periods - steps[0]] = cv = table.amounts("cv", np.nan)
-        table.require(cv != 0, "cv", "is no cv. Give one above zero.")
+        table.require(cv != 0, "cv", tr("is no cv. Give one above zero."))
     return found
 
 
@@ -130,7 +139,9 @@ def _samples(
         return found, bins
     spanning = [lengths.spanning(0, growth.longest) for lengths in found.values()]
     widest = max(spanning, key=lambda lengths: lengths.midpoints[-1])
-    return found, validate(LengthBins, bins_table(widest.midpoints), f"{path}: the length classes")
+    return found, validate(
+        LengthBins, bins_table(widest.midpoints), tr("{path}: the length classes", path=path)
+    )
 
 
 def _by_step(lengths: Lengths | None, bins: LengthBins, steps: np.ndarray) -> np.ndarray:
@@ -144,14 +155,21 @@ def _by_step(lengths: Lengths | None, bins: LengthBins, steps: np.ndarray) -> np
     even = np.abs(place - columns).max() < 1e-3 and abs(lengths.width / bins.width - 1) < 1e-3
     if not even or (used & ~inside).any():
         raise InputError(
-            f"{lengths.source}: its classes are not those of length_bins, or of the other samples."
+            tr(
+                "{source}: its classes are not those of length_bins, or of the other samples.",
+                source=lengths.source,
+            )
         )
     for sample, row in zip(lengths.names, lengths.counts, strict=True):
         step = sample.removeprefix("X")  # R puts it before a header that is a number
         if step not in map(str, steps):
             raise InputError(
-                f"{lengths.source}: sample '{sample}' is not a step of the series. Name each "
-                "sample by its step, and remove any column that is not one."
+                tr(
+                    "{source}: sample '{sample}' is not a step of the series. Name each sample by "
+                    "its step, and remove any column that is not one.",
+                    source=lengths.source,
+                    sample=sample,
+                )
             )
         counts[int(step) - steps[0], columns[inside]] += row[inside]
     return counts

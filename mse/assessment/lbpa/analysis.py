@@ -26,6 +26,7 @@ from mse.errors import InputError
 from mse.formats.ledger import listed
 from mse.formats.length_columns import Choices
 from mse.formats.schema import validate
+from mse.messages import tr
 from mse.population.age_structured import AgeStock, age_stock
 from mse.population.arrays import total
 from mse.population.biology import logistic
@@ -68,9 +69,18 @@ def fit_lbpa(
     windows = [last] if isinstance(last, int) else list(last) or [sampled]
     for window in windows:
         if not 1 <= window <= sampled:
-            raise InputError(f"--last: {path} has {sampled} samples, so {window} is no window.")
+            raise InputError(
+                tr(
+                    "--last: {path} has {sampled} samples, so {window} is no window.",
+                    path=path,
+                    sampled=sampled,
+                    window=window,
+                )
+            )
         if not inputs.weights[-window:].any():
-            raise InputError(f"{path}: the last {window} samples all have weight 0.")
+            raise InputError(
+                tr("{path}: the last {window} samples all have weight 0.", path=path, window=window)
+            )
     fits = [_analyse(inputs, window, draws or DEFAULT_DRAWS, seed, path) for window in windows]
     if len(fits) > 1:
         shown = ("samples", *PARAMETERS[:4], "spr", "spr_se", "f_target", "converged")
@@ -88,15 +98,17 @@ def _adjusted(
     check_names(priors, PARAMETERS, "--prior")
     check_names(fix, PARAMETERS, "--fix")
     given = {
-        name: validate(Prior, {"value": value, "sd": sd}, f"--prior or --fix {name}")
+        name: validate(Prior, {"value": value, "sd": sd}, tr("--prior or --fix {name}", name=name))
         for name, (value, sd) in (priors | {k: (v, 0.0) for k, v in fix.items()}).items()
     }
     if sample_size is not None and not 0 < sample_size < np.inf:
-        raise InputError(f"--sample-size: should be above zero, not {sample_size:g}.")
+        raise InputError(
+            tr("--sample-size: should be above zero, not {sample_size:g}.", sample_size=sample_size)
+        )
     model = replace(inputs.model, priors=with_priors(inputs.model.priors, given))
     assert model.biology.growth
     if model.priors["recruit_length"][0] >= model.biology.growth.l_inf:
-        raise InputError("--prior or --fix recruit_length: should be less than l_inf.")
+        raise InputError(tr("--prior or --fix recruit_length: should be less than l_inf."))
     return replace(inputs, model=model, sample_size=sample_size or inputs.sample_size)
 
 
@@ -185,12 +197,20 @@ def _analyse(inputs: Inputs, last: int, draws: int, seed: int, path: Path) -> Fi
         "steepness": model.steepness,
         "priors": model.priors,
     }
-    chosen = ", ".join(f"{k} {v:.4g} (log sd {sd:g})" for k, (v, sd) in model.priors.items() if sd)
-    fitted = f"Fitted: {listed(inputs.lengths.names[-last:])}."
+    chosen = ", ".join(
+        tr("{name} {median:.4g} (log sd {sd:g})", name=name, median=median, sd=sd)
+        for name, (median, sd) in model.priors.items()
+        if sd
+    )
+    fitted = tr("Fitted: {names}.", names=listed(inputs.lengths.names[-last:]))
     notes = [
         *inputs.notes,
         fitted,
-        f"Effective sample size {inputs.sample_size:g}. Priors: {chosen}.",
+        tr(
+            "Effective sample size {sample_size:g}. Priors: {chosen}.",
+            sample_size=inputs.sample_size,
+            chosen=chosen,
+        ),
     ]
     return Fit("lbpa", path.name, summary, tables, warnings, notes, state, sample)
 
@@ -202,23 +222,33 @@ def _warnings(
     for name, (median, sd) in model.priors.items():
         found += far_from_prior(name, summary[name], median, sd)
     if outcome == optimiser.FAILED:
-        found.append("The fit did not converge: do not use these numbers. Check the biology.")
+        found.append(tr("The fit did not converge: do not use these numbers. Check the biology."))
     for name in np.array(PARAMETERS)[model.free & (x == model.packed[3]).any(axis=0)]:
         found.append(
-            f"The fit ended on a bound of {name}: the samples do not agree with the biology, and "
-            "these numbers are not estimates. Check growth and M."
+            tr(
+                "The fit ended on a bound of {name}: the samples do not agree with the biology, "
+                "and these numbers are not estimates. Check growth and M.",
+                name=name,
+            )
         )
     if np.isnan(covariance).any():
-        found.append("The Hessian is singular, so there are no standard errors. Fix a parameter.")
+        found.append(
+            tr("The Hessian is singular, so there are no standard errors. Fix a parameter.")
+        )
     elif covariance[F, F] > _VAGUE_F**2:
         found.append(
-            f"The samples hardly determine F (log standard error {covariance[F, F] ** 0.5:.1f}). "
-            "Check l_inf and M against the largest fish."
+            tr(
+                "The samples hardly determine F (log standard error {error:.1f}). Check l_inf and "
+                "M against the largest fish.",
+                error=covariance[F, F] ** 0.5,
+            )
         )
     if np.isnan(summary["f_target"]):
-        found.append("No F brings the stock down to its target: fish spawn before they are caught.")
+        found.append(
+            tr("No F brings the stock down to its target: fish spawn before they are caught.")
+        )
     if summary["spr"] == 0:
-        found.append("At this steepness the stock cannot last under the estimated F: SPR is 0.")
+        found.append(tr("At this steepness the stock cannot last under the estimated F: SPR is 0."))
     return found
 
 

@@ -19,6 +19,7 @@ from mse.formats.schema import OpenFraction, Spec, placing, validate
 from mse.formats.tables import Table, from_grid, read_table
 from mse.formats.toml import Document, read_toml
 from mse.formats.workbooks import is_workbook, read_workbook
+from mse.messages import tr
 from mse.population.plausibility import cuts_off_growth
 from mse.population.spec import Biology, Growth, Recruitment, ReferenceSpec
 
@@ -93,24 +94,29 @@ def _priors(medians: np.ndarray, sds: np.ndarray) -> dict[str, tuple[float, floa
 
 def read_dat(path: Path) -> Inputs:
     dat = DatReader(path)
-    life = dat.row(8, "the biological parameters")
-    ages = dat.integer("the number of ages", 2, limits.AGES)
-    samples = dat.integer("the number of samples", 1, limits.STEPS)
-    weights = dat.rows(1, samples, "the samples' weights")[0]
-    bins = dat.integer("the number of length bins", 2, limits.LENGTH_BINS)
+    life = dat.row(8, tr("the biological parameters"))
+    ages = dat.integer(tr("the number of ages"), 2, limits.AGES)
+    samples = dat.integer(tr("the number of samples"), 1, limits.STEPS)
+    weights = dat.rows(1, samples, tr("the samples' weights"))[0]
+    bins = dat.integer(tr("the number of length bins"), 2, limits.LENGTH_BINS)
     midpoints = dat.midpoints(bins)
     counts = []
     for sample in range(1, samples + 1):
-        counts.append(dat.row(bins, f"the counts of sample {sample}"))
-        dat.require(counts[-1] >= 0, f"sample {sample} has a negative count. Correct it.")
-        dat.require(counts[-1].sum(), f"sample {sample} is empty. Remove it or fill it in.")
-    medians = dat.rows(1, 6, "the priors")[0]
-    sds = dat.row(6, "the priors' coefficients of variation")
-    dat.require(sds > 0, "each coefficient of variation should be above zero.")
-    free = dat.row(6, "the phases") > 0
-    target, steepness = dat.row(2, "the SPR target and steepness").tolist()
-    sample_size = float(dat.row(1, "the effective sample size")[0])
-    dat.require(sample_size > 0, "the effective sample size should be above zero.")
+        counts.append(dat.row(bins, tr("the counts of sample {sample}", sample=sample)))
+        dat.require(
+            counts[-1] >= 0, tr("sample {sample} has a negative count. Correct it.", sample=sample)
+        )
+        dat.require(
+            counts[-1].sum(),
+            tr("sample {sample} is empty. Remove it or fill it in.", sample=sample),
+        )
+    medians = dat.rows(1, 6, tr("the priors"))[0]
+    sds = dat.row(6, tr("the priors' coefficients of variation"))
+    dat.require(sds > 0, tr("each coefficient of variation should be above zero."))
+    free = dat.row(6, tr("the phases")) > 0
+    target, steepness = dat.row(2, tr("the SPR target and steepness")).tolist()
+    sample_size = float(dat.row(1, tr("the effective sample size"))[0])
+    dat.require(sample_size > 0, tr("the effective sample size should be above zero."))
     dat.finish()
     lengths = Lengths(str(path), [str(i + 1) for i in range(samples)], midpoints, np.array(counts))
     check_units(lengths, life[0])
@@ -122,7 +128,13 @@ def read_dat(path: Path) -> Inputs:
 
 def _block(table: Table, rows: int, columns: int, what: str) -> np.ndarray:
     if len(table) < rows or len(table.names) < columns:
-        raise InputError(f"{table.source}: expected {what}. See the R package's example workbook.")
+        raise InputError(
+            tr(
+                "{source}: expected {what}. See the R package's example workbook.",
+                source=table.source,
+                what=what,
+            )
+        )
     return np.array([table.numbers(table.use(column, what))[:rows] for column in range(columns)]).T
 
 
@@ -131,16 +143,21 @@ def read_package_workbook(path: Path, choices: Choices, decimal: str | None) -> 
     grids = [grid for grid in read_workbook(path).values() if grid.holds_numbers]
     if len(grids) < 4:
         raise InputError(
-            f"{path}: expected four sheets of numbers. For a plain table, add --biology."
+            tr(
+                "{path}: expected four sheets of numbers. For a plain table, add --biology.",
+                path=path,
+            )
         )
     sheets = [from_grid(grid, decimal) for grid in grids[:4]]
     lengths = from_frequencies(sheets[0], class_columns(sheets[0], choices)[:1] or [0], choices)
     kept = usable_samples(sheets[0], lengths)
-    life = _block(sheets[1], 1, 10, "a row of ten biological parameters")[0]
-    medians, sds = _block(sheets[2], 2, 6, "a row of six priors over a row of their cvs")
-    weights = _block(sheets[3], 1, len(lengths.names), "a weight for each sample")[0]
+    life = _block(sheets[1], 1, 10, tr("a row of ten biological parameters"))[0]
+    medians, sds = _block(sheets[2], 2, 6, tr("a row of six priors over a row of their cvs"))
+    weights = _block(sheets[3], 1, len(lengths.names), tr("a weight for each sample"))[0]
     if min(medians.min(), sds.min(), weights.min()) < 0:
-        raise InputError(f"{path}: a prior, a cv or a weight is negative. Correct it.")
+        raise InputError(
+            tr("{path}: a prior, a cv or a weight is negative. Correct it.", path=path)
+        )
     check_units(lengths, life[0])
     # Checked first with a stand-in for the ages, which need sound values to be worked out.
     validate(Growth, _biology(life[:8], 2, medians)["growth"], sheets[1].source)
@@ -165,7 +182,9 @@ def read_plain(
     document = read_toml(biology_path)
     biology = document.get("biology")
     if not isinstance(biology, dict):
-        raise InputError(f"{biology_path}: biology: this table is missing. Add it.")
+        raise InputError(
+            tr("{biology_path}: biology: this table is missing. Add it.", biology_path=biology_path)
+        )
     growth = validate(Growth, biology.get("growth", {}), f"{biology_path}: biology.growth")
     checked = validate(Biology, biology, f"{biology_path}: biology")
     bins = checked.length_bins
@@ -198,7 +217,13 @@ def read_plain(
         weights=np.ones(len(lengths.names)),
         sample_size=float(sample_size),
         context=context | {"recruitment": recruitment},
-        notes=(f"{len(lengths.names)} samples, with {fish:,.0f} fish in each on average.",),
+        notes=(
+            tr(
+                "{count} samples, with {fish:,.0f} fish in each on average.",
+                count=len(lengths.names),
+                fish=fish,
+            ),
+        ),
     )
 
 
@@ -228,16 +253,23 @@ def read_inputs(
 ) -> Inputs:
     choices = choices or Choices()
     if bin_width is not None and not 0 < bin_width < math.inf:
-        raise InputError(f"--bin-width: should be above zero, not {bin_width:g}.")
+        raise InputError(
+            tr("--bin-width: should be above zero, not {bin_width:g}.", bin_width=bin_width)
+        )
     if path.suffix.lower() == ".dat":
         if biology is not None:
-            raise InputError(f"{path}: a .dat file holds its own biology. Leave out --biology.")
+            raise InputError(
+                tr("{path}: a .dat file holds its own biology. Leave out --biology.", path=path)
+            )
         return read_dat(path)
     if biology is not None:
         return read_plain(read_table(path, decimal, sheet), biology, choices, bin_width)
     if is_workbook(path) and len(read_workbook(path)) >= 4:
         return read_package_workbook(path, choices, decimal)
     raise InputError(
-        f"{path}: a table of lengths needs the stock's biology. Add --biology FILE, naming an "
-        "operating model or any TOML file with a [biology] table."
+        tr(
+            "{path}: a table of lengths needs the stock's biology. Add --biology FILE, naming an "
+            "operating model or any TOML file with a [biology] table.",
+            path=path,
+        )
     )

@@ -9,6 +9,7 @@ import numpy as np
 from mse.assessment.lbpa import likelihood, optimiser
 from mse.assessment.lbpa.likelihood import PARAMETERS
 from mse.formats.schema import KeyProblem, NonNegative, Spec
+from mse.messages import tr
 from mse.population.biology import logistic
 from mse.population.reference import MAX_F
 from mse.population.spec import Biology
@@ -49,9 +50,11 @@ class Lbpa:
     def __post_init__(self) -> None:
         biology = self.biology
         if not (biology.weight and biology.maturity and biology.natural_mortality):
-            raise KeyProblem("biology", "LBPA needs weight and maturity by length, and one M.")
+            raise KeyProblem("biology", tr("LBPA needs weight and maturity by length, and one M."))
         if biology.ssb_from_age is not None:
-            raise KeyProblem("biology.ssb_from_age", "LBPA counts every mature fish. Remove it.")
+            raise KeyProblem(
+                "biology.ssb_from_age", tr("LBPA counts every mature fish. Remove it.")
+            )
 
     @cached_property
     def midpoints(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from mse.assessment.fitting.solution import Solution, moments, solve
 from mse.assessment.production.inputs import Series, read_series
 from mse.assessment.production.model import build
 from mse.errors import InputError
+from mse.messages import tr
 
 _BY_REGIME = ("r", "k", "p", "b_msy", "msy", "f_msy")
 _SCALARS = ("sigma", "observation_sigma", "q")
@@ -40,7 +41,14 @@ def fit_production(
     check_names(fix, (*_BY_REGIME[:3], *_SCALARS), "--fix")
     for name, value in fix.items():
         if not (name == "p") < value < np.inf:
-            raise InputError(f"--fix {name}: should be above {int(name == 'p')}, not {value:g}.")
+            raise InputError(
+                tr(
+                    "--fix {name}: should be above {least}, not {value:g}.",
+                    name=name,
+                    least=int(name == "p"),
+                    value=value,
+                )
+            )
     problems = [build(series, vary, fix, rate) for rate in _RATES]
     problem, minimum = min(
         ((p, in_phases(p)) for p in problems), key=lambda f: round(f[1].objective, 5)
@@ -59,13 +67,20 @@ def fit_production(
     warnings, msy = list(series.warnings), solution.estimate("msy", 0)
     if doubts := _doubts_about(path):
         summary["converged"] = False
-        warnings.append(f"The biomass comes from a fit that did not converge. {' '.join(doubts)}")
+        warnings.append(
+            tr(
+                "The biomass comes from a fit that did not converge. {names}",
+                names=" ".join(doubts),
+            )
+        )
     if (overdrawn := series.catch >= solution.values["biomass"]).any():
         summary["converged"] = False
         steps = listed(series.steps[overdrawn].astype(str).tolist())
-        warnings.append(f"The estimated stock cannot give the catch in step {steps}.")
+        warnings.append(
+            tr("The estimated stock cannot give the catch in step {steps}.", steps=steps)
+        )
     if msy[1] > msy[0]:
-        warnings.append("The series hardly determines MSY: its standard error exceeds it.")
+        warnings.append(tr("The series hardly determines MSY: its standard error exceeds it."))
     state = {
         "regimes": series.regimes,
         "transitions": series.transitions(),

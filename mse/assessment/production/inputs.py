@@ -12,6 +12,7 @@ from mse.errors import InputError
 from mse.formats.ledger import listed
 from mse.formats.tables import Table, read_table
 from mse.formats.text import plain, words
+from mse.messages import tr, word
 
 REGIMES = ("neutral", "warm", "cold")
 #: A regime with fewer steps than this cannot have parameters of its own.
@@ -64,17 +65,24 @@ def read_series(
     else:
         found = ", ".join(table.names)
         raise InputError(
-            f"{table.source}: there is no column 'biomass' or 'index'. Found: {found}."
+            tr(
+                "{source}: there is no column 'biomass' or 'index'. Found: {found}.",
+                source=table.source,
+                found=found,
+            )
         )
     observed = np.where(observed > 0, observed, np.nan)
     if np.isfinite(observed).sum() < 8 or len(steps) > limits.STEPS or not catch.any():
         raise InputError(
-            f"{table.source}: a fit needs some catch, and from 8 to {limits.STEPS:,} steps "
-            "with data."
+            tr(
+                "{source}: a fit needs some catch, and from 8 to {most_steps:,} steps with data.",
+                source=table.source,
+                most_steps=limits.STEPS,
+            )
         )
     if absolute:
         table.require(
-            ~(catch > observed), "catch", "is more than the biomass. Use one unit for both."
+            ~(catch > observed), "catch", tr("is more than the biomass. Use one unit for both.")
         )
     fleets = _fleet_catches(table, catch)
     labels = _regimes(
@@ -109,8 +117,12 @@ def _fleet_catches(table: Table, catch: np.ndarray) -> dict[str, np.ndarray]:
     if fleets and abs(np.sum(list(fleets.values())) / catch.sum() - 1) > 0.05:
         names = listed([table.names[i] for i in columns.values()])
         raise InputError(
-            f"{table.source}: {names} would be fleets, but do not add up to the catch. Add a "
-            "column catch_other for the rest, or rename any that is not a fleet's catch."
+            tr(
+                "{source}: {names} would be fleets, but do not add up to the catch. Add a column "
+                "catch_other for the rest, or rename any that is not a fleet's catch.",
+                source=table.source,
+                names=names,
+            )
         )
     return fleets
 
@@ -122,26 +134,50 @@ def _unused(table: Table) -> list[str]:
         for i, name in enumerate(table.names)
         if i not in table.reading.roles and _INDEX_WORDS & set(words(name))
     ]
-    cure = "The fit takes one column `index` or `biomass`, and its error as `cv`."
-    return [f"{table.source}: {listed(names)} was not used. {cure}"] if names else []
+    cure = tr("The fit takes one column `index` or `biomass`, and its error as `cv`.")
+    return (
+        [
+            tr(
+                "{source}: {names} was not used. {cure}",
+                source=table.source,
+                names=listed(names),
+                cure=cure,
+            )
+        ]
+        if names
+        else []
+    )
 
 
 def _regimes(table: Table, steps: np.ndarray, threshold: float, required: bool) -> list[str]:
     if not 0 <= threshold < np.inf:
-        raise InputError(f"--threshold: should be zero or more, not {threshold:g}.")
+        raise InputError(
+            tr("--threshold: should be zero or more, not {threshold:g}.", threshold=threshold)
+        )
     if table.find("climate") is None and not required:
         return [REGIMES[0]] * len(steps)
     table = table.in_order("step")
     values = pd.Series(table.numbers("climate"), table.series("step")).reindex(steps)
     if values.isna().any():
-        raise InputError(f"{table.source}: step {values.isna().idxmax()} is missing. Add its row.")
+        raise InputError(
+            tr(
+                "{source}: step {step} is missing. Add its row.",
+                source=table.source,
+                step=values.isna().idxmax(),
+            )
+        )
     labels = np.select(
         [values >= threshold, values <= -threshold], ["warm", "cold"], "neutral"
     ).tolist()
     for name in set(labels):
         if labels.count(name) < _FEWEST_STEPS:
             raise InputError(
-                f"{table.source}: the {name} regime has under {_FEWEST_STEPS} steps. Change "
-                "--threshold."
+                tr(
+                    "{source}: the {name} regime has under {fewest_steps} steps. Change "
+                    "--threshold.",
+                    source=table.source,
+                    name=word(name),
+                    fewest_steps=_FEWEST_STEPS,
+                )
             )
     return labels

@@ -15,6 +15,7 @@ from mse.formats.schema import KeyProblem
 from mse.formats.text import relative
 from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator, Setting
+from mse.messages import tr
 from mse.population.arrays import total
 from mse.population.model_spec import ModelSpec
 from mse.population.stock import State
@@ -58,16 +59,23 @@ class IntegratedEstimator(Estimator):
         ):
             raise KeyProblem(
                 "kind",
-                "the model needs history.assessment, as `mse condition` writes it from an "
-                "integrated fit.",
+                tr(
+                    "the model needs history.assessment, as `mse condition` writes it from an "
+                    "integrated fit."
+                ),
             )
         path = relative(setting.folder, spec.history.assessment)
-        inputs = read_inputs(path).changed(self.settings, f"{path}, with estimator.settings")
+        inputs = read_inputs(path).changed(
+            self.settings, tr("{path}, with estimator.settings", path=path)
+        )
         if inputs.settings.length_bins != spec.biology.length_bins:
-            raise KeyProblem("kind", f"{path} and the operating model have different length_bins.")
+            raise KeyProblem(
+                "kind", tr("{path} and the operating model have different length_bins.", path=path)
+            )
         if inputs.settings.steps_per_year != spec.steps_per_year:
             raise KeyProblem(
-                "kind", f"{path} and the operating model have different steps_per_year."
+                "kind",
+                tr("{path} and the operating model have different steps_per_year.", path=path),
             )
         past = _history(pickle.dumps(_extended(inputs, spec, setting.steps)), len(inputs.series))
         return replace(past, same_ages=inputs.settings.ages == spec.biology.ages)
@@ -131,7 +139,7 @@ def _history(pickled_inputs: bytes, steps: int) -> History:
     inputs = pickle.loads(pickled_inputs)
     fit = in_phases(build(inputs, steps))
     if not fit.converged:
-        raise KeyProblem("kind", "the assessment does not converge on the history alone.")
+        raise KeyProblem("kind", tr("the assessment does not converge on the history alone."))
     return History(inputs, steps, fit.x)
 
 

@@ -11,6 +11,7 @@ from mse.assessment.lbpa.optimiser import CONVERGED
 from mse.formats.schema import KeyProblem, Positive, explain
 from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimator, Setting
+from mse.messages import tr
 from mse.population.arrays import total
 from mse.population.model_spec import ModelSpec, overridden
 from mse.population.spec import Biology
@@ -34,7 +35,7 @@ class LbpaEstimator(Estimator):
         spec = setting.spec
         assert spec.biology and spec.recruitment
         if "length_bins" in self.biology:
-            raise KeyProblem("biology.length_bins", "are those of the samples. Remove the key.")
+            raise KeyProblem("biology.length_bins", tr("are those of the samples. Remove the key."))
         assumed = overridden({"biology": spec.biology.model_dump()}, {"biology": self.biology})
         try:
             biology = Biology.model_validate(assumed["biology"])
@@ -42,7 +43,9 @@ class LbpaEstimator(Estimator):
             problem = explain(error)
             raise KeyProblem(f"biology.{problem.key}", str(problem)) from None
         if spec.recruitment.curve == "ricker" and self.steepness is None:
-            raise KeyProblem("steepness", "LBPA has no Ricker curve. Give the steepness to assume.")
+            raise KeyProblem(
+                "steepness", tr("LBPA has no Ricker curve. Give the steepness to assume.")
+            )
         biology = biology.with_recruit_length()
         assert biology.growth
         l50, slope = _ascending_limb(spec, biology.recruit_length)

@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mse.errors import InputError, suggest
+from mse.messages import tr, word
 from mse.performance.evaluation import Evaluation, evaluated
 from mse.performance.futures import CellReader, Futures
 from mse.performance.verdict import Verdict
 from mse.report.figures import style
-from mse.report.language import language
+from mse.report.language import follows_lang, language
 from mse.report.naming import Names as DisplayNames
 
 Source = Evaluation | xr.Dataset | str | Path
@@ -35,7 +36,14 @@ def _chosen(names: Names, known: list[str], by_merit: list[str], most: int, noun
         return [name for name in known if name in by_merit[:most]]
     for name in (names := [names] if isinstance(names, str) else list(names)):
         if name not in known:
-            raise InputError(f"There is no {noun} '{name}' in this result. {suggest(name, known)}")
+            raise InputError(
+                tr(
+                    "There is no {noun} '{name}' in this result. {cure}",
+                    noun=word(noun),
+                    name=name,
+                    cure=suggest(name, known),
+                )
+            )
     return names
 
 
@@ -54,7 +62,7 @@ class View:
         source: Source,
         scenarios: Names,
         procedures: Names,
-        lang: str,
+        lang: str | None,
         stock: str | None = None,
     ) -> None:
         self.evaluation = evaluation = evaluated(source)
@@ -63,7 +71,13 @@ class View:
         if not procedures and len(ranked) > MOST_PROCEDURES:
             ranked = Verdict(evaluation).order
         if stock is not None and stock not in evaluation.stocks:
-            raise InputError(f"There is no stock '{stock}'. {suggest(stock, evaluation.stocks)}")
+            raise InputError(
+                tr(
+                    "There is no stock '{stock}'. {cure}",
+                    stock=stock,
+                    cure=suggest(stock, evaluation.stocks),
+                )
+            )
         known = evaluation.scenarios if stock is None else evaluation.stocks[stock]
         self.procedures = _chosen(
             procedures, evaluation.procedures, ranked, MOST_PROCEDURES, "procedure"
@@ -181,7 +195,7 @@ def figure_of_result(draw: Callable[..., Figure]) -> Callable[..., Figure]:
         scenarios: Names = None,
         procedures: Names = None,
         stock: str | None = None,
-        lang: str = "en",
+        lang: str | None = None,
         **options: Any,
     ) -> Figure:
         view = View(result, scenarios, procedures, lang, stock)
@@ -192,4 +206,4 @@ def figure_of_result(draw: Callable[..., Figure]) -> Callable[..., Figure]:
     shared = list(signature(public, follow_wrapped=False).parameters.values())
     keywords = [parameter for parameter in shared if parameter.kind is Parameter.KEYWORD_ONLY]
     public.__signature__ = signature(draw).replace(parameters=[shared[0], *own, *keywords])  # type: ignore[attr-defined]
-    return public
+    return follows_lang(public)
