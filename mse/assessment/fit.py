@@ -19,6 +19,8 @@ FORMAT_VERSION = 1
 FILE_NAME = "fit.json"
 #: Draws kept for conditioning when none are asked for.
 DEFAULT_DRAWS = 1000
+#: The names of an integrated fit's sensitivity runs, where its file names none.
+FREED_RUNS = ("growth free", "growth and M free", "growth, M and steepness free")
 _MOST_PRIOR_SDS = 5
 
 

@@ -7,6 +7,7 @@ import typer
 
 import mse
 from mse.assessment import progress
+from mse.assessment.fit import FREED_RUNS
 from mse.cli import options as o
 from mse.cli.interrupting import interruptible
 from mse.errors import InputError
@@ -28,7 +29,7 @@ _PRINTED = ("estimates", "windows", "regimes", "sensitivity", "likelihoods", "de
 
 
 #: Columns whose cells are the program's own names.
-_WORDED = ("name", "regime", "scenario", "term")
+_WORDED = ("name", "regime", "term")
 
 
 def _spelt(value: Any) -> str:
@@ -44,11 +45,12 @@ def _show(found: Any, as_json: bool) -> None:
         for name in (name for name in _PRINTED if name in found.tables):
             title = f"{found.source}: {word(name)}"
             title = title if found.converged else tr("{title} (NOT CONVERGED)", title=title)
-            terminal.print_frame(found.tables[name], title, worded=_WORDED)
+            table = found.tables[name].replace({"scenario": {run: word(run) for run in FREED_RUNS}})
+            terminal.print_frame(table, title, worded=_WORDED, model=found.model)
         listed = set(found.tables["estimates"]["name"]) if "estimates" in found.tables else set()
         for key, value in found.summary.items():
             if key.removesuffix("_se") not in listed:
-                terminal.say(f"{in_words(key)} = {_spelt(value)}")
+                terminal.say(f"{in_words(key, found.model)} = {_spelt(value)}")
     terminal.tell(found.notes, stderr=as_json)
     terminal.warn(found.warnings, stderr=as_json)
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli import assessing, managing, studies
+from mse.cli import assessing, managing, studies, usage
 from mse.errors import InputError, StudyWarning, os_reason
 from mse.formats.ledger import recording
 from mse.messages import tr
@@ -17,6 +17,7 @@ from mse.report import terminal
 from mse.version import __version__
 
 app = typer.Typer(
+    cls=usage.Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -68,7 +68,8 @@ def validate(spec: type[S], table: Any, where: object) -> S:
         return spec.model_validate(table)
     except ValidationError as error:
         problem = explain(error)
-        raise InputError(f"{where}: {problem.key or 'the table'}: {problem}") from None
+        key = problem.key or tr("the table")
+        raise InputError(f"{where}: {key}: {problem}") from None
 
 
 def explain(error: ValidationError) -> KeyProblem:

@@ -74,7 +74,11 @@ def print_rows(
 
 
 def print_frame(
-    frame: Any, title: str = "", lang: str | None = None, worded: Collection[str] = ()
+    frame: Any,
+    title: str = "",
+    lang: str | None = None,
+    worded: Collection[str] = (),
+    model: str = "",
 ) -> None:
     """The `worded` columns hold the program's own names. Any other text is the user's."""
     t = language(lang)
@@ -83,12 +87,12 @@ def print_frame(
         if isinstance(value, float):
             return t.short(value, 5)
         if column in worded:
-            return in_words(str(value), keyed=column == "name")
+            return in_words(str(value), model, keyed=column == "name")
         return str(value) if isinstance(value, str) else word(str(value))
 
     with speaking(t.code):
         rows = (map(shown, frame.columns, row) for row in frame.itertuples(index=False))
-        print_rows((in_words(str(column)) for column in frame.columns), rows, title=title)
+        print_rows((in_words(str(column), model) for column in frame.columns), rows, title=title)
 
 
 @contextmanager

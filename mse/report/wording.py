@@ -18,22 +18,34 @@ _DERIVED = {
 }
 
 
-def in_words(name: str, keyed: bool = False) -> str:
-    """If `keyed`, the name follows its words, since options such as --fix ask for it."""
+def in_words(name: str, model: str = "", keyed: bool = False) -> str:
+    """A name may mean something else in each `model`.
+
+    If `keyed`, the name follows its words, since options such as --fix ask for it.
+    """
     if current_language() == ENGLISH:
         return name
-    words = _worded(name)
+    words = _worded(name, model)
     return f"{words} ({name})" if keyed and words.lower() != name.lower() else words
 
 
-def _worded(name: str) -> str:
-    for words in (word(name), language().term(name)):
-        if words != name:
-            return words
+def _worded(name: str, model: str) -> str:
+    if words := _listed(name, model):
+        return words
     for pattern, wording in _DERIVED.items():
         if found := re.fullmatch(pattern, name):
-            return tr(wording, name=_worded(found[1]))
-    # What follows the first part may be the user's own, as a fleet's name is.
-    if (found := re.fullmatch(r"([^._]+)[._](.+)", name)) and word(found[1]) != found[1]:
-        return f"{word(found[1])}, {word(found[2])}"
+            return tr(wording, name=_worded(found[1], model))
+    if "." in name:
+        return language().key(name)
+    # What follows a known name is a regime, a block or one of the user's fleets.
+    for cut in reversed([place for place, letter in enumerate(name) if letter == "_"]):
+        if words := _listed(name[:cut], model):
+            rest = name[cut + 1 :]
+            return f"{words}, {word(rest) if model == 'production' else rest}"
     return name
+
+
+def _listed(name: str, model: str) -> str:
+    found = (word(key) for key in (f"{model}.{name}", name) if word(key) != key)
+    term = language().term(name)
+    return next(found, term if term != name else "")

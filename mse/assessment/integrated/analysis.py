@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from mse.assessment.fit import Fit, check_names, estimates_table, far_from_prior, with_errors
+from mse.assessment.fit import (
+    FREED_RUNS,
+    Fit,
+    check_names,
+    estimates_table,
+    far_from_prior,
+    with_errors,
+)
 from mse.assessment.fitting.optimiser import Minimum, in_phases, refit
 from mse.assessment.fitting.problem import Problem
 from mse.assessment.fitting.solution import Solution, moments, solve
@@ -23,17 +30,8 @@ from mse.population.plausibility import biology_doubts
 
 _UNCERTAIN = ("ssb", "recruits", "f", "b0", "depletion", "b_ratio", "f_ratio", "f_target")
 #: Where a file names no sensitivity runs, each of these frees more than the one before.
-_FREED = {
-    "growth free": ("l_inf", "k", "recruit_length"),
-    "growth and M free": ("l_inf", "k", "recruit_length", "natural_mortality"),
-    "growth, M and steepness free": (
-        "l_inf",
-        "k",
-        "recruit_length",
-        "natural_mortality",
-        "steepness",
-    ),
-}
+_GROWTH = ("l_inf", "k", "recruit_length")
+_FREED = (_GROWTH, (*_GROWTH, "natural_mortality"), (*_GROWTH, "natural_mortality", "steepness"))
 
 
 def fit_integrated(
@@ -175,7 +173,7 @@ def _compositions(inputs: Inputs, solution: Solution) -> dict[str, pd.DataFrame]
 
 def _sensitivity(inputs: Inputs, solution: Solution, path: Path) -> pd.DataFrame:
     scenarios = inputs.scenarios or {
-        name: _freeing(inputs, freed) for name, freed in _FREED.items()
+        name: _freeing(inputs, freed) for name, freed in zip(FREED_RUNS, _FREED, strict=True)
     }
     base, optimum = solution.problem, solution.optimum
     rows = [_run_row("base", base, Minimum(optimum.x, optimum.objective, optimum.settled))]
