@@ -16,7 +16,7 @@ from mse.errors import InputError
 from mse.formats import admb
 from mse.formats.tables import read_table
 from mse.formats.toml import Document
-from mse.messages import tr
+from mse.messages import tr, word
 
 REPORT = "for_R.rep"
 _VECTORS = (
@@ -206,7 +206,7 @@ class _Import:
             )
         self.taken.append(
             (
-                "posterior",
+                word("posterior"),
                 tr("{count} draws of {psv}, deviations centred", count=len(chain), psv=psv.name),
             )
         )
