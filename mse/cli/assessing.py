@@ -7,7 +7,6 @@ import typer
 
 import mse
 from mse.assessment import progress
-from mse.assessment.fit import FREED_RUNS
 from mse.cli import options as o
 from mse.cli.interrupting import interruptible
 from mse.errors import InputError
@@ -38,6 +37,8 @@ def _spelt(value: Any) -> str:
 
 def _show(found: Any, as_json: bool) -> None:
     """Warnings stand both before and after the numbers, so that none is read bare."""
+    from mse.assessment.fit import FREED_RUNS  # here, so that --help does not wait for NumPy
+
     if as_json:
         o.print_json(found.flat())
     else:
