@@ -25,7 +25,7 @@ from mse.messages import tr, word
 from mse.study.catalogue import locate
 from mse.study.indicator_names import OF_LIMITS, split_percentile
 from mse.study.models import ModelFile, Scenario
-from mse.study.objectives import Judging, check_indicator
+from mse.study.objectives import Judging, check_choice_over_stocks, check_indicator
 from mse.study.own_indicators import forget_plugins, own_indicators
 from mse.study.procedures import ProcedureFile, Variant
 from mse.study.sweep import Sweep, split_sweep
@@ -356,6 +356,11 @@ def _check_grid(experiment: Experiment) -> None:
 def _check_judging(experiment: Experiment) -> None:
     for key, name in experiment.spec.named_indicators().items():
         check_measurable(experiment, name, key)
+    models, choice = [s.truth.spec for s in experiment.scenarios], experiment.spec.choice
+    if len({model.stock for model in models}) > 1:
+        units = {None if model.relative else model.units.biomass for model in models}
+        one_unit = len(units) == 1 and None not in units
+        check_choice_over_stocks(choice.maximise or choice.minimise, one_unit)
     for scenario in (
         experiment.scenarios if experiment.spec.indicators.reference != "assessed" else ()
     ):

@@ -19,11 +19,6 @@ SOURCES = {
     for path in sorted((ROOT / "mse").rglob("*.py"))
 }
 ERRORS = {"InputError", "KeyProblem", "ProcedureError", "error", "require", "_require"}
-NOT_YET_TRANSLATED = re.compile(
-    r"performance/(?!calibration|tuning)|study/(objectives|own_indicators|indicator_names)"
-    r"|report/(findings|cautions|naming|tables|summary|workbook|assumptions|outputs|page/)"
-    r"|report/figures/(comparison|dynamics|kobe|trade_off)"
-)
 LBPA = ("fit", "lbpa", "pomada-simulated-lengths", "--biology", "pomada-industrial")
 ENGLISH = re.compile(r"\b(the|is|of|and|from|should|with|assumed|estimate|Read)\b")
 
@@ -87,8 +82,7 @@ def test_each_call_fills_its_template():
 
 
 def test_no_error_is_built_from_bare_english():
-    checked = [(file, call) for file, call in calls(*ERRORS) if not NOT_YET_TRANSLATED.match(file)]
-    assert [(file, text) for file, call in checked for text in bare_text(call)] == []
+    assert [(file, text) for file, call in calls(*ERRORS) for text in bare_text(call)] == []
 
 
 def test_a_value_is_never_a_template_and_numbers_take_spanish_marks():
