@@ -1,6 +1,5 @@
 """Length samples from a table, in any of the layouts of the manual."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,13 +20,12 @@ from mse.formats.length_classes import (
 )
 from mse.formats.length_columns import Choices
 from mse.formats.lengths import Lengths, check_bin_count, refuse_empty, uneven_at
+from mse.formats.single_fish import Bins, check_fish, counted, note_edges
 from mse.formats.tables import Table
 from mse.formats.text import folded
 from mse.messages import tr
 
 LAYOUTS = ("frequencies", "raw")
-#: The first midpoint, and the width, of the classes that single fish are counted into.
-Bins = tuple[float, float]
 
 
 def read_lengths(
@@ -237,10 +235,10 @@ def _from_fish(table: Table, columns: list[int], bins: Bins, choices: Choices) -
             tr("{source}: there is no column of lengths. Name it `length`.", source=table.source)
         )
     for position, column in zip(samples, lengths, strict=True):
-        _check_fish(table, position, column, np.concatenate(lengths))
-    _note_edges(table, np.concatenate(lengths), bins)
+        check_fish(table, position, column, np.concatenate(lengths))
+    note_edges(table, np.concatenate(lengths), bins)
     fish = [(column[~np.isnan(column)], None) for column in lengths]
-    return _counted(table.source, [table.names[i] for i in samples], fish, bins)
+    return counted(table.source, [table.names[i] for i in samples], fish, bins)
 
 
 def _of_one_fleet(table: Table, wanted: str | None, pooled: bool) -> Table:
@@ -354,54 +352,11 @@ def _from_rows(
     is_classed = counts is not None or len(columns) > 1 or limits_of(table.cells[0, columns[0]])
     if not is_classed:
         table.note(tr("Each row is taken as one fish."))
-        _check_fish(table, columns[0], lengths, lengths)
-        _note_edges(table, lengths, bins)
+        check_fish(table, columns[0], lengths, lengths)
+        note_edges(table, lengths, bins)
     elif len(distinct := np.unique(lengths)) > 1:
         bins = distinct[0], np.diff(distinct).min()
     names = list(map(str, dict.fromkeys(labels)))
     rows = [labels == name for name in names]
     fish = [(lengths[own], None if counts is None else counts[own]) for own in rows]
-    return replace(_counted(table.source, names, fish, bins), open_ends=classes.open_ends)
-
-
-def _check_fish(table: Table, column: int, lengths: np.ndarray, everything: np.ndarray) -> None:
-    usual = np.nanmedian(everything) if np.isfinite(everything).any() else np.nan
-    table.require(
-        lengths != 0, column, tr("is no length. Leave the cell empty where there is no fish.")
-    )
-    problem = tr(
-        "is over 6 times the usual length here ({usual:g}). Check its unit or decimal mark.",
-        usual=usual,
-    )
-    table.require(~(lengths > 6 * usual), column, problem)
-
-
-def _note_edges(table: Table, lengths: np.ndarray, bins: Bins) -> None:
-    places = (lengths[~np.isnan(lengths)] - bins[0]) / bins[1] + 0.5
-    if places.size and np.allclose(places, places.round(), rtol=0, atol=1e-6):
-        table.note(
-            tr(
-                "Every length lies on a class's lower limit, so fish are taken as measured to the "
-                "unit below. If they were rounded to the nearest, centre length_bins on the "
-                "values."
-            )
-        )
-
-
-def _counted(
-    source: str,
-    names: list[str],
-    fish: Sequence[tuple[np.ndarray, np.ndarray | None]],
-    bins: Bins,
-) -> Lengths:
-    first, width = bins
-    # A fish on an edge goes to the longer class, whatever the rounding of the division.
-    classes = [np.floor((lengths - first) / width + 0.5 + 1e-9) for lengths, _ in fish]
-    every = np.concatenate(classes)
-    low, high = (every.min(), max(every.max(), every.min() + 1)) if every.size else (0, 1)
-    check_bin_count(source, high - low + 1)
-    counts = [
-        np.bincount((own - low).astype(int), weights, minlength=int(high - low) + 1)
-        for own, (_, weights) in zip(classes, fish, strict=True)
-    ]
-    return Lengths(source, names, first + width * np.arange(low, high + 1), np.array(counts, float))
+    return replace(counted(table.source, names, fish, bins), open_ends=classes.open_ends)

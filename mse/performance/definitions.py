@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.management.registry import describe
+from mse.messages import tr
 from mse.performance.futures import ON_REFERENCE, Futures
 from mse.study.own_indicators import OwnIndicator
 
@@ -109,12 +110,17 @@ def checked(name: str, indicator: OwnIndicator) -> Definition:
         try:
             values = np.asarray(indicator.function(futures), dtype=float)
         except Exception as error:
-            raise InputError(f"The indicator '{name}' failed: {describe(error)}") from error
+            raise InputError(
+                tr("The indicator '{name}' failed: {error}", name=name, error=describe(error))
+            ) from error
         count = len(futures["ssb"])
         if values.shape not in ((count,), (count, 1)) or not np.isfinite(values).all():
             raise InputError(
-                f"The indicator '{name}' should return one finite number for each replicate, as "
-                'futures["catch"].mean(axis=1) does.'
+                tr(
+                    "The indicator '{name}' should return one finite number for each replicate, "
+                    'as futures["catch"].mean(axis=1) does.',
+                    name=name,
+                )
             )
         return values.reshape(count)
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from mse.errors import InputError
 from mse.formats.schema import placing, validate
+from mse.messages import tr
 from mse.performance.futures import Lens
 from mse.performance.indicators import Window, no_true_target
 from mse.performance.scores import DIMENSIONS, SCORED, Weights, check_weights, score, weighted
@@ -55,7 +56,11 @@ class Evaluation:
         self._years = self._whole_years()
         if last_years is not None and not 1 <= last_years <= len(self._years):
             raise InputError(
-                f"last_years should be from 1 to {len(self._years)}, not {last_years}."
+                tr(
+                    "last_years should be from 1 to {count}, not {last_years}.",
+                    count=len(self._years),
+                    last_years=last_years,
+                )
             )
         count = len(self._years)
         self.last_years = min(last_years or self.settings.last_years or count, count)
@@ -67,7 +72,7 @@ class Evaluation:
         """The result's years, counted from the projection's first as 1."""
         years, steps = np.unique(self.result["year"], return_counts=True)
         if np.ptp(steps):
-            raise InputError("Indicators need whole years: select the same steps in each.")
+            raise InputError(tr("Indicators need whole years: select the same steps in each."))
         return years - self.models[self.scenarios[0]]["first_year"] + 1
 
     def lacks(self, reference: str) -> str | None:
@@ -75,9 +80,11 @@ class Evaluation:
         if reference == "assessed":
             return None
         if "true_b_target" not in self.result:
-            return "This result is of format version 1, which lacks true points. Run it again."
+            return tr("This result is of format version 1, which lacks true points. Run it again.")
         if reference == "dynamic" and "dynamic_b0" not in self.result:
-            return "This result lacks dynamic B0. Set indicators.dynamic_b0 = true, and run again."
+            return tr(
+                "This result lacks dynamic B0. Set indicators.dynamic_b0 = true, and run again."
+            )
         for name in (name for name in self.scenarios if self.scenario_weights[name]):
             if not np.isfinite(self.result["true_b_target"].sel(om=name)).all():
                 return no_true_target(name)
@@ -88,7 +95,9 @@ class Evaluation:
             seasons, stated = self.result.sizes["step"] // len(self._years), self.settings
             years = self._positions(span)
             if years is None:
-                raise InputError(f"The window '{span}' needs years that this selection lacks.")
+                raise InputError(
+                    tr("The window '{span}' needs years that this selection lacks.", span=span)
+                )
             lens = Lens(seasons, years, stated.status, stated.reference, stated.cpue_threshold)
             self._windows[span] = Window(self.result, lens, self.own)
         return self._windows[span]
@@ -101,7 +110,7 @@ class Evaluation:
             return range(len(self._years) - self.last_years, len(self._years))
         windows = self.judging.all_windows(self.experiment["years"])
         if isinstance(span, str):
-            with placing("This result"):
+            with placing(tr("This result")):
                 check_window(span, windows, "window")
         first, last = windows[span] if isinstance(span, str) else span
         inside = np.flatnonzero((self._years >= first) & (self._years <= last))
@@ -131,10 +140,12 @@ class Evaluation:
         """The scenarios' weights, adding up to 1."""
         for name in self.robustness:
             if (scenario_weights or {}).get(name):
-                raise InputError(f"'{name}' is a robustness scenario, so it takes no weight.")
+                raise InputError(
+                    tr("'{name}' is a robustness scenario, so it takes no weight.", name=name)
+                )
         weights = pd.Series(self.scenario_weights | dict(scenario_weights or {}), dtype=float)
         if not weights.sum():
-            raise InputError("Every scenario has weight 0. Give one a positive weight.")
+            raise InputError(tr("Every scenario has weight 0. Give one a positive weight."))
         return weights / weights.sum()
 
     @cached_property

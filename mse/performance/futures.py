@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import InputError, suggest
+from mse.messages import tr
 
 #: A value this close to its reference point, relatively, is on it.
 ON_REFERENCE = 1e-9
@@ -49,7 +50,13 @@ class CellReader:
         variables = self.result.variables
         if name not in variables or "replicate" not in variables[name].dims:
             known = [str(n) for n, v in self.result.data_vars.items() if "replicate" in v.dims]
-            raise InputError(f"This result has no series '{name}'. {suggest(name, known)}")
+            raise InputError(
+                tr(
+                    "This result has no series '{name}'. {cure}",
+                    name=name,
+                    cure=suggest(name, known),
+                )
+            )
         place = {"om": self.om, "procedure": self.procedure, "replicate": self.rows}
         variable = variables[name].isel(place, missing_dims="ignore").load()
         order = [dim for dim in ("replicate", "step", "fleet") if dim in variable.dims]

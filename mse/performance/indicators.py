@@ -9,6 +9,7 @@ import xarray as xr
 
 from mse.errors import InputError
 from mse.formats.schema import placing
+from mse.messages import tr
 from mse.performance.definitions import DEFINITIONS, Definition, checked
 from mse.performance.futures import CellReader, Futures, Lens
 from mse.performance.statistics import Ratio, Statistic, quantile
@@ -27,7 +28,9 @@ _WHOLE = ("years_to_rebuild",)
 
 
 def no_true_target(scenario: str) -> str:
-    return f"In some draw of scenario '{scenario}', the true stock has no target."
+    return tr(
+        "In some draw of scenario '{scenario}', the true stock has no target.", scenario=scenario
+    )
 
 
 def _source(name: str) -> tuple[str, bool]:
@@ -96,10 +99,12 @@ class Window:
 
     def pooled(self, name: str, shares: Mapping[int, float], procedure: int) -> Statistic:
         """Over some scenarios, by their positions, with shares that add up to 1."""
-        with placing("This result"):
+        with placing(tr("This result")):
             check_indicator(name, self._own, "indicator")
         if self._lacks(name):
-            raise InputError(f"This result does not hold what {name} needs. Run it again.")
+            raise InputError(
+                tr("This result does not hold what {name} needs. Run it again.", name=name)
+            )
         for om in (om for om in shares if (om, procedure, name) not in self._cells):
             self._cells[om, procedure, name] = self._gather(om, procedure, [name])
         cells = [self._cells[om, procedure, name] for om in shares]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.errors import InputError, suggest
+from mse.messages import tr, word
 
 DIMENSIONS = {
     "conservation": ("p_overfished", "p_overfishing", "p_collapse", "p_green", "b_ratio"),
@@ -48,6 +49,19 @@ def weighted(scores: pd.DataFrame, weights: Weights, names: Sequence[str] = SCOR
 def check_weights(weights: Weights, known: Sequence[str], noun: str) -> None:
     for name, weight in weights.items():
         if name not in known:
-            raise InputError(f"There is no {noun} '{name}' to weigh. {suggest(name, known)}")
+            raise InputError(
+                tr(
+                    "There is no {noun} '{name}' to weigh. {cure}",
+                    noun=word(noun),
+                    name=name,
+                    cure=suggest(name, known),
+                )
+            )
         if not 0 <= weight < np.inf:
-            raise InputError(f"The weight of '{name}' should be zero or more, not {weight}.")
+            raise InputError(
+                tr(
+                    "The weight of '{name}' should be zero or more, not {weight}.",
+                    name=name,
+                    weight=weight,
+                )
+            )

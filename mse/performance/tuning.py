@@ -17,7 +17,8 @@ from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.performance.evaluation import Evaluation
 from mse.performance.verdict import worst_stock
-from mse.study.experiment import Experiment, check_measurable
+from mse.study.experiment import Experiment
+from mse.study.grid_checks import check_measurable
 from mse.study.indicator_names import is_chance
 from mse.study.objectives import check_window
 from mse.study.own_indicators import better_sign

@@ -8,24 +8,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-import numpy as np
 from pydantic import Field
 
 from mse import limits
 from mse.errors import InputError, suggest
-from mse.formats.schema import KeyProblem, Text, placing, validate
+from mse.formats.schema import Text, placing, validate
 from mse.formats.toml import Document, merge, read_toml
 from mse.management.estimate import ESTIMATORS
 from mse.management.plan import Plan, for_scenario, make_plan, prepared
-from mse.management.probing import check_independence
 from mse.management.procedure import Procedure
-from mse.management.registry import BUILT_IN, load_plugin
+from mse.management.registry import load_plugin
 from mse.management.rules import RULES
 from mse.messages import tr, word
 from mse.study.catalogue import locate
-from mse.study.indicator_names import OF_LIMITS, split_percentile
+from mse.study.grid_checks import check_grid, check_judging
 from mse.study.models import ModelFile, Scenario
-from mse.study.objectives import Judging, check_choice_over_stocks, check_indicator
+from mse.study.objectives import Judging
 from mse.study.own_indicators import forget_plugins, own_indicators
 from mse.study.procedures import ProcedureFile, Variant
 from mse.study.sweep import Sweep, split_sweep
@@ -171,9 +169,9 @@ def load_experiment(
     chosen = select(all_scenarios, scenarios, "scenario")
     steered_by = {s.name: steered_by[s.name] for s in chosen if s.name in steered_by}
     experiment = Experiment(path, spec, chosen, variants, steered_by)
-    _check_grid(experiment)
+    check_grid(experiment)
     with placing(path):
-        _check_judging(experiment)
+        check_judging(experiment)
     return experiment
 
 
@@ -293,116 +291,3 @@ def select(items: list[Named], names: Sequence[str], noun: str) -> list[Named]:
                 )
             )
     return [item for item in items if not names or item.name in names]
-
-
-def _check_grid(experiment: Experiment) -> None:
-    path, scenarios = experiment.path, experiment.scenarios
-    for key, items in (("operating_models", scenarios), ("procedures", experiment.variants)):
-        for name, count in Counter(item.name for item in items).items():
-            if count > 1:
-                raise InputError(
-                    tr(
-                        "{path}: {key}: '{name}' is there twice. Rename one.",
-                        path=path,
-                        key=key,
-                        name=name,
-                    )
-                )
-    for key in ("first_year", "steps_per_year"):
-        if len({getattr(s.truth.spec, key) for s in scenarios}) > 1:
-            raise InputError(
-                tr("{path}: operating_models: all must have the same {key}.", path=path, key=key)
-            )
-    if experiment.steps > limits.STEPS:
-        raise InputError(
-            tr(
-                "{path}: years: {steps:,} steps is past the limit of {most_steps:,}.",
-                path=path,
-                steps=experiment.steps,
-                most_steps=limits.STEPS,
-            )
-        )
-    for scenario in scenarios:
-        _refuse_late_shifts(scenario, experiment.first_year + experiment.spec.years)
-    if not any(scenario.weight for scenario in scenarios):
-        raise InputError(
-            tr("{path}: every scenario has weight 0. Give one a positive weight.", path=path)
-        )
-    if not any(scenario.weight for scenario in scenarios if scenario.role == "reference"):
-        raise InputError(
-            tr(
-                "{path}: robustness scenarios are never ranked on or tuned to, so include another "
-                "scenario with a positive weight.",
-                path=path,
-            )
-        )
-    for steering in experiment.steered_by.values():
-        efforts = all(v.procedure.control == "effort" for v in experiment.variants)
-        if not efforts or not (steering.believed.start_f > 0).all():
-            raise InputError(
-                tr(
-                    "{path}: steering_stock: other stocks follow its change in effort, so every "
-                    'procedure needs control = "effort", and its starting F must be above zero.',
-                    path=path,
-                )
-            )
-    for variant in experiment.variants:
-        plan = experiment.plans[scenarios[0].name, variant.name]
-        if variant.procedure.rule.origin != BUILT_IN:
-            with placing(f"{variant.path}, '{variant.name}'"):
-                check_independence(plan)
-
-
-def _check_judging(experiment: Experiment) -> None:
-    for key, name in experiment.spec.named_indicators().items():
-        check_measurable(experiment, name, key)
-    models, choice = [s.truth.spec for s in experiment.scenarios], experiment.spec.choice
-    if len({model.stock for model in models}) > 1:
-        units = {None if model.relative else model.units.biomass for model in models}
-        one_unit = len(units) == 1 and None not in units
-        check_choice_over_stocks(choice.maximise or choice.minimise, one_unit)
-    for scenario in (
-        experiment.scenarios if experiment.spec.indicators.reference != "assessed" else ()
-    ):
-        if not np.isfinite(scenario.true_reference(experiment.steps).b_target).all():
-            raise KeyProblem(
-                "indicators.reference",
-                tr(
-                    "the true stock of scenario '{scenario}' cannot last at the target, or has no "
-                    'MSY, in some draw. Use "assessed", or another basis for the reference '
-                    "points.",
-                    scenario=scenario.name,
-                ),
-            )
-
-
-def check_measurable(experiment: Experiment, indicator: str, key: str) -> None:
-    check_indicator(indicator, own_indicators(), key)
-    base = split_percentile(indicator)[0]
-    if base == "dynamic_depletion" and not experiment.spec.indicators.stores_dynamic_b0:
-        raise KeyProblem(
-            key, tr("{indicator} needs indicators.dynamic_b0 = true.", indicator=indicator)
-        )
-    if base in OF_LIMITS and all(v.procedure.control == "effort" for v in experiment.variants):
-        raise KeyProblem(key, tr('{indicator} needs control = "catch".', indicator=indicator))
-    has_lengths = (
-        s.truth.spec.biology and s.truth.spec.biology.growth for s in experiment.scenarios
-    )
-    if base == "mean_length" and not all(has_lengths):
-        raise KeyProblem(key, tr("mean_length needs models with growth. Choose another indicator."))
-
-
-def _refuse_late_shifts(scenario: Scenario, end: int) -> None:
-    true, believed = scenario.truth.spec.recruitment, scenario.believed_spec.recruitment
-    if not (true and believed and true.shifts) or true.shifts == believed.shifts:
-        return
-    if all(shift.year >= end for shift in (*true.shifts, *believed.shifts)):
-        raise InputError(
-            tr(
-                "{path}, scenario '{scenario}': recruitment.shifts: would change nothing: the "
-                "projection ends in {year}. Shift earlier, or run more years.",
-                path=scenario.path,
-                scenario=scenario.name,
-                year=end - 1,
-            )
-        )

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from mse.errors import suggest
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Spec, Text
+from mse.messages import tr
 from mse.study.indicator_names import NAMES, is_chance, is_known, split_percentile
 
 Scored = Literal[
@@ -58,7 +59,7 @@ class Objective(Spec):
         self.one_of("at_most", "at_least")
         if is_chance(self.indicator) and not 0 <= self.bound <= 1:
             key = "at_least" if self.at_most is None else "at_most"
-            raise KeyProblem(key, "a chance is from 0 to 1. For 5%, write 0.05.")
+            raise KeyProblem(key, tr("a chance is from 0 to 1. For 5%, write 0.05."))
 
     @property
     def bound(self) -> float:
@@ -79,7 +80,7 @@ class Choice(Spec):
 
     def check(self) -> None:
         if self.maximise is not None and self.minimise is not None:
-            raise KeyProblem("minimise", "give only one of maximise and minimise.")
+            raise KeyProblem("minimise", tr("give only one of maximise and minimise."))
 
     @property
     def sign(self) -> int:
@@ -120,12 +121,15 @@ class Judging(Spec):
 
     def check_years(self, years: int) -> None:
         if (self.indicators.last_years or 1) > years:
-            raise KeyProblem("indicators.last_years", "should not be more than years.")
+            raise KeyProblem("indicators.last_years", tr("should not be more than years."))
         for name, (first, last) in self.windows.items():
             if not first <= last <= years:
                 raise KeyProblem(
                     f"windows.{name}",
-                    f"should be a first and a last year of the projection, from 1 to {years}.",
+                    tr(
+                        "should be a first and a last year of the projection, from 1 to {years}.",
+                        years=years,
+                    ),
                 )
         asking = {f"objectives.{name}": each.window for name, each in self.objectives.items()}
         for key, window in (asking | {"choice": self.choice.window}).items():
@@ -137,10 +141,15 @@ class Judging(Spec):
             if is_deadline and (objective.at_most or 0) > last - first:
                 raise KeyProblem(
                     f"objectives.{name}.at_most",
-                    f"the window cannot show more than {last - first} years. Give a longer one.",
+                    tr(
+                        "the window cannot show more than {most} years. Give a longer one.",
+                        most=last - first,
+                    ),
                 )
             if name in _RESERVED or name.endswith("_se"):
-                raise KeyProblem(f"objectives.{name}", "the verdict has such a column. Rename it.")
+                raise KeyProblem(
+                    f"objectives.{name}", tr("the verdict has such a column. Rename it.")
+                )
 
 
 def check_choice_over_stocks(indicator: str | None, one_unit: bool) -> None:
@@ -148,18 +157,31 @@ def check_choice_over_stocks(indicator: str | None, one_unit: bool) -> None:
     if base in ("catch", "catch_ratio") and level is not None:
         raise KeyProblem(
             "choice",
-            f"{indicator} does not add up over stocks. Make it an objective, which holds for each.",
+            tr(
+                "{indicator} does not add up over stocks. Make it an objective, which holds for "
+                "each.",
+                indicator=indicator,
+            ),
         )
     if indicator == "catch" and not one_unit:
-        raise KeyProblem("choice", "the stocks' catches are not in one unit. Use catch_ratio.")
+        raise KeyProblem("choice", tr("the stocks' catches are not in one unit. Use catch_ratio."))
 
 
 def check_window(window: str | None, windows: Mapping[str, object], key: str) -> None:
     if window is not None and window not in windows:
-        raise KeyProblem(key, f"no window is '{window}'. {suggest(window, windows)}")
+        raise KeyProblem(
+            key, tr("no window is '{window}'. {cure}", window=window, cure=suggest(window, windows))
+        )
 
 
 def check_indicator(name: str, own: Collection[str], key: str) -> None:
     if not is_known(name, own):
         cure = suggest(name, [*NAMES, *own])
-        raise KeyProblem(key, f"no indicator is '{name}'. {cure} Your own needs --plugin FILE.")
+        raise KeyProblem(
+            key,
+            tr(
+                "no indicator is '{name}'. {cure} Your own needs --plugin FILE.",
+                name=name,
+                cure=cure,
+            ),
+        )

@@ -8,6 +8,7 @@ from typing import Any
 from mse.errors import InputError
 from mse.formats.schema import Text
 from mse.management.registry import plugin_in_hand
+from mse.messages import tr
 from mse.study.indicator_names import is_built_in, lower_is_better, split_percentile
 
 
@@ -28,11 +29,16 @@ _of_plugins: set[str] = set()
 def register(name: str, indicator: OwnIndicator) -> None:
     if not re.fullmatch(r"[^\W\d][\w-]*", name) or re.search(r"_(se|p\d+)$", name):
         raise InputError(
-            f"@mse.indicator: '{name}' cannot name a column. Use letters, digits and _, and do "
-            "not end in _se or in a percentile such as _p10."
+            tr(
+                "@mse.indicator: '{name}' cannot name a column. Use letters, digits and _, and do "
+                "not end in _se or in a percentile such as _p10.",
+                name=name,
+            )
         )
     if is_built_in(name) or name in ("om", "procedure", "failed_estimates"):
-        raise InputError(f"@mse.indicator: '{name}' is built in. Give yours another name.")
+        raise InputError(
+            tr("@mse.indicator: '{name}' is built in. Give yours another name.", name=name)
+        )
     _known[name] = indicator
     (_of_plugins if plugin_in_hand() else _of_script).add(name)
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mse.errors import InputError, suggest
+from mse.messages import tr
 from mse.performance.scores import DIMENSIONS
 from mse.report.figures import style
 from mse.report.figures.view import View, figure_of_result
@@ -20,7 +21,13 @@ _MOST_OVERLAID = 6
 def radar(view: View, dimension: str = "conservation") -> Figure:
     """The `conservation` or `fishery` scores: by scenario or, for many procedures, by procedure."""
     if dimension not in DIMENSIONS:
-        raise InputError(f"There is no radar of '{dimension}'. {suggest(dimension, DIMENSIONS)}")
+        raise InputError(
+            tr(
+                "There is no radar of '{dimension}'. {cure}",
+                dimension=dimension,
+                cure=suggest(dimension, DIMENSIONS),
+            )
+        )
     t, scores = view.t, view.evaluation.scores
     scores = scores[[name for name in DIMENSIONS[dimension] if name in scores]]
     title, polar = t(f"figure.radar_{dimension}.title"), {"projection": "polar"}

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mse.errors import InputError, suggest
+from mse.messages import tr
 from mse.report.figures import style
 from mse.report.figures.view import View, figure_of_result
 
@@ -52,7 +53,13 @@ def trajectories(
     By default they are relative to the target where that differs by replicate or by stock.
     """
     if variable not in _VARIABLES:
-        raise InputError(f"There is no trajectory of '{variable}'. {suggest(variable, _VARIABLES)}")
+        raise InputError(
+            tr(
+                "There is no trajectory of '{variable}'. {cure}",
+                variable=variable,
+                cure=suggest(variable, _VARIABLES),
+            )
+        )
     t, target = view.t, _VARIABLES[variable]
     if relative is None:
         targets = [view.read(s, view.procedures[0])[target].ravel() for s in view.scenarios]

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from mse.errors import InputError, suggest
+from mse.messages import tr
 from mse.performance.statistics import SIGNIFICANT
 from mse.report.figures import style
 from mse.report.figures.view import View, figure_of_result
@@ -40,7 +41,9 @@ def trade_off(view: View, x: str = "p_collapse", y: str | None = None) -> Figure
     t, table, y = view.t, view.evaluation.indicators, y or view.evaluation.catch_name
     known = [name for name in table if f"{name}_se" in table]
     for name in (name for name in (x, y) if name not in known):
-        raise InputError(f"There is no indicator '{name}'. {suggest(name, known)}")
+        raise InputError(
+            tr("There is no indicator '{name}'. {cure}", name=name, cure=suggest(name, known))
+        )
     figure, panels = view.scenario_panels(t("figure.trade_off.title"), 4.0)
     labels = keys = list(map(view.rule, view.procedures))
     if len(labels) > _MOST_NAMED or max(map(len, labels)) > _LONGEST_NAME:
@@ -111,6 +114,11 @@ def _name_points(
             "shrinkA": 0,
             "shrinkB": 5,
         }
-        place = {"textcoords": "offset points", "ha": "center", "va": "center", "arrowprops": line}
+        place = {
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "center",
+            "arrowprops": line,
+        }
         edge = {"facecolor": "white", "edgecolor": colour, "linewidth": 0.8, "pad": 1.5}
         axes.annotate(label, point, offset, fontsize=10, bbox=edge, **place).set_in_layout(False)
