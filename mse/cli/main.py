@@ -1,5 +1,6 @@
 """The `mse` command."""
 
+import codecs
 import io
 import sys
 import warnings
@@ -57,11 +58,20 @@ for _name, _command in _COMMANDS.items():
 app.add_typer(assessing.fit, name="fit")
 
 
+def _plainer(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return _PLAINER.get(error.object[error.start], "?"), error.start + 1
+
+
+_PLAINER = dict(zip("“”«»–›\u00a0", '""""-> ', strict=True))
+codecs.register_error("plainer", _plainer)
+
+
 def main(arguments: list[str] | None = None) -> None:
     # A Windows console or pipe may lack some characters, which is no reason to lose a run.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="plainer")
     with ExitStack() as stack:
         try:
             _perform(arguments, stack)

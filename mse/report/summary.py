@@ -55,9 +55,10 @@ def _print_indicators(findings: Findings, rules: Sequence[str]) -> None:
     names, evaluation, t = findings.names, findings.verdict.evaluation, findings.names.t
     keys, rows = tables.headline_indicators(findings), []
     for scenario in evaluation.scenarios:
-        rows.append([names.scenario(scenario)])
+        kind = "trial" if scenario in evaluation.robustness else "scenario"
+        rows.append([t(f"label.{kind}", name=names.scenario(scenario))])
         for rule in (name for name in evaluation.procedures if name in rules):
             values = evaluation.indicators.loc[scenario, rule]
             rows.append([f"  {names.rules[rule]}", *(names.value(k, values[k]) for k in keys)])
     headings = [t(f"short.{key}").replace(" /", "/").replace(" ", "\n") for key in keys]
-    terminal.print_rows([t("short.scenario"), *headings], rows, title=findings.basis)
+    terminal.print_rows([t("short.procedure"), *headings], rows, title=findings.basis)

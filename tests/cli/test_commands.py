@@ -76,6 +76,7 @@ def test_a_windows_code_page_does_not_stop_a_run(study, tmp_path):
         PYTHONIOENCODING="ascii",
     )
     assert done.returncode == 0 and "Scenario: base" in done.stdout
+    assert 'The nearest is "procedure"' in done.stdout
 
 
 def test_list_new_and_check(cli, tmp_path):
@@ -95,7 +96,7 @@ def test_list_new_and_check(cli, tmp_path):
 
 def test_the_table_is_in_the_language_asked_for(cli, study, tmp_path):
     assert (
-        "Puntaje"
+        "Riesgo de colapso"
         in cli("run", study(), "--out", tmp_path / "out", "--no-report", "--lang", "es").out
     )
     assert "--lang" in cli("run", study(), "--out", tmp_path / "out", "--lang", "fr", code=2).err
