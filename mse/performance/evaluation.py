@@ -21,6 +21,7 @@ from mse.study.own_indicators import own_indicators
 
 #: A window's name, its first and last years from 1, or None for the scored years.
 Span = str | tuple[int, int] | None
+_REPORTED = ("p_collapse", "p_failed", "p_closed", "catch_stability")
 
 
 class Evaluation:
@@ -99,7 +100,8 @@ class Evaluation:
                     tr("The window '{span}' needs years that this selection lacks.", span=span)
                 )
             lens = Lens(seasons, years, stated.status, stated.reference, stated.cpue_threshold)
-            self._windows[span] = Window(self.result, lens, self.own)
+            wanted = (*_REPORTED, self.catch_name, *self.judging.named_indicators().values())
+            self._windows[span] = Window(self.result, lens, self.own, wanted)
         return self._windows[span]
 
     def has_window(self, span: Span) -> bool:

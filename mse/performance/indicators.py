@@ -46,6 +46,14 @@ class _Cell:
     ratios: dict[str, Ratio] = field(default_factory=dict)
     samples: dict[str, np.ndarray] = field(default_factory=dict)
 
+    def only(self, name: str) -> "_Cell":
+        base, is_sampled = _source(name)
+        return (
+            _Cell(samples={base: self.samples[base]})
+            if is_sampled
+            else _Cell({base: self.ratios[base]})
+        )
+
     def mean(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Values, errors and pulls, with a column for each year if the worst is wanted."""
         if name == "catch_stability":
@@ -60,7 +68,11 @@ class _Cell:
 class Window:
     """A result, seen through one lens."""
 
-    def __init__(self, result: xr.Dataset, lens: Lens, own: Mapping[str, OwnIndicator]) -> None:
+    def __init__(
+        self, result: xr.Dataset, lens: Lens, own: Mapping[str, OwnIndicator], wanted: Iterable[str]
+    ) -> None:
+        #: Indicators that will be pooled. A table keeps these, so that they are read only once.
+        self._wanted = set(wanted)
         self.result, self.lens, self._own = result, lens, own
         self._cells: dict[tuple[int, int, str], _Cell] = {}
         self._definitions: dict[str, Definition] = DEFINITIONS | {
@@ -120,6 +132,8 @@ class Window:
 
     def _row(self, om: int, procedure: int, names: Sequence[str]) -> dict[str, float]:
         cell, row = self._gather(om, procedure, names), {}
+        for name in self._wanted.intersection(names):
+            self._cells[om, procedure, name] = cell.only(name)
         for name in names:
             base, level = split_percentile(name)
             if level is None:

@@ -11,6 +11,8 @@ from mse.performance.definitions import Terms
 
 #: Standard errors for a difference at the 5% level, and to find one four times in five.
 SIGNIFICANT, _POWERED = 1.96, 2.8
+#: What a running sum of weights may be off by.
+_ROUNDING = 1e-5
 
 
 class Statistic(NamedTuple):
@@ -105,17 +107,19 @@ def quantile(
     z = ndtri(level)
     width = (5.76 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1) / count) ** (1 / 3)
     levels = np.clip([level - width, level, level + width], 0, 1)
-    parts = [_parts_in_quantile(weights, each) for each in levels]
-    low, value, high = (
-        values[part > 0][0] + part @ (values - values[part > 0][0]) for part in parts
-    )
-    value = values[parts[1] > 0][-1] if whole else value
+    edges = np.r_[0, np.cumsum(weights)] / (weights @ weights)
+    low, value, high = (_at(values, edges, each, whole and each == level) for each in levels)
     above = np.asarray(shares) @ (np.array(samples) > value)
     return Statistic(float(value), (above - above.mean()) * (high - low) / (levels[2] - levels[0]))
 
 
-def _parts_in_quantile(weights: np.ndarray, level: float) -> np.ndarray:
-    """Each sorted value's, after Akinshin (2023). With equal weights the quantile is NumPy's."""
-    effective = 1 / (weights @ weights)
-    edges = np.r_[0, np.cumsum(weights)] * effective - level * (effective - 1)
-    return np.diff(np.clip(edges, 0, 1).round(9))
+def _at(values: np.ndarray, edges: np.ndarray, level: float, whole: bool) -> float:
+    """Akinshin's (2023) weighted quantile, which with equal weights is NumPy's.
+
+    The sorted values lie between `edges`, which run up to the effective count of them.
+    """
+    start = level * (edges[-1] - 1)
+    first = np.searchsorted(edges, start + _ROUNDING) - 1
+    last = min(np.searchsorted(edges, start + 1 - _ROUNDING), len(values))
+    near, parts = values[first:last], np.diff(np.clip(edges[first : last + 1] - start, 0, 1))
+    return float(near[-1] if whole else near[0] + parts @ (near - near[0]))

@@ -225,4 +225,5 @@ class Findings:
 
 
 def findings_of(evaluation: Evaluation, t: Language) -> Findings:
+    _ = evaluation.indicators  # first, since one pass over the result then serves the verdict too
     return Findings(Verdict(evaluation), Names(evaluation, t))
