@@ -28,6 +28,8 @@ from mse.study.doubts import study_doubts
 from mse.study.experiment import load_experiment, load_plugins
 
 Result = xr.Dataset | str | Path
+#: From a helper here, past the public function and its wrapper for the language.
+_CALLER = 4
 
 
 @follows_lang
@@ -93,7 +95,7 @@ def _warn(doubts: Iterable[str], t: Language, verbose: bool) -> None:
         if verbose:
             terminal.warn([doubt], t.code)
         else:
-            warnings.warn(doubt, StudyWarning, stacklevel=3)
+            warnings.warn(doubt, StudyWarning, stacklevel=_CALLER)
 
 
 def _results_folder(folder: Path, ledger: Ledger, force: bool) -> Destination:
@@ -117,7 +119,7 @@ def _present(
     if verbose:
         print_summary(findings)
     elif findings.tie:
-        warnings.warn(findings.tie, stacklevel=3)
+        warnings.warn(findings.tie, stacklevel=_CALLER)
     if destination and report:
         with terminal.working(t("summary.drawing"), verbose):
             outputs.write_report(findings, destination)
@@ -205,6 +207,7 @@ def write_report(
     return page
 
 
+@follows_lang
 def check(file: str | Path, *, plugins: Iterable[str | Path] = ()) -> pd.DataFrame:
     """Check a study file. Returns each scenario's reference points, or each variant's parts.
 
