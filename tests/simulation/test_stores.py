@@ -198,7 +198,9 @@ def test_a_result_that_cannot_be_used_says_why(cli, study, tmp_path):
         "truncated": lambda path: path.write_bytes(path.read_bytes()[:20_000]),
         "no netCDF-4 file": lambda path: path.write_text("hello", encoding="utf-8"),
         "another program": lambda path: xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf"),
-        "format version 3": lambda path: good.assign_attrs(format_version=3).to_netcdf(path, engine="h5netcdf"),
+        "format version 3": lambda path: good.assign_attrs(format_version=3).to_netcdf(
+            path, engine="h5netcdf"
+        ),
         "'ssb' is missing": lambda path: good.drop_vars("ssb").to_netcdf(path, engine="h5netcdf"),
         "no such file": lambda path: path.unlink(),
     }
