@@ -200,7 +200,7 @@ class Evaluation:
         scenario_weights: Weights | None = None,
         risk_ceiling: float | None = None,
     ) -> pd.DataFrame:
-        """Procedures by score. Those that pass the ceiling on risk, in any stock, come last."""
+        """Procedures by score. Those over the ceiling on risk, in any stock, come last."""
         check_weights(weights or {}, SCORED, "indicator")
         check_weights(scenario_weights or {}, self.scenarios, "scenario")
         shares = self.shares(scenario_weights)

@@ -96,7 +96,7 @@ class Window:
         for first in range(0, self.result.sizes["replicate"], size):
             read = CellReader(self.result, om, procedure, slice(first, first + size))
             futures = Futures(read, self.lens)
-            if np.isnan(futures["f_target"]).any():
+            if self.lens.reference != "assessed" and np.isnan(futures["f_target"]).any():
                 raise InputError(no_true_target(str(self.result["om"][om].item())))
             for base, is_sampled in sources:
                 if not is_sampled:
@@ -139,14 +139,10 @@ class Window:
             if level is None:
                 row[name], row[f"{name}_se"] = max(zip(*cell.mean(name)[:2], strict=True))
             else:
-                found, count = (
-                    quantile([cell.samples[base]], [1.0], level, base in _WHOLE),
-                    len(cell.samples[base]),
-                )
-                row[name], row[f"{name}_se"] = (
-                    found.value,
-                    found.error(count) if count > 1 else np.nan,
-                )
+                sample = cell.samples[base]
+                found = quantile([sample], [1.0], level, base in _WHOLE)
+                row[name] = found.value
+                row[f"{name}_se"] = found.error(len(sample)) if len(sample) > 1 else np.nan
             if name == "p_failed":
                 row["failed_estimates"] = int(cell.ratios[name].numerator)
         return row

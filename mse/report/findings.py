@@ -79,6 +79,13 @@ class Findings:
             return self.names.scenario(trial.scenario)
         return self.names.stock(trial.stock) if self.names.several_stocks else ""
 
+    def _who_meets(self) -> Iterator[str]:
+        """Unless the headline names them all."""
+        verdict, names = self.verdict, self.names
+        if len(verdict.meeting) > len(verdict.chosen):
+            counts = {"count": len(verdict.meeting), "total": len(verdict.order)}
+            yield names.t("verdict.meeting", rules=names.quoted(*verdict.meeting), **counts)
+
     def _standing(self) -> Iterator[str]:
         verdict, names = self.verdict, self.names
         if not verdict.meeting:
@@ -86,9 +93,7 @@ class Findings:
             for trial in (trial for trial in verdict.worst_trials(nearest) if not trial.met):
                 yield self._say("nearest", nearest, outcome=self._outcome(trial))
             return
-        if len(verdict.meeting) > len(verdict.chosen):
-            counts = {"count": len(verdict.meeting), "total": len(verdict.order)}
-            yield names.t("verdict.meeting", rules=names.quoted(*verdict.meeting), **counts)
+        yield from self._who_meets()
         if not verdict.chosen:
             return
         best, indicator = verdict.chosen[0], verdict.indicator
@@ -188,14 +193,9 @@ class Findings:
         if other is None:
             return
         if (set(other.meeting), set(other.chosen)) != (set(verdict.meeting), set(verdict.chosen)):
-            text = names.t(f"verdict.differs.{other.evaluation.settings.reference}")
-            text += " " + Findings(other, names).headline
-            if len(other.meeting) > len(other.chosen):
-                counts = {"count": len(other.meeting), "total": len(other.order)}
-                text += " " + names.t(
-                    "verdict.meeting", rules=names.quoted(*other.meeting), **counts
-                )
-            yield text
+            opening = names.t(f"verdict.differs.{other.evaluation.settings.reference}")
+            found = Findings(other, names)
+            yield " ".join([opening, found.headline, *found._who_meets()])
 
     @property
     def information(self) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mse.performance.verdict import Trial, over_stocks
+from mse.performance.verdict import Trial, over_stocks, worst
 from mse.report.findings import Findings
 
 
@@ -69,7 +69,7 @@ def stock_columns(findings: Findings, objective: str) -> Iterator[Column]:
         cells = {}
         for rule in verdict.order:
             own = [trial for trial in verdict.trials[rule][objective] if trial.stock == stock]
-            cells[rule] = _cell(findings, max(own, key=lambda trial: trial.miss))
+            cells[rule] = _cell(findings, worst(own))
         yield Column(findings.names.stock(stock), "", cells)
 
 
