@@ -20,7 +20,7 @@ R = TypeVar("R")
 
 
 def languages() -> list[str]:
-    return sorted(path.stem for path in LOCALES.glob("*.toml"))
+    return sorted({path.parent.name for path in LOCALES.glob("*/*.toml")})
 
 
 def chosen(lang: str | None) -> str:
@@ -53,7 +53,8 @@ def follows_lang(function: Callable[P, R]) -> Callable[P, R]:
 class Language:
     def __init__(self, code: str) -> None:
         self.code = code = chosen(code)
-        self.words: dict[str, str] = dict(flatten(read_toml(LOCALES / f"{code}.toml")))
+        files = sorted((LOCALES / code).glob("*.toml"))
+        self.words: dict[str, str] = dict(item for f in files for item in flatten(read_toml(f)))
 
     def __call__(self, key: str, /, **values: Any) -> str:
         return self.words[key].format(**values)
