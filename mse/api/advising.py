@@ -2,28 +2,32 @@
 
 import tempfile
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
-
-import numpy as np
 
 from mse.assessment.fit import Fit, load_fit
 from mse.conditioning import study as conditioning
 from mse.errors import InputError, suggest
 from mse.formats.ledger import recording
+from mse.formats.length_tables import read_lengths
 from mse.formats.output import Destination, refuse_overwrite
-from mse.formats.tables import write_csv
+from mse.formats.series import Series, read_series
+from mse.formats.tables import Table, read_table, write_csv
 from mse.formats.toml import Document
-from mse.management import real_advice
+from mse.management import data_advice, real_advice
+from mse.management.access import index_names
 from mse.management.figures import Figures
 from mse.management.procedure import Procedure
 from mse.management.sheet import AdviceSheet
 from mse.messages import tr
 from mse.population.model_spec import ModelSpec
 from mse.report.language import Language, follows_lang, language
+from mse.report.terminal import advice_rows
 from mse.study.catalogue import locate
 from mse.study.doubts import model_doubts, procedure_doubts
 from mse.study.experiment import load_plugins, select
 from mse.study.models import ModelFile, Scenario
+from mse.study.past import observed_for
 from mse.study.procedures import ProcedureFile, Variant
 from mse.study.thresholds import threshold_doubts
 
@@ -33,56 +37,106 @@ def advise(
     procedures: str | Path,
     procedure: str | None = None,
     *,
+    data: str | Path | None = None,
+    lengths: str | Path | None = None,
     fit: Fit | str | Path | None = None,
     model: str | Path | None = None,
     steps_per_year: int | None = None,
     draws: int = 10_000,
     seed: int = 1,
+    decimal: str | None = None,
+    sheet: str | None = None,
     plugins: Iterable[str | Path] = (),
     out: str | Path | None = None,
     lang: str | None = None,
     force: bool = False,
     **figures: float | None,
 ) -> AdviceSheet:
-    """Apply one variant of a procedure file to this year's figures, showing each step.
+    """Apply one variant of a procedure file to a table of `data`, or to this year's figures.
 
     `figures` are `status` or `ssb`, `b_target`, `b_limit`, `f`, `f_target`, `catch_ratio`, `days`
     and `last_catch`. Those left out come from a `fit` or an operating `model`. `steps_per_year`
-    is for a fit that does not know how long its steps are.
+    is for a fit or a table that does not know how long its steps are.
     """
     t, stated = language(lang), Figures(**figures)
+    calendar = conditioning.calendar(steps_per_year, None)
     if fit is not None and model is not None:
         raise InputError(tr("Give --fit or --model, not both."))
     if out:
         refuse_overwrite(Path(out), force)
-    with recording() as ledger:
+    with recording() as ledger, ExitStack() as scratch:
         load_plugins(plugins)
         variant = _adopted(procedures, procedure)
-        base, warnings = None, list(procedure_doubts(variant))
+        base, series, warnings = None, None, list(procedure_doubts(variant))
         if fit is not None:
             fit = fit if isinstance(fit, Fit) else load_fit(Path(fit))
-            calendar = conditioning.calendar(steps_per_year, None)
-            base = _from_fit(fit, calendar, variant.procedure, force, warnings)
+            folder = Path(scratch.enter_context(tempfile.TemporaryDirectory()))
+            base = _from_fit(fit, calendar, variant.procedure, force, warnings, folder)
             _refuse_tonnes(base.believed_spec, variant.procedure, stated, fit.source)
         elif model is not None:
-            base = ModelFile(locate(model, "operating_models", where="--model: ")).scenario(
-                "base", {}
-            )
-            if steps_per_year not in (None, base.believed_spec.steps_per_year):
-                raise InputError(
-                    tr("--steps-per-year: {model} has its own steps. Leave it out.", model=model)
-                )
+            base = _from_model(model, steps_per_year)
             warnings += model_doubts(base)
-    stock = _assessed(base) if base else None
-    sheet = real_advice.advise(variant.name, variant.procedure, stated, stock, draws, seed)
-    if base and len(sheet.risk_curve):
-        sheet.cautions.extend(_doubts_of(base.believed_spec))
-    sheet.warnings.extend(t(f"advice.caution.{key}") for key in sheet.cautions)
-    sheet.warnings.extend([*(threshold_doubts(variant, base) if base else ()), *warnings])
+        if data is not None:
+            table = read_table(Path(data), decimal, sheet)
+            samples = None if lengths is None else read_table(Path(lengths), decimal)
+            series = _series(table, samples, variant.procedure, base, steps_per_year)
+        elif lengths is not None:
+            raise InputError(tr("--lengths needs --data, which says when the data end."))
+        advice = _advice(variant, stated, series, base, draws, seed)
+    if base and len(advice.risk_curve):
+        advice.cautions.extend(_doubts_of(base.believed_spec))
+    advice.warnings.extend(t(f"advice.caution.{key}") for key in advice.cautions)
+    advice.warnings.extend([*(threshold_doubts(variant, base) if base else ()), *warnings])
     if out:
         with Destination(Path(out), ledger, force).staging() as folder:
-            _write(sheet, folder, t)
-    return sheet
+            _write(advice, folder, t)
+    return advice
+
+
+def _advice(
+    variant: Variant,
+    stated: Figures,
+    series: Series | None,
+    base: Scenario | None,
+    draws: int,
+    seed: int,
+) -> AdviceSheet:
+    name, procedure, stock = variant.name, variant.procedure, _assessed(base) if base else None
+    if series is None and (procedure.rule.reads or procedure.on_own_stock):
+        if base is None or base.past.observed is None:
+            raise InputError(tr("'{name}' works on a series. Add --data FILE.", name=name))
+        series = base.past.observed.less(procedure.lag_steps)
+    if series is not None:
+        stated = data_advice.with_table(stated, procedure, series)
+        if procedure.rule.reads or (
+            procedure.estimates and "true_ssb" not in procedure.estimator.reads
+        ):
+            return data_advice.advise(name, procedure, stated, series, stock)
+    return real_advice.advise(name, procedure, stated, stock, draws, seed)
+
+
+def _series(
+    data: Table,
+    lengths: Table | None,
+    procedure: Procedure,
+    base: Scenario | None,
+    seasons: int | None,
+) -> Series:
+    if base:
+        return observed_for(base.believed_spec, data, lengths)
+    named = index_names(procedure)
+    series = read_series(data, seasons, named or None, named[0] if len(named) == 1 else None)
+    # Single fish are put into classes of one unit.
+    return series if lengths is None else series.with_lengths(read_lengths(lengths, 0.5, 1.0))
+
+
+def _from_model(model: str | Path, steps_per_year: int | None) -> Scenario:
+    base = ModelFile(locate(model, "operating_models", where="--model: ")).scenario("base", {})
+    if steps_per_year not in (None, base.believed_spec.steps_per_year):
+        raise InputError(
+            tr("--steps-per-year: {model} has its own steps. Leave it out.", model=model)
+        )
+    return base
 
 
 def _adopted(procedures: str | Path, name: str | None) -> Variant:
@@ -104,12 +158,18 @@ def _assessed(base: Scenario) -> real_advice.AssessedStock:
         drawn=base.truth.assessed,
         draws=base.truth.draws,
         f_scale=base.truth.f_scale,
-        past_ssb=base.history.get("ssb", np.empty(0)),
+        past=base.past,
+        folder=base.path.parent,
     )
 
 
 def _from_fit(
-    fit: Fit, calendar: Document, procedure: Procedure, force: bool, warnings: list[str]
+    fit: Fit,
+    calendar: Document,
+    procedure: Procedure,
+    force: bool,
+    warnings: list[str],
+    folder: Path,
 ) -> Scenario:
     """By way of the very files that `mse condition` would write, so that the two agree."""
     _, draft = conditioning.checked(conditioning.draft_from(fit, calendar, force), fit.source)
@@ -123,8 +183,8 @@ def _from_fit(
             )
         )
     warnings += [text for text in draft.warnings if text != draft.calendar_doubt]
-    with tempfile.TemporaryDirectory() as folder, recording(apart=True):
-        conditioning.write_model(draft, path := Path(folder) / "model.toml")
+    with recording(apart=True):
+        conditioning.write_model(draft, path := folder / "model.toml")
         return ModelFile(path).scenario("base", {})
 
 
@@ -147,7 +207,8 @@ def _doubts_of(spec: ModelSpec) -> list[str]:
 
 
 def _write(sheet: AdviceSheet, folder: Path, t: Language) -> None:
-    write_csv(folder / "advice.csv", sheet.table())
+    names, working, _ = zip(*advice_rows(sheet, t), strict=True)
+    write_csv(folder / "advice.csv", sheet.table().assign(name=names, working=working))
     if len(sheet.risk_curve):
         from mse.report.figures import procedures, style
 

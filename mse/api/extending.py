@@ -14,16 +14,19 @@ from mse.study.own_indicators import OwnIndicator, register
 __all__ = ["Estimate", "Estimator", "Observations", "Rule", "estimator", "indicator", "rule"]
 
 
-def rule(kind: str, *, gives: Literal["f", "catch"] | None = None) -> Callable[[Any], Any]:
+def rule(
+    kind: str, *, gives: Literal["f", "catch"] | None = None, reads: Sequence[str] | None = None
+) -> Callable[[Any], Any]:
     """Register `function(estimate, previous, **parameters)`, or a subclass of Rule, as `kind`.
 
-    It returns one value for each replicate: an F, or with `gives="catch"` a year's catch.
+    It returns one value for each replicate: an F, or with `gives="catch"` a year's catch. `reads`
+    names the series that it finds in `estimate.data`.
     """
     if gives not in (None, "f", "catch"):
         raise InputError(
             tr('@mse.rule: gives should be "f" or "catch", not {gives!r}.', gives=gives)
         )
-    return RULES.register(kind, **({"gives": gives} if gives else {}))
+    return RULES.register(kind, **({"gives": gives} if gives else {}), **_reading(reads))
 
 
 def indicator(name: Any = None, *, title: Text = "", lower_is_better: bool = False) -> Any:
@@ -45,5 +48,10 @@ def estimator(kind: str, *, reads: Sequence[str] | None = None) -> Callable[[Any
 
     It returns each replicate's status, NaN where it failed. `reads` names the series to sample.
     """
-    series = (reads,) if isinstance(reads, str) else tuple(reads or ())
-    return ESTIMATORS.register(kind, **({} if reads is None else {"reads": series}))
+    return ESTIMATORS.register(kind, **_reading(reads))
+
+
+def _reading(reads: Sequence[str] | None) -> dict[str, tuple[str, ...]]:
+    if reads is None:
+        return {}
+    return {"reads": (reads,) if isinstance(reads, str) else tuple(reads)}

@@ -123,6 +123,10 @@ def calibrate(
 def advise(
     procedures: Annotated[str, typer.Argument(help="A procedure file, or a bundled one's name.")],
     procedure: Procedure = None,
+    data: Annotated[
+        Path | None, o.option("A table of year, catch, advice, mean_length and indices.")
+    ] = None,
+    lengths: Annotated[Path | None, o.option("Length samples to go with --data.")] = None,
     ssb: Annotated[float | None, o.option("The last year's mean SSB.")] = None,
     b_target: Annotated[float | None, o.option("The target SSB.")] = None,
     b_limit: Annotated[float | None, o.option("The limit SSB.")] = None,
@@ -144,13 +148,15 @@ def advise(
     steps_per_year: o.StepsPerYear = None,
     draws: Annotated[int, typer.Option(help="Futures drawn from a posterior.")] = 10_000,
     seed: int = 1,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
     out: Annotated[Path | None, o.option("A folder for the working and the risk curve.")] = None,
     plugins: o.Plugins = None,
     lang: o.Lang = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Turn this year's assessment into fishing days or a catch limit."""
+    """Turn this year's data, or its assessment, into fishing days or a catch limit."""
     stock = {"ssb": ssb, "status": status, "b_target": b_target, "b_limit": b_limit}
     fishery = {
         "f": f,
@@ -159,9 +165,13 @@ def advise(
         "days": days,
         "last_catch": last_catch,
     }
-    sheet = mse.advise(
+    advice = mse.advise(
         procedures,
         procedure,
+        data=data,
+        lengths=lengths,
+        decimal=decimal,
+        sheet=sheet,
         fit=fit,
         model=model,
         steps_per_year=steps_per_year,
@@ -174,8 +184,8 @@ def advise(
         **stock | fishery,
     )
     if as_json:
-        doubts = {"uncertainty": sheet.uncertainty, "warnings": " ".join(sheet.warnings)}
-        o.print_json({"procedure": sheet.procedure, **sheet.summary, **doubts})
+        doubts = {"uncertainty": advice.uncertainty, "warnings": " ".join(advice.warnings)}
+        o.print_json({"procedure": advice.procedure, **advice.summary, **doubts})
     else:
-        terminal.print_advice(sheet, language(lang))
-    terminal.warn(sheet.warnings, lang, stderr=as_json)
+        terminal.print_advice(advice, language(lang))
+    terminal.warn(advice.warnings, lang, stderr=as_json)

@@ -11,6 +11,7 @@ from mse.conditioning.draft import (
     Draft,
     four_rules,
     note,
+    observed,
     posterior_origin,
     productivity_scenarios,
     varying,
@@ -33,20 +34,20 @@ def from_catch_at_age(fit: Fit, calendar: Document) -> Draft:
     model, series = fit.state["model"], fit.tables["series"]
     runs = series["recruits"].rolling(min(_RUN_YEARS, len(series) // 2)).mean()
     low, high = runs.agg(["min", "max"]) / model["recruitment"]["unfished_recruits"]
-    observed = _observation(model, fit.state.get("cv"))
+    errors = _observation(model, fit.state.get("cv"))
     sources = {
         "derived": ["biology", "recruitment", "seasonal_catch", "fleets", "start", "observation"],
         "note": note(fit.source),
     }
     guessed = _IMPLEMENTATION | {"observation.cpue.sigma": ASSUMED_CPUE_SIGMA}
-    for key, value in (observed | guessed).items():
+    for key, value in (errors | guessed).items():
         model = merge(model, nest(key, value))
     provenance = [
         (tr("numbers at age, selectivity, F"), tr("the fit to {source}", source=fit.source)),
         posterior_origin(fit),
         (tr("recruitment's mean and sigma"), tr("each draw's latest years")),
         (tr("weights, γ"), tr("the means of the data")),
-        *([(tr("errors of the catch and the survey"), tr("the fit's cvs"))] if observed else []),
+        *([(tr("errors of the catch and the survey"), tr("the fit's cvs"))] if errors else []),
         (
             tr("low and high regimes"),
             tr(
@@ -65,16 +66,17 @@ def from_catch_at_age(fit: Fit, calendar: Document) -> Draft:
     if model["recruitment"]["productivity"] != 1:
         held.append("recruitment.unfished_recruits")
     unknown = [*guessed, "recruitment.autocorrelation"]
-    unknown += [] if observed else ["observation.catch_sigma"]
+    unknown += [] if errors else ["observation.catch_sigma"]
     flat = template("future recruitment does not follow SSB, however low it falls")
     return Draft(
         model=model | {"sources": sources, "scenarios": productivity_scenarios(low, high)},
         posterior=varying(dict(fit.draws.items())),
         procedures=four_rules(ASSUMED_SHORTCUT) | {"control": "catch"},
         provenance=provenance,
-        history=series[["step", "counted_ssb", "f", "catch"]].rename(
-            columns={"counted_ssb": "ssb"}
+        history=series[["step", "counted_ssb", "f", "catch", "biomass"]].rename(
+            columns={"counted_ssb": "ssb", "biomass": "vulnerable_survey"}
         ),
+        data=observed(series.assign(survey=series["biomass_survey"] * bool(errors)), "survey"),
         assumed=dict.fromkeys(held, HELD)
         | dict.fromkeys(unknown, NOT_IN_FIT)
         | dict.fromkeys(["recruitment.curve", "recruitment.steepness"], flat),

@@ -29,16 +29,15 @@ class Draft:
     provenance: list[tuple[str, str]]
     warnings: list[str] = field(default_factory=list)
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: The real series that procedures go on from, and the samples of lengths.
+    data: pd.DataFrame = field(default_factory=pd.DataFrame)
+    lengths: pd.DataFrame = field(default_factory=pd.DataFrame)
     #: The assessment that a full MSE goes on from.
     assessment: Inputs | None = None
     #: Each key of the model that was not estimated, and why.
     assumed: dict[str, str] = field(default_factory=dict)
     #: What to do about it, if nothing says how long a step is.
     calendar_doubt: str = ""
-
-
-def named_by_years(first_step: int) -> bool:
-    return 1800 <= first_step <= 2200
 
 
 def assumed_regimes() -> tuple[str, str]:
@@ -108,6 +107,12 @@ def note(source: str, en: str = "", es: str = "") -> Document:
         "en": f"Conditioned on {source}. {en}".strip(),
         "es": f"Condicionado a {source}. {es}".strip(),
     }
+
+
+def observed(series: pd.DataFrame, *indices: str) -> pd.DataFrame:
+    """A fit's steps, catch and indices, as `history.data`. An index of 0 is missing."""
+    seen = {name: series[name].where(series[name] > 0) for name in indices}
+    return series[["step", "catch"]].assign(**seen).dropna(axis=1, how="all")
 
 
 def varying(columns: Document) -> pd.DataFrame:

@@ -15,8 +15,8 @@ from mse.conditioning.draft import (
     NOT_IN_FIT,
     Draft,
     four_rules,
-    named_by_years,
     note,
+    observed,
     posterior_origin,
     productivity_scenarios,
     varying,
@@ -32,6 +32,7 @@ from mse.conditioning.replay import (
     replay,
 )
 from mse.formats.schema import placing, validate
+from mse.formats.series import named_by_years
 from mse.formats.toml import Document, merge, nest
 from mse.messages import template, tr
 from mse.population.model_spec import ModelSpec
@@ -141,6 +142,7 @@ def from_parameters(
     ]
     history = pd.DataFrame(
         {"step": steps, "ssb": past.ssb[:, 0], "f": f, "catch": past.catch[:, 0]}
+        | {f"vulnerable_{name}": seen[:, 0] for name, seen in past.vulnerable.items()}
     )
     return Draft(
         model=model,
@@ -148,6 +150,8 @@ def from_parameters(
         procedures=four_rules(ASSUMED_SHORTCUT),
         provenance=provenance,
         history=history,
+        data=observed(inputs.series, "cpue", "survey"),
+        lengths=inputs.tables().get("lengths", pd.DataFrame()),
         assessment=inputs,
         assumed=_assumed(inputs),
         calendar_doubt=_calendar_doubt(inputs, calendar),
@@ -180,6 +184,8 @@ def _start(past: Replay, seasons: int) -> dict[str, np.ndarray]:
         "numbers": past.state.abundance,
         "previous_ssb": past.state.previous_ssb,
         "f": past.f[-seasons:].mean(axis=0),
+        # Less what is usual in its season.
+        "deviation": past.deviations[-1] - past.deviations[::-seasons].mean(axis=0),
     }
 
 

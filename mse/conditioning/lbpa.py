@@ -1,5 +1,7 @@
 """An operating model from an LBPA fit."""
 
+import pandas as pd
+
 from mse.assessment.fit import Fit
 from mse.conditioning.draft import (
     ASSUMED_CPUE_SIGMA,
@@ -14,6 +16,7 @@ from mse.conditioning.draft import (
     productivity_scenarios,
     varying,
 )
+from mse.formats.series import named_by_years
 from mse.formats.toml import Document, flatten, merge, nest
 from mse.messages import template, tr, word
 
@@ -71,6 +74,7 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
         ),
     }
     model["scenarios"] = productivity_scenarios(*ASSUMED_REGIMES)
+    data, lengths = _samples(fit, model)
     sds = {name: {"sd": sd} for name, (_, sd) in state["priors"].items()}
     doubt = tr("M and k are taken as annual. If they are quarterly, add --steps-per-year 4.")
     return Draft(
@@ -90,9 +94,29 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
             (tr("length samples"), tr("the fit's effective sample size")),
             assumed_regimes(),
         ],
+        data=data,
+        lengths=lengths,
         assumed=_assumed(model, estimated, stated),
         calendar_doubt="" if "steps_per_year" in model else doubt,
     )
+
+
+def _samples(fit: Fit, model: Document) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The mean lengths and the samples, as the steps or the years before the projection."""
+    fitted = fit.tables["compositions"]
+    counts = (
+        fitted.pivot_table("observed", "sample", "length", sort=False) * fit.summary["sample_size"]
+    )
+    names, time = [str(name) for name in counts.index], "step"
+    counts.index = pd.RangeIndex(1, len(names) + 1)
+    if all(name.isdigit() and named_by_years(int(name)) for name in names):
+        counts.index, time = pd.Index(map(int, names)), "year"
+        if model.setdefault("first_year", max(counts.index) + 1) != max(counts.index) + 1:
+            return pd.DataFrame(), pd.DataFrame()
+    means = counts @ counts.columns.to_numpy() / counts.sum(axis=1)
+    means = means.reindex(range(min(counts.index), max(counts.index) + 1))
+    lengths = counts.rename(columns="{:.10g}".format).rename_axis(time).reset_index()
+    return pd.DataFrame({time: means.index, "mean_length": means.to_numpy()}), lengths
 
 
 def _assumed(model: Document, estimated: list[str], stated: Document) -> dict[str, str]:

@@ -15,13 +15,13 @@ from mse.conditioning.draft import (
     Draft,
     assumed_regimes,
     four_rules,
-    named_by_years,
     note,
     posterior_origin,
     productivity_scenarios,
     varying,
 )
 from mse.conditioning.patterns import by_season
+from mse.formats.series import named_by_years
 from mse.formats.toml import Document
 from mse.messages import template, tr
 

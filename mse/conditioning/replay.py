@@ -12,12 +12,12 @@ import numpy as np
 from mse.assessment.integrated.inputs import Inputs
 from mse.formats.schema import with_draws
 from mse.formats.toml import Document, merge, nest
-from mse.population.age_structured import AgePopulation, age_stock, per_recruit
+from mse.population.age_structured import AgePopulation, AgeStock, age_stock, per_recruit
 from mse.population.arrays import spread, stack
 from mse.population.biology import selectivity_at_age
 from mse.population.model_spec import ModelSpec
 from mse.population.spec import Selectivity
-from mse.population.stock import State
+from mse.population.stock import Gear, State
 
 FLEET = "fleets.fishery"
 #: Parameters by the names of the fit's vector, such as `f.3`: each a number, or one for each draw.
@@ -32,6 +32,8 @@ class Replay:
     catch: np.ndarray
     f: np.ndarray
     deviations: np.ndarray
+    #: What each index saw, on the scale of its last catchability.
+    vulnerable: dict[str, np.ndarray]
     #: The stock at the start of the step that follows.
     state: State
 
@@ -91,14 +93,12 @@ def replay(inputs: Inputs, spec: ModelSpec, p: Parameters) -> Replay:
     covariate = inputs.settings.covariate
 
     def at(step: int, block: int) -> Any:
-        shape = {key: np.exp(p[f"{key}.{block}"]) for key in _SHAPE}
-        gear = Selectivity.model_construct(shape="double-normal", **shape)
         m = stock.biology.natural_mortality
         if covariate and covariate.acts_on == "natural_mortality":
             m = m * np.exp(p["tau"] * inputs.anomalies[step])
-        selectivity = selectivity_at_age(gear, stock.biology.length)[None]
+        gear, biology = _gear(p, stock, "", block), replace(stock.biology, natural_mortality=m)
         return replace(
-            stock, selectivity=selectivity, biology=replace(stock.biology, natural_mortality=m)
+            stock, selectivity=gear[None], biology=biology, index_weight=gear * biology.weight
         )
 
     blocks = inputs.block_of_step("selectivity")
@@ -107,9 +107,34 @@ def replay(inputs: Inputs, spec: ModelSpec, p: Parameters) -> Replay:
     recruits, b0 = stock.curve.unfished_recruits * np.exp(deviations[0]), stock.curve.unfished_ssb
     start = State(numbers * recruits, stack([b0] * (stock.lag + 1)), recruited=True)
     population = AgePopulation(first, start, np.exp(deviations), np.zeros((len(f), 1)))
-    outcomes = []
+    outcomes, surveyed = [], []
     for step in steps:
         population.stock = at(step, blocks[step])
         outcomes.append(population.advance(f[step : step + 1], step))
+        if has_survey(inputs):
+            gear = _gear(p, stock, "survey_", inputs.block_of_step("survey_selectivity")[step])
+            surveyed.append(population.seen(Gear(gear, np.full(1, inputs.settings.survey_time))))
     ssb, catch = np.array([o.ssb for o in outcomes]), np.array([o.catch[0] for o in outcomes])
-    return Replay(ssb, catch, f, deviations, population.state())
+    vulnerable = {
+        "cpue": np.array([o.vulnerable for o in outcomes]) * _past_catchability(inputs, p)
+    }
+    vulnerable |= {"survey": np.array(surveyed)} if surveyed else {}
+    return Replay(ssb, catch, f, deviations, vulnerable, population.state())
+
+
+def _gear(p: Parameters, stock: AgeStock, prefix: str, block: int) -> np.ndarray:
+    shape = {key: np.exp(p[f"{prefix}{key}.{block}"]) for key in _SHAPE}
+    gear = Selectivity.model_construct(shape="double-normal", **shape)
+    return selectivity_at_age(gear, stock.biology.length)
+
+
+def _past_catchability(inputs: Inputs, p: Parameters) -> np.ndarray:
+    """As a (step, draw) factor on the biomass that CPUE follows."""
+    log_q, covariate = (
+        stack(p[f"q.{b}"] for b in inputs.block_of_step("catchability")),
+        inputs.settings.covariate,
+    )
+    log_q = log_q - log_q[-1]
+    if covariate and covariate.acts_on == "catchability":
+        log_q = log_q + p["tau"] * inputs.anomalies[:, None]
+    return np.exp(log_q / np.exp(p["cpue_exponent"]))

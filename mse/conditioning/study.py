@@ -14,8 +14,9 @@ from mse.errors import InputError
 from mse.formats.ledger import recording
 from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.schema import KeyProblem, placing, validate, with_draws
+from mse.formats.series import named_by_years
 from mse.formats.tables import write_csv
-from mse.formats.toml import Document, builtin, merge, write_toml
+from mse.formats.toml import Document, builtin, merge, nest, write_toml
 from mse.messages import tr
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
@@ -204,16 +205,37 @@ def _write_study(spec: ModelSpec, draft: Draft, model: Path) -> None:
     write_toml(model.with_name("experiment.toml"), experiment)
 
 
+def _dated(table: pd.DataFrame, draft: Draft) -> pd.DataFrame:
+    """Steps that are named as years follow the model's calendar, which the user may have moved."""
+    if (
+        "step" not in table
+        or "step" not in draft.data
+        or not named_by_years(draft.data["step"].iloc[0])
+    ):
+        return table
+    if draft.model.get("steps_per_year", 1) > 1:
+        return table.assign(step=table["step"] - draft.data["step"].iloc[0] + 1)
+    moved = draft.model["first_year"] - 1 - draft.data["step"].iloc[-1]
+    return table.assign(step=table["step"] + moved)
+
+
 def write_model(draft: Draft, path: Path, heading: str = "") -> None:
     """The model's file, and its tables in a folder of the same name."""
     heading = heading or tr("Written by `mse condition`.")
     folder, model = path.with_suffix(""), dict(draft.model)
     scenarios = model.pop("scenarios")
-    for name in ("posterior", "history"):
-        table = getattr(draft, name)
+    tables = {
+        "posterior.file": ("posterior", draft.posterior),
+        "history.file": ("history", draft.history),
+        "history.data": ("data", draft.data),
+        "history.lengths": ("samples", draft.lengths),
+    }
+    for key, (name, table) in tables.items():
         if not table.empty:
-            write_csv(folder / f"{name}.csv", table)
-            model[name] = {"file": f"{folder.name}/{name}.csv"}
+            write_csv(folder / f"{name}.csv", _dated(table, draft))
+            model = merge(model, nest(key, f"{folder.name}/{name}.csv"))
+    if not draft.data.empty:
+        model["history"]["decimal"] = "."
     if draft.assessment:
         tables = draft.assessment.tables()
         for name, table in tables.items():

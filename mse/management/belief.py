@@ -29,6 +29,7 @@ class Belief:
     reference: Reference
     start: State
     start_f: np.ndarray
+    start_ssb: np.ndarray
     #: Steps from the fishing of each season on, to the first SSB that it acts on.
     first_effect: tuple[int, ...]
 
@@ -42,6 +43,17 @@ class Belief:
         It stands in where an estimator says how large the stock is, and nothing of its ages.
         """
         return self._cycle[step % self.seasons].scaled(ssb)
+
+    def first_lengths(self) -> np.ndarray:
+        """The share of each length class in the first year's samples, as they are expected."""
+        stock, chosen = self.fishery.stock, self.spec.observation.lengths.fleet
+        measured = np.array([chosen in (None, name) for name in self.fleets.names])[:, None]
+        population, shares = stock.population(self.start, 1, range(self.seasons)), []
+        for season in range(self.seasons):
+            population.advance(self.fishery.shares * self.start_f, season)
+            counts = population.lengths_caught(measured * (self.fishery.shares + 1e-9))[:, 0]
+            shares.append(counts / max(counts.sum(), 1e-300))
+        return np.mean(shares, axis=0)
 
     @cached_property
     def _cycle(self) -> list[State]:
@@ -68,5 +80,35 @@ def believe(spec: ModelSpec, assessed: Assessed, closure: Closure | None) -> Bel
     first_effect = tuple(
         int(np.argmax(np.roll(is_open, -season))) + delay for season in range(spec.steps_per_year)
     )
-    start = assessed.start, assessed.start_f
+    start = assessed.start, assessed.start_f, assessed.start_ssb
     return Belief(spec, assessed.fishery, fleets, assessed.reference, *start, first_effect)
+
+
+def has_state(spec: ModelSpec) -> bool:
+    """Whether its start is an assessed stock, and not one made up at equilibrium."""
+    return bool(spec.start.numbers or spec.start.biomass)
+
+
+def assessed_ssb(belief: Belief, past: np.ndarray, lag: int = 0) -> float:
+    """The mean of the year that ends `lag` steps before the start, given any assessed `past`.
+
+    A start that is stated as a status needs no history for it.
+    """
+    spec, seasons, start = belief.spec, belief.seasons, belief.start
+    for year in (past[: max(0, len(past) - lag)][-seasons:], past[-seasons:]):
+        if has_state(spec) and len(year) == seasons and np.isfinite(year).all():
+            return float(year.mean())
+    year = start.previous_ssb[-seasons:, 0]
+    if not has_state(spec) or len(year) == seasons:
+        return float(total(year) / len(year))
+    # One season is known, which is taken to stand to the year as it does at the target.
+    typical = belief.typical(np.ones(1), 0)
+    return _first_ssb(belief, start) / max(_first_ssb(belief, typical), 1e-100)
+
+
+def _first_ssb(belief: Belief, state: State) -> float:
+    """Of the fish that are already there, since recruits do not follow the stock's size."""
+    if len(state.abundance) > 1:
+        state = State(np.vstack([[0.0], state.abundance[1:]]), state.previous_ssb, True)
+    population = belief.fishery.stock.population(state, 1, range(1))
+    return float(population.advance(0 * belief.fleets.shares, 0).ssb[0])

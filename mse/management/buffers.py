@@ -112,6 +112,8 @@ def _kept(plan: Plan, work_out: Callable[[Plan, _Case], Any], case: _Case) -> An
 def _first_like(plan: Plan, forecast: Forecast) -> int:
     """The first step, of this season, from which the same is expected of productivity."""
     belief, span = plan.believed, forecast.judged_steps.stop - forecast.step
+    if forecast.step < 0:  # the data end before the projection starts
+        return forecast.step
     conditions = belief.fishery.stock.conditions(range(forecast.step + span))
     return next(
         step

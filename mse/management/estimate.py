@@ -1,6 +1,6 @@
 """What an estimator is, and what it hands to a rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -8,10 +8,19 @@ import numpy as np
 
 from mse.management.data import Observations
 from mse.management.registry import Part, Registry
+from mse.management.working import Line, Working
 from mse.messages import tr
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Reference
 from mse.population.stock import State
+
+
+@dataclass(frozen=True)
+class OwnStock:
+    """An estimator's biomass and reference points. Its F is a year's."""
+
+    biomass: np.ndarray
+    reference: Reference
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,16 @@ class Estimate:
     sigma: np.ndarray | float = 0.0
     #: Filled in before the rule is called.
     reference: Reference = None  # type: ignore[assignment]
+    #: The series, for a rule that `reads` them.
+    data: Observations = None  # type: ignore[assignment]
+    working: Working = field(default_factory=Working)
+    #: For an estimator that has a stock of its own, on which a catch limit is then worked out.
+    own: "OwnStock | None" = None
+
+    def show(self, name: str, value: Any, /, **inputs: Any) -> Any:
+        """Gives `value` a line on the advice sheet, and returns it."""
+        self.working.lines[name] = Line(np.atleast_1d(value), inputs)
+        return value
 
     @property
     def f_target(self) -> np.ndarray:
@@ -60,6 +79,10 @@ class Estimator(Part):
     estimates_ssb: ClassVar[bool] = False
     #: Whether they carry `state`, or only say how large the stock is.
     estimates_state: ClassVar[bool] = False
+    #: Whether they carry `own`.
+    has_own_stock: ClassVar[bool] = False
+    #: Whether it brings the real past with it, and so needs none of `history.data`.
+    knows_history: ClassVar[bool] = False
 
     def series(self, spec: ModelSpec) -> tuple[str, ...]:
         """The series to sample from this operating model."""
@@ -78,3 +101,10 @@ class Estimator(Part):
 
 
 ESTIMATORS = Registry(Estimator, "estimator", inputs=1)
+
+
+@ESTIMATORS.register("none")
+class NoEstimator(Estimator):
+    """For a rule that reads the data itself."""
+
+    reads = ()

@@ -133,6 +133,16 @@ class Forecast:
         f = highest(f_lacking, top, np.minimum(np.where(guess > 0, guess, top / 10), top))
         return replace(self._limit(f, catch), amount=amount)
 
+    def f_leaving(self, ssb: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """The highest F, up to `most`, that leaves this SSB in the step after the advice year."""
+        after, wanted = self.advice_step + self.stock.seasons, spread(ssb, len(most))
+
+        def margin(f: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            left = self.of(rows).ssb(effort_advice(self.advice_step, f), range(after, after + 1))
+            return np.log(np.maximum(left[0], 1e-100) / np.maximum(wanted[rows], 1e-100))
+
+        return highest(margin, most)
+
     def of(self, rows: np.ndarray) -> "Forecast":
         """That of some replicates, from the start of the advice year."""
         whole = self.after_lag

@@ -15,7 +15,8 @@ from mse.population.stock import Population
 class Implementation:
     """Realised F is advice·share·seasonal·exp(ω), and the catch aimed at is the limit·exp(ω).
 
-    Until they are given advice to follow, all fleets go on at their starting F.
+    Either is times 1 + a fleet's overshoot. Until they are given advice to follow, all
+    fleets go on at their starting F.
     """
 
     def __init__(
@@ -60,11 +61,17 @@ class Implementation:
     def follow(self, advice: Advice, f_scale: np.ndarray) -> None:
         # Under a limit, this is where the search for each F begins.
         f = (np.nan_to_num(advice.f) if advice.is_limit else advice.f) * f_scale
-        self._levels = [f if yes else self._start_f for yes in self._fleets.follows_advice]
+        # Advice is worked out as if it will be kept to, so the expected path has no overshoot.
+        over = 1 + self._fleets.overshoot * (self._noise is not None)
+        self._levels = [
+            f * over[fleet] if follows else self._start_f
+            for fleet, follows in enumerate(self._fleets.follows_advice)
+        ]
         self._limits = None
         if advice.is_limit and self._limited.any():
             fleets = range(len(self._f))
-            self._limits = advice.amount * stack(self._share(advice, fleet) for fleet in fleets)
+            shares = stack(self._share(advice, fleet) * over[fleet] for fleet in fleets)
+            self._limits = advice.amount * shares
 
     def _share(self, advice: Advice, fleet: int) -> np.ndarray:
         """One fleet's (season, replicate) share of a limit."""

@@ -1,6 +1,6 @@
 """The one way from belief, data and the last advice to the next advice: simulated or real."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from mse.management.buffers import capped_f
 from mse.management.data import Observations, read_only
 from mse.management.estimate import Estimate
 from mse.management.forecast import Forecast, forecast_from
+from mse.management.parts import recent_mean
 from mse.management.plan import Plan
-from mse.management.procedure import checked_estimate, checked_rule
+from mse.management.procedure import Procedure, checked_estimate, checked_rule
+from mse.management.registry import BUILT_IN
 from mse.management.risk import SLACK, Posterior, futures_of_estimate, futures_of_posterior
+from mse.management.working import Working
 from mse.population.arrays import spread
 from mse.population.reference import Reference
 from mse.population.stock import State
@@ -29,46 +32,76 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Decision:
-    """One assessment's outcome. `status` is NaN, and `failed` true, where the estimate failed."""
+    """One assessment's outcome. `failed` is true where the estimate, or a rule's data, failed."""
 
     advice: Advice
+    #: NaN where there is no estimate.
     status: np.ndarray | float = np.nan
     failed: np.ndarray | bool = False
     ssb: np.ndarray | None = None
-    #: The value after each stage of the procedure that applied, and the forecast behind them.
-    working: dict[str, np.ndarray] = field(default_factory=dict)
+    #: What the rule was given, with the working of the sum; and the forecast behind it.
+    estimate: Estimate | None = None
     forecast: Forecast | None = None
 
 
 def decide(plan: Plan, data: Observations | Assessment, last: Advice) -> Decision:
     """The advice for the year that starts `lag_steps` after the data end."""
-    procedure, replicates = plan.procedure, len(last.amount)
-    if isinstance(data, Assessment):
-        found = data.estimate
-    else:
-        found = checked_estimate(procedure.estimator, data, replicates)
-    failed = ~((found.status >= 0) & (found.status < np.inf))
+    procedure, rule, replicates = plan.procedure, plan.procedure.rule, len(last.amount)
+    found, begins = _finding(plan, data, replicates)
+    failed = ~((found.status >= 0) & (found.status < np.inf)) & procedure.estimates
     if found.catch_ratio is not None:
         failed |= np.isnan(found.catch_ratio)
-    estimate = _usable(found, failed, by_replicate(plan.reference, replicates))
-    step, last = data.steps + procedure.lag_steps, last.since(data.steps)
-    forecast = _forecast(plan, estimate, data.steps, last) if plan.forecasts else None
-
-    working: dict[str, np.ndarray] = {}
-    value = _ruled(plan, estimate, last, working)
-    if procedure.rule.max_risk is not None:
-        assert forecast
-        value = working["risk"] = _within_risk(forecast, value, estimate, data)
-    if procedure.control == "effort":
-        advice = effort_advice(step, procedure.bounded(value, last.amount, working))
-    else:
-        advice = _catch_limit(plan, forecast, step, value, last, working)
-
-    if procedure.rule.needs_estimate:
-        advice = _kept_where(failed, last, advice, procedure.cap)
-    advice = replace(advice, earlier=last)
     status = np.where(failed, np.nan, found.status)
-    return Decision(advice, status, failed, found.ssb, working, forecast)
+    own = found.own if procedure.on_own_stock else None
+    estimate = _usable(
+        found, failed, by_replicate(own.reference if own else plan.reference, replicates)
+    )
+    step, last = data.steps + procedure.lag_steps, last.since(begins)
+    if rule.reads and isinstance(data, Observations):
+        estimate = replace(estimate, data=data.for_rule())
+        last = _or_recent_catch(procedure, estimate, last)
+    forecast = _forecast(plan, estimate, begins, step, last) if plan.forecasts else None
+
+    value = _ruled(plan, estimate, last)
+    keeps = np.isnan(value) | (failed & rule.needs_estimate)
+    if rule.reads:
+        failed, value = failed | keeps, np.nan_to_num(value)
+    if forecast:
+        value = _within_bounds_on_stock(forecast, value, estimate, data)
+    if procedure.control == "effort":
+        advice = effort_advice(step, _bounded(plan, estimate, value, last))
+    else:
+        advice = _catch_limit(plan, forecast, step, value, last, estimate)
+    advice = replace(_kept_where(keeps, last, advice, procedure.cap), earlier=last)
+    return Decision(advice, status, failed, found.ssb, estimate, forecast)
+
+
+def _finding(plan: Plan, data: Observations | Assessment, replicates: int) -> tuple[Estimate, int]:
+    """The estimate, and the step at which its stock stands."""
+    estimator = plan.procedure.estimator
+    if isinstance(data, Assessment):
+        return data.estimate, data.steps
+    if not plan.procedure.estimates:
+        return Estimate(np.full(replicates, np.nan)), data.steps
+    if data.steps > 0 or "true_ssb" not in plan.access.reads:
+        return checked_estimate(estimator, data, replicates), data.steps
+    # Before the projection there is no assessment to emulate: it is the model's own.
+    belief, status = plan.believed, spread(plan.assessed_status(-data.steps), replicates)
+    return Estimate(status, state=belief.start, sigma=estimator.log_error(belief.spec)), 0
+
+
+def _or_recent_catch(procedure: Procedure, estimate: Estimate, last: Advice) -> Advice:
+    """Until there has been a limit, the catch of the latest years stands for it."""
+    rule = procedure.rule
+    if procedure.control != "catch" or last.is_limit or "catch" not in estimate.data:
+        return last
+    if not procedure.needs_last and rule.origin == BUILT_IN:
+        return last
+    years = min(rule.catch_years, len(estimate.data.yearly("catch", rule.catch_years)))
+    catch = recent_mean(estimate, "no_advice", "catch", years or 1)
+    if cut := dict(rule).get("first_cut") if rule.origin == BUILT_IN else None:
+        catch = estimate.show("base_catch", (1 - cut) * catch, mean=catch, cut=cut)
+    return replace(last, amount=np.where(np.isnan(catch), last.amount, catch))
 
 
 def _usable(estimate: Estimate, failed: np.ndarray, reference: Reference) -> Estimate:
@@ -86,13 +119,18 @@ def _usable(estimate: Estimate, failed: np.ndarray, reference: Reference) -> Est
             state=state,
             sigma=np.nan_to_num(estimate.sigma),
         )
-    return replace(estimate, status=read_only(estimate.status), reference=reference)
+    status, working = read_only(estimate.status), Working(dict(estimate.working.lines))
+    return replace(estimate, status=status, reference=reference, working=working)
 
 
-def _forecast(plan: Plan, estimate: Estimate, step: int, last: Advice) -> Forecast:
-    ssb, replicates = estimate.status * plan.reference.b_target, len(estimate.status)
-    state = estimate.state or plan.believed.typical(ssb, step)
-    advice_step = step + plan.procedure.lag_steps
+def _forecast(
+    plan: Plan, estimate: Estimate, step: int, advice_step: int, last: Advice
+) -> Forecast:
+    belief, replicates = plan.believed, len(estimate.status)
+    ssb = (
+        estimate.status * plan.reference.b_target if plan.procedure.estimates else belief.start_ssb
+    )
+    state = estimate.state or belief.typical(ssb, step)
     unknown = last.shares is None or (estimate.state is None and plan.is_shared)
     if advice_step > step and last.is_limit and unknown:
         # Who knows only a status and the last tonnage shares it out as a new one would be.
@@ -103,16 +141,32 @@ def _forecast(plan: Plan, estimate: Estimate, step: int, last: Advice) -> Foreca
     return forecast_from(plan, state, replicates, step, advice_step, last)
 
 
-def _ruled(
-    plan: Plan, estimate: Estimate, last: Advice, working: dict[str, np.ndarray]
-) -> np.ndarray:
+def _ruled(plan: Plan, estimate: Estimate, last: Advice) -> np.ndarray:
     """The F, or the catch, that the rule asks for."""
-    rule = plan.procedure.rule
+    rule, stages = plan.procedure.rule, estimate.working.stages
+    stages["previous"] = last.amount
     previous = read_only(last.f if rule.gives == "f" else last.amount)
-    value = working["rule"] = checked_rule(rule, estimate, previous)
+    value = stages["rule"] = checked_rule(rule, estimate, previous)
     if rule.multiplier != 1:
-        value = working["multiplier"] = value * rule.multiplier
+        value = stages["multiplier"] = value * rule.multiplier
     return value
+
+
+def _bounded(plan: Plan, estimate: Estimate, value: np.ndarray, last: Advice) -> np.ndarray:
+    working = estimate.working
+    status = estimate.status if working.status is None else working.status
+    return plan.procedure.bounded(value, last.amount, status, working)
+
+
+def _within_bounds_on_stock(
+    forecast: Forecast, f: np.ndarray, estimate: Estimate, data: Observations | Assessment
+) -> np.ndarray:
+    rule, stages = forecast.plan.procedure.rule, estimate.working.stages
+    if (ssb := rule.ssb_to_leave(estimate.reference)) is not None:
+        f = stages["escapement"] = forecast.f_leaving(ssb, f)
+    if rule.max_risk is not None:
+        f = stages["risk"] = _within_risk(forecast, f, estimate, data)
+    return f
 
 
 def _within_risk(
@@ -137,19 +191,22 @@ def _catch_limit(
     step: int,
     value: np.ndarray,
     last: Advice,
-    working: dict[str, np.ndarray],
+    estimate: Estimate,
 ) -> Advice:
     """The limit that the rule's `value` comes to, with the F behind the final tonnage."""
-    procedure = plan.procedure
-    if procedure.rule.gives == "catch":
-        amount = procedure.bounded(value, last.amount, working)
+    procedure, stages = plan.procedure, estimate.working.stages
+    if procedure.on_own_stock and procedure.rule.gives == "f":
+        assert estimate.own
+        value = stages["own_catch"] = np.nan_to_num(estimate.own.biomass) * -np.expm1(-value)
+    if procedure.rule.gives == "catch" or procedure.on_own_stock:
+        amount = _bounded(plan, estimate, value, last)
         if forecast is None:
             return Advice(step, amount, np.full_like(amount, np.nan), True, last.shares)
         return forecast.limit_of(amount, last.f)
     assert forecast
     advice = forecast.advice_at(value)
-    working["catch"] = advice.amount
-    amount = procedure.bounded(advice.amount, last.amount, working)
+    stages["catch"] = advice.amount
+    amount = _bounded(plan, estimate, advice.amount, last)
     rows = np.flatnonzero(amount != advice.amount)
     if rows.size:
         guess = value[rows] * amount[rows] / np.maximum(advice.amount[rows], 1e-100)
@@ -177,13 +234,31 @@ def _kept_where(failed: np.ndarray, last: Advice, advice: Advice, cap: float | N
 
 
 def starting_advice(plan: Plan, replicates: int) -> Advice:
-    """The believed starting F and, under catch control, the catch that is expected of it."""
+    """The believed starting F. Under catch control, the history's last limit; or else its last
+    catch, or the one that is expected of that F."""
     belief = plan.believed
     advice = effort_advice(0, spread(belief.start_f, replicates))
     if plan.procedure.control == "effort":
         return advice
     expected = forecast_from(plan, belief.start, replicates, 0, 0, None).advice_at(advice.f)
-    return replace(expected, is_limit=False)
+    observed = plan.past[0].observed
+    if observed is None:
+        return replace(expected, is_limit=False)
+    limit = observed.advice_before(observed.end)
+    catch = observed.columns.get("catch", np.full(1, np.nan))[-belief.seasons :].sum()
+    amount = np.full(replicates, catch if limit is None else limit, dtype=float)
+    amount = np.where(np.isnan(amount), expected.amount, amount)
+    return replace(expected, amount=amount, is_limit=limit is not None)
+
+
+def fixed_advice(plan: Plan, step: int, last: Advice) -> Advice:
+    """That of one of the first years, which was settled before the procedure began."""
+    belief, replicates = plan.believed, len(last.amount)
+    amount = np.full(replicates, plan.schedule.fixed[step // belief.seasons], dtype=float)
+    if plan.procedure.control == "effort":
+        return replace(effort_advice(step, amount), earlier=last)
+    advice = forecast_from(plan, belief.start, replicates, 0, step, last).limit_of(amount, last.f)
+    return replace(advice, earlier=last)
 
 
 def by_replicate(reference: Reference, replicates: int) -> Reference:

@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv
 
-from mse.population.age_structured import AgePopulation
-from mse.population.arrays import total
+from mse.management.access import Access, mean_length
+from mse.population.arrays import power, total
 from mse.population.compiling import kernel
 from mse.population.model import Truth
-from mse.population.model_spec import LengthSamples
 from mse.population.noise import Noise
+from mse.population.observation_spec import LengthSamples
 from mse.population.stock import Outcome, Population, State
 
 
 class Sampler:
-    """Samples each step's outcome. CPUE is always recorded; the rest only if it is read.
+    """Samples each step's outcome: the series that are read, and those that are `recorded`.
 
     With `monitoring`, a closed fishery is sampled as if it took a negligible catch.
     """
@@ -26,66 +25,87 @@ class Sampler:
         self,
         truth: Truth,
         noise: Noise,
-        reads: Collection[str],
+        access: Access,
         recorded: Mapping[str, np.ndarray],
         monitoring: bool,
         state_steps: Collection[int] = (),
     ) -> None:
-        self._truth, self._noise, self._cpue = truth, noise, recorded["cpue"]
-        self._monitoring = monitoring
-        self._state_steps = state_steps if "true_ssb" in reads else ()
-        self._key = None
-        if {"lengths", "survey_lengths"} & set(reads):
-            self._key = truth.stock.biology.key()  # type: ignore[attr-defined]
+        self._truth, self._noise, self._access, self._monitoring = truth, noise, access, monitoring
+        self._state_steps = state_steps if "true_ssb" in access.reads else ()
         self.states: dict[int, State] = {}
-        self.series = {name: self._storage(name, recorded) for name in reads}
-        self._errors = {"cpue": self._index_errors("cpue", truth.cpue)}
-        if "survey" in reads:
-            self._errors["survey"] = self._index_errors("survey", truth.survey)
-        if "catch" in reads:
-            self._errors["catch"] = noise.lognormal(self._stream("catch"), truth.catch_sigma)
-        self._proportional = bool(np.all(truth.cpue.exponent == 1))
-        names = truth.fleets.names
-        self._cpue_fleet = names.index(truth.spec.observation.cpue.fleet or names[0])
+        #: Each series that is read, with its real past first.
+        self.series = {name: self._storage(name, recorded) for name in access.reads}
+        # The (step, ...) arrays that each series' new values go to.
+        self._rows = {name: [values] for name, values in recorded.items() if name != "true_ssb"}
+        for name, values in self.series.items():
+            if values is not recorded.get(name):
+                self._rows.setdefault(name, []).append(values[-noise.steps :])
+        spec = truth.spec
+        self._indices = [
+            (
+                index,
+                index.factors(noise, spec.steps_per_year, spec.stock),
+                np.all(index.exponent == 1),
+            )
+            for index in truth.indices
+            if index.name in self._rows
+        ]
+        if "catch" in self._rows:
+            stream, bias = self._stream("catch"), 1 + truth.catch_bias
+            self._catch_factors = noise.lognormal(stream, truth.catch_sigma, scale=bias)
 
     def _stream(self, purpose: str) -> str:
         return f"{purpose}:{self._truth.spec.stock}"
 
-    def _index_errors(self, name: str, index: Any) -> np.ndarray:
-        return self._noise.lognormal(self._stream(name), index.sigma, scale=index.catchability)
-
     def _storage(self, name: str, recorded: Mapping[str, np.ndarray]) -> np.ndarray:
-        if name in ("cpue", "true_ssb"):
-            return recorded[name.removeprefix("true_")]
-        bins = (len(self._key),) if self._key is not None and name.endswith("lengths") else ()
-        return np.empty((self._noise.steps, *bins, self._noise.replicates))
+        past = self._access.past.get(name, np.empty(0))
+        if name in recorded and not len(past):
+            return recorded[name]
+        bins = (len(self._access.midpoints),) if name in ("lengths", "survey_lengths") else ()
+        series = np.empty((len(past) + self._noise.steps, *bins, self._noise.replicates))
+        series[: len(past)] = past.reshape(len(past), *bins, 1)
+        return series
+
+    def _put(self, name: str, step: int, values: np.ndarray) -> None:
+        for rows in self._rows.get(name, ()):
+            rows[step] = values
 
     def sample(self, step: int, f: np.ndarray, outcome: Outcome, population: Population) -> None:
-        vulnerable = outcome.vulnerable
-        if not self._proportional:
-            vulnerable = power(vulnerable, self._truth.cpue.exponent)
-        np.multiply(vulnerable, self._errors["cpue"][step], out=self._cpue[step])
-        if not self._monitoring:
-            self._cpue[step, f[self._cpue_fleet] == 0] = np.nan
-        if "catch" in self.series:
-            self.series["catch"][step] = total(outcome.catch) * self._errors["catch"][step]
+        for index, factors, proportional in self._indices:
+            seen = index.vulnerable(outcome, population)
+            values = (seen if proportional else power(seen, index.exponent)) * factors[step]
+            if not self._monitoring and index.fleet is not None:
+                values[f[index.fleet] == 0] = np.nan
+            self._put(index.name, step, values)
+        if "catch" in self._rows:
+            self._put("catch", step, total(outcome.catch) * self._catch_factors[step])
         if step + 1 in self._state_steps:
             self.states[step + 1] = population.state()
-        if isinstance(population, AgePopulation):
-            self._sample_ages(step, f, population)
+        if "lengths" in self.series or "mean_length" in self.series:
+            self._sample_catch(step, f, population)
+        if "survey_lengths" in self.series:
+            self._sample_survey(step, population)
 
-    def _sample_ages(self, step: int, f: np.ndarray, population: AgePopulation) -> None:
-        observation, survey = self._truth.spec.observation, self._truth.survey
-        if "lengths" in self.series:
-            caught = population.catch_at_age(self._measured_effort(step, f))
-            self._measure("lengths", step, caught, observation.lengths)
-        if survey and observation.survey and {"survey", "survey_lengths"} & self.series.keys():
-            met = population.surveyed_at_age(survey.timing)
-            if "survey" in self.series:
-                biomass = power(total(met * population.stock.biology.weight), survey.exponent)
-                self.series["survey"][step] = biomass * self._errors["survey"][step]
-            if "survey_lengths" in self.series:
-                self._measure("survey_lengths", step, met, observation.survey.lengths)
+    def _sample_catch(self, step: int, f: np.ndarray, population: Population) -> None:
+        expected = population.lengths_caught(self._measured_effort(step, f))
+        design, stream = self._truth.spec.observation.lengths, self._stream("lengths")
+        counts = length_sample(expected, design, self._noise, stream, step)
+        self._put("lengths", step, counts)
+        if "mean_length" in self.series:
+            midpoints, lc = np.array(self._access.midpoints), self._access.life.lc
+            self._put("mean_length", step, mean_length(counts, midpoints, lc))
+
+    def _sample_survey(self, step: int, population: Population) -> None:
+        spec = self._truth.spec
+        survey = next(index for index in self._truth.indices if index.name == "survey")
+        assert survey.gear and spec.observation.survey
+        expected = (
+            population.lengths_seen(survey.gear) * survey.due(step + 1, spec.steps_per_year)[-1]
+        )
+        design, stream = spec.observation.survey.lengths, self._stream("survey_lengths")
+        self._put(
+            "survey_lengths", step, length_sample(expected, design, self._noise, stream, step)
+        )
 
     def _measured_effort(self, step: int, f: np.ndarray) -> np.ndarray:
         """The (fleet, replicate) F whose catch is measured. Monitoring keeps the open seasons."""
@@ -98,19 +118,6 @@ class Sampler:
         usual = (fleets.shares * measured)[:, None] * fleets.seasonal
         usual = np.where(usual.any(axis=(0, 1)), usual[:, step % usual.shape[1]], measured)
         return np.where(idle, usual, effort)
-
-    def _measure(self, name: str, step: int, at_age: np.ndarray, design: LengthSamples) -> None:
-        assert self._key is not None
-        expected = total(self._key[:, age] * numbers for age, numbers in enumerate(at_age))
-        self.series[name][step] = length_sample(
-            expected, design, self._noise, self._stream(name), step
-        )
-
-
-def power(base: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-    """base^exponent. NumPy's shortcuts for a lone 0.5 or 2 would make a block of one differ."""
-    with np.errstate(divide="ignore"):
-        return np.where(exponent == 1, base, np.exp(exponent * np.log(base)))
 
 
 def length_sample(

@@ -8,16 +8,29 @@ import numpy as np
 
 from mse.errors import suggest
 from mse.formats.schema import KeyProblem
-from mse.management.belief import Belief, believe
-from mse.management.data import SERIES
+from mse.formats.series import Series
+from mse.management.access import Access, awaited, history_steps, what_is_read, with_past
+from mse.management.belief import Belief, assessed_ssb, believe
 from mse.management.estimate import Setting
 from mse.management.procedure import Procedure
+from mse.management.schedule import Schedule, schedule_for
 from mse.messages import tr
 from mse.population.arrays import draws, total
 from mse.population.model import Assessed, Truth
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Reference
 from mse.population.spec import check_length
+
+_OF_LENGTHS = ("lengths", "mean_length")
+
+
+@dataclass(frozen=True)
+class Past:
+    """A model's history. Both parts end with the step before the projection."""
+
+    #: SSB, F and catch as they were assessed, and `vulnerable_NAME` for any index.
+    assessed: dict[str, np.ndarray] = field(default_factory=dict)
+    observed: Series | None = None
 
 
 @dataclass(frozen=True)
@@ -33,7 +46,10 @@ class Plan:
     forecasts: bool = False
     #: The stated shares of the fleets that a limit covers.
     allocation: dict[str, float] | None = None
-    reads: tuple[str, ...] = ()
+    access: Access = field(default_factory=Access)
+    schedule: Schedule = field(default_factory=Schedule)
+    #: The model's history, in a tuple because it does not vary by draw.
+    past: tuple[Past] = (Past(),)
     #: What the estimator prepared, in a tuple because it does not vary by draw.
     setup: tuple[Any] = (None,)
     #: Under `knows = "draw"`, the same plan on the file's own values.
@@ -47,6 +63,10 @@ class Plan:
         return self.belief
 
     @property
+    def reads_lengths(self) -> bool:
+        return any(name.endswith(_OF_LENGTHS) for name in self.access.reads)
+
+    @property
     def is_shared(self) -> bool:
         """Whether there is a catch limit to be shared among fleets or seasons."""
         parts = self.believed.seasons * len(self.believed.fleets.names)
@@ -57,6 +77,13 @@ class Plan:
         """The advised F at which the busiest season reaches the procedure's `max_f`."""
         busiest = total(self.believed.fleets.advised_effort.swapaxes(0, 1)).max(axis=0)
         return self.procedure.max_f / np.where(busiest > 0, busiest, np.inf)
+
+    def assessed_status(self, lag: int) -> np.ndarray:
+        """That of the model's own assessment, `lag` steps before the projection."""
+        own, past = (self.without_draws or self).believed, self.past[0].assessed
+        ssb = assessed_ssb(own, past.get("ssb", np.empty(0)), lag)
+        size = self.believed.start_ssb / np.maximum(own.start_ssb, 1e-100)
+        return ssb * size / self.reference.b_target
 
     def covers(self, fleet: str) -> bool:
         """Whether a fleet has a share in the catch limit."""
@@ -78,25 +105,47 @@ def make_plan(procedure: Procedure, spec: ModelSpec, assessed: Assessed) -> Plan
         belief=belief,
         allocation=_allocation(procedure, belief),
     )
-    return replace(plan, forecasts=procedure.forecasts or plan.is_shared)
+    # With no view of the believed stock, a limit is shared as the first year's catch is.
+    has_view = procedure.estimates and not procedure.on_own_stock
+    return replace(plan, forecasts=procedure.forecasts or (plan.is_shared and has_view))
 
 
-def prepared(plan: Plan, steps: int, folder: Path) -> Plan:
-    """The plan with its estimator made ready for a projection of `steps`."""
-    estimator, belief = plan.procedure.estimator, plan.believed
-    reads = estimator.series(belief.spec)
-    _check_reads(reads, belief.spec)
+def prepared(plan: Plan, past: Past, steps: int, folder: Path) -> Plan:
+    """The plan with its data, its calendar and its estimator ready for a projection of `steps`."""
+    procedure, belief, observed = (
+        plan.procedure,
+        (plan.without_draws or plan).believed,
+        past.observed,
+    )
+    access = what_is_read(procedure, belief.spec, observed)
+    access = replace(access, seasons=belief.seasons, first_year=belief.spec.first_year)
+    _check_reads(plan, access.reads, belief.spec)
+    known = len(observed) if observed and not awaited(procedure, access, observed) else 0
+    schedule = schedule_for(procedure, belief.spec, observed, known, steps)
+    seen = min(0, min(schedule.assessments, default=steps) - procedure.lag_steps)
+    access = replace(access, history=history_steps(procedure, access, seen))
+    return replace(
+        plan,
+        access=with_past(access, procedure, belief, observed),
+        schedule=schedule,
+        past=(past,),
+        setup=(set_up(plan, steps, folder),),
+    )
+
+
+def set_up(plan: Plan, steps: int, folder: Path) -> Any:
+    belief = plan.believed
     setting = Setting(belief.spec, float(np.median(belief.start_f)), steps, folder)
     try:
-        return replace(plan, reads=reads, setup=(estimator.prepare(setting),))
+        return plan.procedure.estimator.prepare(setting)
     except KeyProblem as problem:
         raise KeyProblem(f"estimator.{problem.key}", str(problem)) from None
 
 
 def for_scenario(plan: Plan, truth: Truth) -> Plan:
     """Refuses a plan that cannot be carried out on a scenario. No advice depends on this."""
-    _check_reads(plan.reads, truth.spec)
-    if "lengths" in plan.reads and _bins(plan.believed.spec) != _bins(truth.spec):
+    _check_reads(plan, plan.access.reads, truth.spec)
+    if plan.reads_lengths and _bins(plan.believed.spec) != _bins(truth.spec):
         raise KeyProblem("estimator", tr("reads lengths, so a scenario cannot change length_bins."))
     check_allocation(plan, truth.spec)
     following = (name for name, fleet in truth.spec.fleets.items() if fleet.follows_advice)
@@ -121,17 +170,13 @@ def _bins(spec: ModelSpec) -> object:
     return spec.biology and spec.biology.length_bins
 
 
-def _check_reads(reads: tuple[str, ...], spec: ModelSpec) -> None:
+def _check_reads(plan: Plan, reads: tuple[str, ...], spec: ModelSpec) -> None:
     for name in reads:
-        if name not in SERIES:
-            raise KeyProblem(
-                "estimator",
-                tr("cannot read '{name}'. {cure}", name=name, cure=suggest(name, SERIES)),
-            )
-        if name.endswith("lengths") and not (spec.biology and spec.biology.growth):
-            raise KeyProblem("estimator", tr("reads lengths: the model needs biology.growth."))
-        if name.startswith("survey") and not spec.observation.survey:
-            raise KeyProblem("estimator", tr("reads a survey: the model needs observation.survey."))
+        part = "rule" if name in plan.procedure.rule.reads else "estimator"
+        if name.endswith(_OF_LENGTHS) and not (spec.biology and spec.biology.growth):
+            raise KeyProblem(part, tr("reads lengths: the model needs biology.growth."))
+        if name in ("survey", "survey_lengths") and not spec.observation.survey:
+            raise KeyProblem(part, tr("reads a survey: the model needs observation.survey."))
 
 
 def _rule_reference(procedure: Procedure, belief: Belief) -> Reference:

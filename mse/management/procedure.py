@@ -4,15 +4,17 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, SerializeAsAny
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
-import mse.management.estimators  # noqa: F401  (registers the built-in kinds)
+import mse.management.estimators  # (these two register the built-in kinds)
+import mse.management.series_rules  # noqa: F401
 from mse.errors import ProcedureError
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Spec, Text
-from mse.management.data import Observations
-from mse.management.estimate import ESTIMATORS, Estimate, Estimator
+from mse.management.data import Lacking, Observations
+from mse.management.estimate import ESTIMATORS, Estimate, Estimator, NoEstimator
 from mse.management.registry import BUILT_IN, Part, describe
-from mse.management.rules import RULES, Rule
+from mse.management.rules import RULES, Escapement, Rule
+from mse.management.working import Working
 from mse.messages import tr, word
 from mse.population.model_spec import Closure
 
@@ -22,12 +24,22 @@ class Procedure(Spec):
     #: A short name for tables and figures.
     label: Text = ""
     control: Literal["effort", "catch"] = "effort"
-    estimator: Annotated[SerializeAsAny[Estimator], BeforeValidator(ESTIMATORS.build)]
+    estimator: Annotated[SerializeAsAny[Estimator], BeforeValidator(ESTIMATORS.build)] = (
+        NoEstimator(kind="none")
+    )
     rule: Annotated[SerializeAsAny[Rule], BeforeValidator(RULES.build)]
+    index: str | Annotated[dict[str, Positive], Field(min_length=1)] | None = None
+    history_years: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
     interval_years: Annotated[int, Field(ge=1)] = 1
+    assessment_years: Annotated[list[int], Field(min_length=1)] | None = None
+    fixed_advice: list[NonNegative] | None = None
     lag_steps: Annotated[int, Field(ge=0)] = 0
     max_increase: NonNegative | None = None
     max_decrease: Fraction | None = None
+    max_change_amount: NonNegative | None = None
+    change_trigger: Annotated[float, Field(ge=0, le=20)] | None = None
+    min_change: Annotated[float, Field(ge=0, lt=1)] | None = None
+    min_change_amount: NonNegative | None = None
     cap: NonNegative | None = None
     closure: Closure | None = None
     allocation: dict[str, Fraction] | None = None
@@ -35,7 +47,21 @@ class Procedure(Spec):
     knows: Literal["assessment", "draw"] = "assessment"
     monitoring: bool = True
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_rules_usual_keys(cls, table: Any) -> Any:
+        rule = table.get("rule") if isinstance(table, dict) else None
+        kind = RULES.kinds.get(str(rule.get("kind"))) if isinstance(rule, dict) else None
+        if kind is None:
+            return table
+        dated = {"interval_years": 1} if table.get("assessment_years") else {}
+        return kind.usual | dated | table
+
     def check(self) -> None:
+        self._check_estimator()
+        self._check_years()
+        if self.change_trigger is not None and not self.limits_change:
+            raise KeyProblem("change_trigger", tr("needs max_increase or max_decrease. Add one."))
         if self.rule.gives == "catch" and self.control != "catch":
             raise KeyProblem(
                 "control", tr('the rule {kind} needs control = "catch".', kind=self.rule.kind)
@@ -50,29 +76,78 @@ class Procedure(Spec):
                 "estimator.kind", tr('the rule {kind} needs kind = "cpue".', kind=self.rule.kind)
             )
 
+    def _check_estimator(self) -> None:
+        rule = self.rule
+        if not self.estimates and (self.forecasts or (rule.needs_estimate and not rule.reads)):
+            raise KeyProblem("estimator", tr("this key is missing. Add it."))
+        has_status = self.estimates or "trigger" in type(rule).model_fields
+        if self.change_trigger is not None and not has_status:
+            raise KeyProblem(
+                "change_trigger", tr("is a status, which needs an estimator or a rule's trigger.")
+            )
+        on_belief = rule.spr or rule.max_risk or isinstance(rule, Escapement)
+        if self.on_own_stock and rule.gives == "f" and (on_belief or rule.builds_on_last):
+            raise KeyProblem(
+                "rule",
+                tr(
+                    "this estimator turns F into a catch on its own stock, so the rule cannot use "
+                    "spr, max_risk, an escapement or the last F. Use a percentile for caution."
+                ),
+            )
+
+    def _check_years(self) -> None:
+        years = self.assessment_years
+        if years and years != sorted(set(years)):
+            raise KeyProblem("assessment_years", tr("should rise, with each year once."))
+        if years and self.interval_years != 1:
+            raise KeyProblem("assessment_years", tr("replaces interval_years. Remove one."))
+        if self.history_years and self.history_years[0] > self.history_years[1]:
+            raise KeyProblem("history_years", tr("should be the first year, and then the last."))
+
+    @property
+    def estimates(self) -> bool:
+        return not isinstance(self.estimator, NoEstimator)
+
+    @property
+    def on_own_stock(self) -> bool:
+        """Whether a catch is worked out on the estimator's stock, and not on the believed one."""
+        return self.control == "catch" and self.estimator.has_own_stock
+
     @property
     def forecasts(self) -> bool:
         """Whether the amount of the advice depends on a forecast."""
-        converts = self.control == "catch" and self.rule.gives == "f"
-        return converts or self.rule.max_risk is not None
+        converts = self.control == "catch" and self.rule.gives == "f" and not self.on_own_stock
+        return converts or self.rule.max_risk is not None or isinstance(self.rule, Escapement)
 
     @property
     def limits_change(self) -> bool:
-        return self.max_increase is not None or self.max_decrease is not None
+        return (self.max_increase, self.max_decrease, self.max_change_amount) != (None,) * 3
 
-    def assessment_steps(self, steps: int, steps_per_year: int) -> range:
-        """When advice is renewed: from the first new year by which there are any data."""
-        first_year = self.lag_steps // steps_per_year + 1
-        return range(first_year * steps_per_year, steps, self.interval_years * steps_per_year)
+    @property
+    def needs_last(self) -> bool:
+        """Whether the advice depends on the last."""
+        return self.bounds_change or self.rule.builds_on_last
+
+    @property
+    def bounds_change(self) -> bool:
+        return self.limits_change or bool(self.min_change or self.min_change_amount)
 
     def bounded(
-        self, value: np.ndarray, last: np.ndarray, working: dict[str, np.ndarray]
+        self, value: np.ndarray, last: np.ndarray, status: np.ndarray, working: Working
     ) -> np.ndarray:
         """Within the limits on change, and then the cap. Each leaves its value in `working`."""
         if self.limits_change:
-            value = working["change"] = self._within_change_limits(value, last)
+            held = self._within_change_limits(value, last)
+            if self.change_trigger is not None:
+                held = np.where(status >= self.change_trigger * (1 - 1e-12), held, value)
+            value = working.stages["change"] = held
+        if self.min_change or self.min_change_amount:
+            least = np.maximum((self.min_change or 0) * last, self.min_change_amount or 0)
+            # A closure is no small change, however little was left.
+            is_small = (np.abs(value - last) < least * (1 - 1e-12)) & (value > 0)
+            value = working.stages["min_change"] = np.where(is_small, last, value)
         if self.cap is not None:
-            value = working["cap"] = np.minimum(value, self.cap)
+            value = working.stages["cap"] = np.minimum(value, self.cap)
         return value
 
     def _within_change_limits(self, wanted: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -81,12 +156,16 @@ class Procedure(Spec):
             wanted = np.where(last > 0, np.minimum(wanted, last * (1 + self.max_increase)), wanted)
         if self.max_decrease is not None:
             wanted = np.maximum(wanted, last * (1 - self.max_decrease))
+        if self.max_change_amount is not None:
+            wanted = np.clip(wanted, last - self.max_change_amount, last + self.max_change_amount)
         return wanted
 
 
 def call(part: Any, noun: str, *inputs: Any) -> Any:
     try:
         return part(*inputs)
+    except Lacking:
+        raise
     except Exception as error:
         raise ProcedureError(
             tr(
@@ -129,7 +208,11 @@ def checked_estimate(estimator: Estimator, data: Observations, replicates: int) 
 
 
 def checked_rule(rule: Rule, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
-    values = per_replicate(rule, "rule", call(rule, "rule", estimate, previous), len(previous))
+    # A series of zeros leaves no ratio, which is a failure like any other gap in the data.
+    with np.errstate(all="ignore" if rule.reads else None):
+        values = per_replicate(rule, "rule", call(rule, "rule", estimate, previous), len(previous))
+    if rule.reads and not (values < 0).any():
+        return np.where(values < np.inf, values, np.nan)
     if not 0 <= values.min() <= values.max() < np.inf:
         first = np.argmin(np.isfinite(values) & (values >= 0))
         what = "NaN" if np.isnan(values[first]) else f"{values[first]:g}"

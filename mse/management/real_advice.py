@@ -2,23 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from mse.errors import InputError, ProcedureError
 from mse.formats.schema import placing
 from mse.management.advice import Advice, effort_advice
-from mse.management.belief import believe
+from mse.management.belief import assessed_ssb, believe, has_state
 from mse.management.estimate import Estimate
 from mse.management.figures import Figures
 from mse.management.manager import Assessment, decide
-from mse.management.plan import Plan, check_allocation, make_plan
+from mse.management.plan import Past, Plan, check_allocation, make_plan
 from mse.management.procedure import Procedure
 from mse.management.registry import BUILT_IN
 from mse.management.risk import Posterior
+from mse.management.rules import Rule
 from mse.management.sheet import AdviceSheet, write_up
 from mse.messages import tr
-from mse.population.arrays import total
 from mse.population.model import Assessed
 from mse.population.model_spec import ModelSpec
 from mse.population.stock import State
@@ -36,35 +37,14 @@ class AssessedStock:
     drawn: Assessed
     draws: int
     f_scale: np.ndarray
-    #: The assessed SSB of the steps before the start; empty without a history.
-    past_ssb: np.ndarray
-
-    @property
-    def has_state(self) -> bool:
-        """Whether its start is an assessed stock, and not one made up at equilibrium."""
-        return bool(self.spec.start.numbers or self.spec.start.biomass)
+    past: Past
+    #: The folder of the model's file.
+    folder: Path
 
     @cached_property
     def last_ssb(self) -> float:
-        """The last year's mean. A start that is stated as a status needs no history for it."""
-        seasons, start = self.spec.steps_per_year, self.believed.start
-        year = self.past_ssb[-seasons:]
-        if self.has_state and len(year) == seasons and np.isfinite(year).all():
-            return float(year.mean())
-        year = start.previous_ssb[-seasons:, 0]
-        if not self.has_state or len(year) == seasons:
-            return float(total(year) / len(year))
-        # One season is known, which is taken to stand to the year as it does at the target.
-        typical = believe(self.spec, self.believed, None).typical(np.ones(1), 0)
-        sizes = [self._first_ssb(state) for state in (start, typical)]
-        return sizes[0] / max(sizes[1], 1e-100)
-
-    def _first_ssb(self, state: State) -> float:
-        """Of the fish that are already there, since recruits do not follow the stock's size."""
-        stock, closed = self.believed.fishery.stock, np.zeros((len(self.spec.fleets), 1))
-        if len(state.abundance) > 1:
-            state = State(np.vstack([[0.0], state.abundance[1:]]), state.previous_ssb, True)
-        return float(stock.population(state, 1, range(1)).advance(closed, 0).ssb[0])
+        past = self.past.assessed.get("ssb", np.empty(0))
+        return assessed_ssb(believe(self.spec, self.believed, None), past)
 
 
 def advise(
@@ -86,16 +66,14 @@ def advise(
     if not 0 <= seed < 2**32:
         raise InputError(tr("--seed: should be from 0 to 4,294,967,295."))
     if stock:
-        plan, figures = _plan_on(stock, procedure, stated)
+        plan, figures = plan_on(stock, procedure, stated)
         data = _assessment(plan, stock, stated, _estimate(plan, figures), futures, seed)
     elif procedure.forecasts or procedure.rule.spr is not None:
-        raise InputError(
-            tr("'{name}' needs the stock's dynamics. Add --model NAME or --fit FOLDER.", name=name)
-        )
+        raise needs_dynamics(name)
     else:
         plan, figures = Plan(procedure, stated.reference()), stated
         data = Assessment(0, _estimate(plan, figures))
-    last = _last_advice(procedure, figures, data.steps)
+    last = last_advice(procedure, figures, data.steps)
     try:
         return write_up(name, plan, figures, data, decide(plan, data, last))
     except ProcedureError as error:
@@ -113,7 +91,7 @@ def advise(
         ) from error
 
 
-def _plan_on(stock: AssessedStock, procedure: Procedure, stated: Figures) -> tuple[Plan, Figures]:
+def plan_on(stock: AssessedStock, procedure: Procedure, stated: Figures) -> tuple[Plan, Figures]:
     """The plan that was simulated, but for the stated points; and the figures, filled in."""
     with placing(tr("the procedure")):
         plan = make_plan(procedure, stock.spec, stock.believed)
@@ -126,6 +104,7 @@ def _plan_on(stock: AssessedStock, procedure: Procedure, stated: Figures) -> tup
     # Days can be advised without a calendar, but have no risk.
     dated = "steps_per_year" not in stock.spec.sources.assumed or not stock.spec.relative
     forecasts = plan.forecasts or procedure.control == "catch" or dated
+    forecasts &= procedure.estimates and not procedure.on_own_stock
     return replace(plan, reference=reference, forecasts=forecasts), figures
 
 
@@ -139,7 +118,7 @@ def _assessment(
     status_alone = stated.status is not None and not procedure.estimator.estimates_state
     # A start at equilibrium has no seasons in it, so it cannot stand for a stock in one of them.
     is_stated = stated.status is not None or stated.ssb is not None
-    if status_alone or (is_stated and belief.seasons > 1 and not stock.has_state):
+    if status_alone or (is_stated and belief.seasons > 1 and not has_state(stock.spec)):
         # As for a simulated manager, whose data end in this season.
         steps = -procedure.lag_steps % belief.seasons
         size = stock.drawn.start_ssb / np.maximum(stock.believed.start_ssb, 1e-100)
@@ -167,27 +146,41 @@ def _estimate(plan: Plan, figures: Figures) -> Estimate:
         status = ssb / figures.need("b_target", tr("with --ssb"))
     if rule.needs_catch_ratio:
         figures.need("catch_ratio", tr("by this rule"))
+    check_points(rule, figures)
+    ratio = None if figures.catch_ratio is None else np.array([float(figures.catch_ratio)])
+    return Estimate(np.array([float(status)]), ratio)
+
+
+def check_points(rule: Rule, figures: Figures) -> None:
     if rule.gives == "f" and not rule.builds_on_last:
         figures.need("f_target", tr("by this rule"))
     if rule.needs_limit:
         figures.need("b_limit", tr("by this rule"))
         figures.need("b_target", tr("by this rule"))
-    ratio = None if figures.catch_ratio is None else np.array([float(figures.catch_ratio)])
-    return Estimate(np.array([float(status)]), ratio)
 
 
-def _last_advice(procedure: Procedure, figures: Figures, step: int) -> Advice:
+def needs_dynamics(name: str) -> InputError:
+    return InputError(
+        tr("'{name}' needs the stock's dynamics. Add --model NAME or --fit FOLDER.", name=name)
+    )
+
+
+def last_advice(procedure: Procedure, figures: Figures, step: int) -> Advice:
     """It is taken to have stood since the data ended."""
     why, builds_on_last = (
         tr("since the procedure limits or builds on the last advice"),
         procedure.rule.builds_on_last,
     )
     if procedure.control == "catch":
-        f = figures.need("f", why) if builds_on_last else figures.f
-        catch = figures.need("last_catch", why) if procedure.limits_change else figures.last_catch
+        by_f = builds_on_last and procedure.rule.gives == "f"
+        f = figures.need("f", why) if by_f else figures.f
+        # A rule that reads the catches can fall back on them.
+        needed = procedure.bounds_change and not procedure.rule.reads
+        catch = figures.need("last_catch", why) if needed else figures.last_catch
         amount = np.array([np.nan if catch is None else float(catch)])
         return Advice(step, amount, np.array([f or 0.0]), is_limit=catch is not None)
-    if builds_on_last and figures.f is None and procedure.cap is None:
+    amounts = procedure.cap, procedure.min_change_amount, procedure.max_change_amount
+    if builds_on_last and figures.f is None and amounts == (None,) * 3:
         return effort_advice(step, np.ones(1))  # such a rule works on effort in any unit
-    f = figures.need("f", why) if procedure.limits_change or builds_on_last else figures.f
+    f = figures.need("f", why) if procedure.needs_last else figures.f
     return effort_advice(step, np.array([np.nan if f is None else float(f)]))

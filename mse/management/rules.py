@@ -1,6 +1,6 @@
 """Harvest control rules: from an estimate and the last advice to the next."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +9,7 @@ from mse.formats.schema import Fraction, KeyProblem, NonNegative, OpenFraction, 
 from mse.management.estimate import Estimate
 from mse.management.registry import Part, Registry
 from mse.messages import tr
+from mse.population.reference import Reference
 
 #: No stock is ever this many times its target.
 _HIGHEST_STATUS = 20
@@ -23,6 +24,12 @@ class Rule(Part):
     builds_on_last: ClassVar[bool] = False
     #: Whether a failed estimate leaves it with nothing to go on.
     needs_estimate: ClassVar[bool] = True
+    #: The series that it finds in `estimate.data`. With any, NaN keeps the last advice.
+    reads: ClassVar[tuple[str, ...]] = ()
+    #: Keys of the procedure that come with the rule, unless the file gives others.
+    usual: ClassVar[dict[str, Any]] = {}
+    #: The latest years whose mean catch stands for the last advice, until there is one.
+    catch_years: ClassVar[int] = 1
 
     #: Multiplies what the rule returns.
     multiplier: Annotated[float, Field(ge=0, le=1000)] = 1.0
@@ -40,6 +47,10 @@ class Rule(Part):
     def needs_limit(self) -> bool:
         """Whether it reads `estimate.limit`."""
         return False
+
+    def ssb_to_leave(self, reference: Reference) -> np.ndarray | None:
+        """What the advice year's fishing must leave in the sea, if the rule says."""
+        return None
 
     def corners(self, limit: float) -> dict[str, float]:
         """The statuses at which it changes course, given that of the limit; for `mse check`."""
@@ -139,6 +150,20 @@ class ExcessOverLimit(Rule):
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         excess = np.clip(estimate.status / estimate.limit - 1, 0, 1)
         return estimate.f_target * np.where(estimate.status >= 1, 1, excess)
+
+
+@RULES.register("escapement")
+class Escapement(Rule):
+    """The F that leaves `biomass` of SSB as the next year starts, up to `f_cap`."""
+
+    biomass: NonNegative | None = None
+    f_cap: Annotated[float, Field(ge=0, le=100)] | None = None
+
+    def ssb_to_leave(self, reference: Reference) -> np.ndarray:
+        return reference.b_target if self.biomass is None else np.full(1, self.biomass)
+
+    def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
+        return estimate.f_target if self.f_cap is None else np.full_like(previous, self.f_cap)
 
 
 @RULES.register("constant-catch")

@@ -17,7 +17,7 @@ from mse.messages import tr
 from mse.population.arrays import total
 
 #: A stage of the sum: its key, its value, and the numbers that went into it.
-Stage = tuple[str, float, dict[str, float]]
+Stage = tuple[str, float, dict[str, float | str]]
 _CURVE_POINTS = 41
 
 
@@ -34,6 +34,8 @@ class AdviceSheet:
     #: Reasons for care: as keys of the translations, and in words once they are translated.
     cautions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    #: The last year or step of the user's table, if the advice came from one.
+    data_end: str = ""
 
     @property
     def catch_label(self) -> str:
@@ -49,20 +51,41 @@ def write_up(
 ) -> AdviceSheet:
     procedure, advice, forecast = plan.procedure, decision.advice, decision.forecast
     f = float(advice.f[0])
-    stages = _stock(procedure, figures) + _working(procedure, figures, decision)
+    stages = _lines(procedure, figures, decision) + _stock(procedure, figures)
+    stages += [] if np.any(decision.failed) else _working(procedure, figures, decision)
     if procedure.control == "catch":
         stages.append(("catch", float(advice.amount[0]), {}))
     elif figures.days is not None:
         stages += _days(procedure, figures, f)
     # A rule that builds on the last effort may have worked in days alone.
-    if np.isfinite(f) and (figures.f or not procedure.rule.builds_on_last):
+    if (
+        np.isfinite(f)
+        and (figures.f or not procedure.rule.builds_on_last)
+        and not np.any(decision.failed)
+    ):
         stages.append(("f_advice", f, {}))
     sheet = AdviceSheet(name, stages, {})
-    if forecast:
+    if forecast and not np.any(decision.failed):
         sheet = _with_risk(sheet, forecast, data, advice)
-    elif procedure.control == "catch":
+    elif (
+        procedure.control == "catch"
+        and plan.belief is None
+        and not (procedure.rule.reads or procedure.on_own_stock)
+    ):
         sheet.cautions.append("no_model")
     return replace(sheet, summary={key: value for key, value, _ in sheet.stages})
+
+
+def _lines(procedure: Procedure, figures: Figures, decision: Decision) -> list[Stage]:
+    """The advice in force, if it counts, and the estimator's and the rule's own working."""
+    assert decision.estimate
+    stages: list[Stage] = []
+    if figures.last_catch is not None and (procedure.needs_last or np.any(decision.failed)):
+        stages.append(("last_catch", figures.last_catch, {}))
+    for name, (value, inputs) in decision.estimate.working.lines.items():
+        shown = {k: v if isinstance(v, str) else float(np.ravel(v)[0]) for k, v in inputs.items()}
+        stages.append((name, float(value[0]), shown))
+    return stages
 
 
 def _stock(procedure: Procedure, figures: Figures) -> list[Stage]:
@@ -70,7 +93,7 @@ def _stock(procedure: Procedure, figures: Figures) -> list[Stage]:
     if figures.status is not None:
         stages.append(("status", figures.status, {}))
     elif figures.ssb is not None and figures.b_target:
-        inputs = {"ssb": figures.ssb, "b_target": figures.b_target}
+        inputs: dict[str, float | str] = {"ssb": figures.ssb, "b_target": figures.b_target}
         stages.append(("status", figures.ssb / figures.b_target, inputs))
     if procedure.rule.needs_catch_ratio:
         stages.append(("catch_ratio", figures.need("catch_ratio", ""), {}))
@@ -79,19 +102,25 @@ def _stock(procedure: Procedure, figures: Figures) -> list[Stage]:
 
 def _working(procedure: Procedure, figures: Figures, decision: Decision) -> list[Stage]:
     rule = procedure.rule
-    values = {key: float(value[0]) for key, value in decision.working.items()}
+    assert decision.estimate
+    values = {key: float(value[0]) for key, value in decision.estimate.working.stages.items()}
     stages: list[Stage] = [("rule_catch", values["rule"], {})]
     if rule.gives == "f":
-        base = (figures.f or 1.0) if rule.builds_on_last else figures.need("f_target", "")
+        base = (figures.f or 1.0) if rule.builds_on_last else decision.estimate.f_target[0]
         stages = [("rule_multiplier", values["rule"] / base, {})]
         if figures.f or not rule.builds_on_last:
-            inputs = {"f": base, "multiplier": values["rule"] / base}
+            inputs: dict[str, float | str] = {"f": base, "multiplier": values["rule"] / base}
             stages.append(("rule_f", values["rule"], inputs))
-    shown = {
+    f = next(values[key] for key in ("risk", "escapement", "multiplier", "rule") if key in values)
+    own, left = decision.estimate.own, rule.ssb_to_leave(decision.estimate.reference)
+    shown: dict[str, dict[str, float | str]] = {
         "multiplier": {"multiplier": rule.multiplier},
+        "escapement": {"ssb": 0.0 if left is None else left[0]},
         "risk": {"max_risk": rule.max_risk or 0.0},
-        "catch": {"f": values.get("risk", values.get("multiplier", values["rule"]))},
+        "catch": {"f": f},
+        "own_catch": {"f": f, "biomass": own.biomass[0] if own else 0.0},
         "change": {},
+        "min_change": {},
         "cap": {"cap": procedure.cap or 0.0},
     }
     return stages + [(f"after_{key}", values[key], shown[key]) for key in shown if key in values]

@@ -59,7 +59,7 @@ class CellReader:
             )
         place = {"om": self.om, "procedure": self.procedure, "replicate": self.rows}
         variable = variables[name].isel(place, missing_dims="ignore").load()
-        order = [dim for dim in ("replicate", "step", "fleet") if dim in variable.dims]
+        order = [dim for dim in ("replicate", "step", "fleet", "index") if dim in variable.dims]
         # Contiguous, so that sums run in one order whether the cube is in memory or on disk.
         values = np.ascontiguousarray(variable.transpose(*order).to_numpy())
         if "fleet" in order:

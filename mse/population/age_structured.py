@@ -16,7 +16,7 @@ from mse.population.model_spec import ModelSpec
 from mse.population.noise import Noise
 from mse.population.recruitment import Curve, Variation, variation
 from mse.population.spec import SeasonalCatch
-from mse.population.stock import Equilibrium, Outcome, State, empty_outcome
+from mse.population.stock import Equilibrium, Gear, Outcome, State, empty_outcome
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,6 @@ class AgeStock:
     #: Selectivity times weight for CPUE, and the fraction of the step at which it is taken.
     index_weight: np.ndarray
     index_time: np.ndarray
-    survey_selectivity: np.ndarray | None
 
     def fishing(self, f: np.ndarray) -> np.ndarray:
         return total(f[:, None] * self.selectivity)
@@ -100,10 +99,11 @@ class AgeStock:
         self, state: State, replicates: int, steps: range, noise: Noise | None = None
     ) -> "AgePopulation":
         calm = np.zeros((len(steps), 1))
+        factors = self.variation.factors(steps, state, noise)
         if noise is None:
-            return AgePopulation(self, state, spread(self.conditions(steps), replicates), calm)
+            return AgePopulation(self, state, spread(factors, replicates), calm)
         deviates = noise.normal("seasonal catch") if self.season else calm
-        return AgePopulation(self, state, self.variation.draw(steps, noise), deviates)
+        return AgePopulation(self, state, factors, deviates)
 
     def as_in(self, steps: range) -> "AgeStock":
         mean = total(self.conditions(steps)) / len(steps)
@@ -116,6 +116,10 @@ class AgeStock:
     def fished_before_spawning(self) -> bool:
         share = self.season.before_spawning if self.season else self.biology.spawning_time
         return bool(share.any())
+
+    @cached_property
+    def key(self) -> np.ndarray:
+        return self.biology.key()
 
     @cached_property
     def packed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -149,7 +153,7 @@ def age_stock(spec: ModelSpec, unfished_recruits: np.ndarray | None = None) -> A
         name: selectivity_at_age(fleet.selectivity, biology.length)
         for name, fleet in spec.fleets.items()
     }
-    cpue, survey = spec.observation.cpue, spec.observation.survey
+    cpue = spec.observation.cpue
     return AgeStock(
         biology=biology,
         selectivity=stack(selectivity.values()),
@@ -159,9 +163,6 @@ def age_stock(spec: ModelSpec, unfished_recruits: np.ndarray | None = None) -> A
         season=season,
         index_weight=selectivity[cpue.fleet or next(iter(selectivity))] * biology.weight,
         index_time=draws(cpue.timing),
-        survey_selectivity=selectivity_at_age(survey.selectivity, biology.length)
-        if survey
-        else None,
     )
 
 
@@ -231,10 +232,24 @@ class AgePopulation:
         taken = np.exp(-m) * exprel(-fishing) if self.stock.season else exprel(-m - fishing)
         return self._fished * taken * self.stock.fishing(effort)
 
-    def surveyed_at_age(self, timing: np.ndarray) -> np.ndarray:
-        """The numbers that the survey's gear met during the last step."""
+    def seen_at_age(self, gear: Gear) -> np.ndarray:
+        """The numbers that a gear met during the last step."""
         z = self.stock.biology.natural_mortality + self.stock.fishing(self._f)
-        return self._fished * self.stock.survey_selectivity * np.exp(-timing * z)
+        own = gear.selectivity if gear.fleet is None else self.stock.selectivity[gear.fleet]
+        return self._fished * own * np.exp(-gear.timing * z)
+
+    def lengths_seen(self, gear: Gear) -> np.ndarray:
+        return self._at_length(self.seen_at_age(gear))
+
+    def lengths_caught(self, effort: np.ndarray) -> np.ndarray:
+        return self._at_length(self.catch_at_age(effort))
+
+    def _at_length(self, at_age: np.ndarray) -> np.ndarray:
+        return total(self.stock.key[:, age] * numbers for age, numbers in enumerate(at_age))
+
+    def seen(self, gear: Gear) -> np.ndarray:
+        met = self.seen_at_age(gear)
+        return total(met if gear.in_numbers else met * self.stock.biology.weight)
 
 
 _BARANOV = np.empty((0, 0))

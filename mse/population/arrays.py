@@ -30,9 +30,11 @@ def total(rows: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def take(value: T, rows: np.ndarray) -> T:
-    """The given draws of an array, or of every array in a dataclass."""
+    """The given draws of an array, or of every array in a dataclass or a list."""
     if isinstance(value, np.ndarray):
         return value if value.shape[-1] == 1 else cast(T, value.take(rows, axis=-1))
+    if isinstance(value, list):
+        return cast(T, [take(part, rows) for part in value])
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         whole = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         taken = {name: take(part, rows) for name, part in whole.items()}
@@ -63,3 +65,9 @@ def spread(array: np.ndarray, replicates: int) -> np.ndarray:
     spread_out = aligned(*array.shape[:-1], replicates)
     spread_out[...] = array
     return spread_out
+
+
+def power(base: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    """base^exponent. NumPy's shortcuts for a lone 0.5 or 2 would make a block of one differ."""
+    with np.errstate(divide="ignore"):
+        return np.where(exponent == 1, base, np.exp(exponent * np.log(base)))

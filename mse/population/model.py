@@ -8,7 +8,8 @@ from mse.formats.schema import KeyProblem
 from mse.messages import tr
 from mse.population.age_structured import AgeStock, age_stock
 from mse.population.arrays import draw_count, draws, spread, stack, total
-from mse.population.model_spec import Closure, Index, ModelSpec
+from mse.population.indices import IndexModel
+from mse.population.model_spec import Closure, ModelSpec
 from mse.population.noise import Noise
 from mse.population.production import production_stock
 from mse.population.reference import Fishery, Reference, reference_points, solved_points
@@ -19,9 +20,10 @@ from mse.population.stock import State, Stock
 class Fleets:
     names: tuple[str, ...]
     follows_advice: tuple[bool, ...]
-    #: (fleet, draw): the share of F, and the implementation error.
+    #: (fleet, draw): the share of F, the implementation error, and the lasting excess over advice.
     shares: np.ndarray
     sigma: np.ndarray
+    overshoot: np.ndarray
     #: (fleet, season, draw): the seasonal pattern, with mean 1 before closures.
     seasonal: np.ndarray
 
@@ -43,14 +45,6 @@ class Fleets:
 
 
 @dataclass(frozen=True)
-class IndexModel:
-    catchability: np.ndarray
-    sigma: np.ndarray
-    timing: np.ndarray
-    exponent: np.ndarray
-
-
-@dataclass(frozen=True)
 class Assessed:
     """The stock of a file with no scenario: in its own values, or in each posterior draw."""
 
@@ -62,6 +56,11 @@ class Assessed:
     start_f: np.ndarray
     start_ssb: np.ndarray
     start_catch: np.ndarray
+
+    @property
+    def start_effort(self) -> np.ndarray:
+        """The (season, fleet, draw) F of a year at the starting F."""
+        return self.fleets.seasonal.swapaxes(0, 1) * self.fleets.shares * self.start_f
 
 
 @dataclass(frozen=True)
@@ -80,9 +79,10 @@ class Truth:
     f_scale: np.ndarray
     stock: Stock
     fleets: Fleets
-    cpue: IndexModel
-    survey: IndexModel | None
+    #: CPUE comes first.
+    indices: list[IndexModel]
     catch_sigma: np.ndarray
+    catch_bias: np.ndarray
 
 
 def assess(spec: ModelSpec) -> Assessed:
@@ -121,8 +121,8 @@ def _starting_state(
             "start", tr("no stock lasts at the starting F. Give b_over_target as well.")
         )
     if start.previous_ssb is not None:
-        return State(state.abundance, stack(start.previous_ssb), recruited=False)
-    return state
+        state = State(state.abundance, stack(start.previous_ssb), recruited=False)
+    return state if start.deviation is None else replace(state, deviation=draws(start.deviation))
 
 
 def relative_f(drawn: np.ndarray, believed: np.ndarray) -> np.ndarray:
@@ -150,16 +150,11 @@ def true_reference(truth: Truth, steps: int) -> Reference:
 def never_fished(truth: Truth, noise: Noise) -> np.ndarray:
     """The (step, replicate) SSB of a stock that starts unfished, and meets the same futures."""
     unfished, steps = truth.assessed.fishery.at(0.0), range(noise.steps)
-    start = replace(
-        unfished.structure.scaled(unfished.ssb), recruited=truth.assessed.start.recruited
-    )
+    fished, settled = truth.assessed.start, unfished.structure.scaled(unfished.ssb)
+    start = replace(fished, abundance=settled.abundance, previous_ssb=settled.previous_ssb)
     population = truth.stock.population(start, noise.replicates, steps, noise)
     closed = np.zeros((len(truth.fleets.names), noise.replicates))
     return np.array([population.advance(closed, step).ssb for step in steps])
-
-
-def index_model(spec: Index) -> IndexModel:
-    return IndexModel(*map(draws, (spec.catchability, spec.sigma, spec.timing, spec.exponent)))
 
 
 def build_fleets(spec: ModelSpec, assessed: ModelSpec) -> Fleets:
@@ -185,6 +180,7 @@ def build_fleets(spec: ModelSpec, assessed: ModelSpec) -> Fleets:
         follows_advice=tuple(fleet.follows_advice for fleet in spec.fleets.values()),
         shares=stack(shares),
         sigma=stack(fleet.implementation_sigma for fleet in spec.fleets.values()),
+        overshoot=stack(fleet.overshoot for fleet in spec.fleets.values()),
         seasonal=stack(seasonal),
     )
 

@@ -8,10 +8,11 @@ from pydantic import Field
 
 from mse import limits
 from mse.errors import suggest
-from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Sigma, Spec, Text
+from mse.formats.schema import Fraction, KeyProblem, NonNegative, Sigma, Spec, Text
 from mse.formats.toml import Document, merge
 from mse.messages import tr, word
 from mse.population.arrays import stack
+from mse.population.observation_spec import Excess, Observation
 from mse.population.spec import (
     Biology,
     Production,
@@ -46,6 +47,7 @@ class Fleet(Spec):
     share: NonNegative | None = None
     seasonal: list[NonNegative] | None = None
     implementation_sigma: Sigma = 0.0
+    overshoot: Excess = 0.0
     follows_advice: bool = True
     closure: Closure | None = None
 
@@ -54,54 +56,25 @@ class Fleet(Spec):
             raise KeyProblem("seasonal", tr("is all zeros. To stop a fleet, give it a closure."))
 
 
-class Index(Spec):
-    """An index of abundance: catchability·(vulnerable biomass at `timing`)^exponent."""
-
-    catchability: Positive = 1.0
-    sigma: Sigma = 0.0
-    timing: Fraction = 0.5
-    exponent: Annotated[float, Field(gt=0, le=5)] = 1.0
-
-
-class Cpue(Index):
-    fleet: str | None = None
-
-
-class LengthSamples(Spec):
-    sample_size: Annotated[int, Field(ge=1, le=10**7)] = 500
-    effective_size: Annotated[float, Field(gt=1)] | None = None
-
-    def check(self) -> None:
-        if self.effective_size is not None and np.any(self.effective_size > self.sample_size):
-            raise KeyProblem("effective_size", tr("should not be above sample_size."))
-
-
-class CatchLengths(LengthSamples):
-    fleet: str | None = None
-
-
-class Survey(Index):
-    selectivity: Selectivity
-    lengths: LengthSamples = LengthSamples()
-
-
-class Observation(Spec):
-    catch_sigma: Sigma = 0.0
-    cpue: Cpue = Cpue()
-    lengths: CatchLengths = CatchLengths()
-    survey: Survey | None = None
-
-
 class TableFile(Spec):
     file: str
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
 
 
-class History(TableFile):
-    """The assessed past: a table for figures, and the data that a full MSE goes on from."""
+class History(Spec):
+    """The past as it was assessed and observed, and the fit that a full MSE goes on from."""
 
+    file: str | None = None
+    data: str | None = None
+    lengths: str | None = None
     assessment: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+    def check(self) -> None:
+        if self.data is None and (self.file is None or self.lengths):
+            raise KeyProblem("data", tr("this key is missing. Add it."))
 
 
 class Units(Spec):
@@ -153,11 +126,18 @@ class ModelSpec(Spec):
             self._check_seasons(f"fleets.{name}.seasonal", fleet.seasonal)
             if fleet.closure:
                 self._check_seasons(f"fleets.{name}.closure.closed", fleet.closure.closed)
-        for key in ("cpue", "lengths"):
-            observed = getattr(self.observation, key).fleet
-            if observed is not None and observed not in self.fleets:
-                cure = suggest(observed, self.fleets)
-                raise KeyProblem(f"observation.{key}.fleet", tr("no such fleet. {cure}", cure=cure))
+        self._check_observation(self.observation)
+
+    def _check_observation(self, seen: Observation) -> None:
+        indices = {seen.place_of(name): index for name, index in seen.all_indices.items()}
+        for place, design in (indices | {"observation.lengths": seen.lengths}).items():
+            fleet = getattr(design, "fleet", None)
+            if fleet is not None and fleet not in self.fleets:
+                cure = suggest(fleet, self.fleets)
+                raise KeyProblem(f"{place}.fleet", tr("no such fleet. {cure}", cure=cure))
+        for place, index in indices.items():
+            if (index.season or 1) > self.steps_per_year:
+                raise KeyProblem(f"{place}.season", tr("should not be above steps_per_year."))
 
     def _check_seasons(self, key: str, values: list[float] | None) -> None:
         check_length(key, values, self.steps_per_year, tr("step of the year"))
@@ -166,6 +146,9 @@ class ModelSpec(Spec):
         found = {f"fleets.{name}.selectivity": f.selectivity for name, f in self.fleets.items()}
         if self.observation.survey:
             found["observation.survey.selectivity"] = self.observation.survey.selectivity
+        for name, index in self.observation.indices.items():
+            if index.selectivity:
+                found[f"observation.indices.{name}.selectivity"] = index.selectivity
         return found
 
     def _check_age_structured(self, biology: Biology) -> None:
@@ -202,8 +185,11 @@ class ModelSpec(Spec):
             "seasonal_catch": self.seasonal_catch,
             "start.numbers": self.start.numbers,
             "start.previous_ssb": self.start.previous_ssb,
+            "start.deviation": self.start.deviation,
             "reference.basis": self.reference.basis if self.reference.basis == "spr" else None,
         }
+        for name, index in self.observation.indices.items():
+            unused[f"observation.indices.{name}.in_numbers"] = index.in_numbers or None
         _refuse(unused | self._selectivities(), tr("needs ages, which a production model lacks."))
         for table in ("reference", "start"):
             regime = getattr(self, table).regime

@@ -51,6 +51,17 @@ class Noise(ABC):
             (*key, scale.shape, scale.tobytes()), lambda: self._kept(key, unscaled) * scale
         )
 
+    def following(
+        self, purpose: str, autocorrelation: np.ndarray, last: np.ndarray, gap: int, first: int = 0
+    ) -> np.ndarray:
+        """`normal` from step `first` on, given that it stood at `last`, `gap` steps before."""
+        series = self.normal(purpose, autocorrelation).copy()
+        carried = powers(autocorrelation, max(gap + 1, len(series)))
+        later = series[first:]
+        shift = carried[gap] * last + (np.sqrt(1 - carried[gap] ** 2) - 1) * later[:1]
+        later += carried[: len(later)] * shift
+        return series
+
     def _kept(self, key: Hashable, make: Callable[[], np.ndarray]) -> np.ndarray:
         table = self._tables.pop(key, None)
         if table is None:
@@ -60,6 +71,11 @@ class Noise(ABC):
         while len(self._tables) > max(1, _CACHE_BYTES // table.nbytes):
             del self._tables[next(iter(self._tables))]
         return table
+
+
+def powers(base: np.ndarray, count: int) -> np.ndarray:
+    """A row for each power from 0, by products, which do not depend on the array's shape."""
+    return np.cumprod([np.ones_like(base), *[base] * (count - 1)], axis=0)
 
 
 def _autoregress(innovations: np.ndarray, rho: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The Pella–Tomlinson stock, whose parameters follow a Markov chain of climate regimes.
 
 B' = B + r·B·(1 − (B/K)^(p − 1)) − C, with C = B·(1 − e^−F) shared among fleets by their F.
+At p = 1 the bracket is Fox's −ln(B/K), and below 1 its sign turns.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +12,22 @@ from scipy.special import exprel
 from mse.population.arrays import draws, spread, stack, total
 from mse.population.model_spec import ModelSpec
 from mse.population.noise import Noise
-from mse.population.stock import Equilibrium, Outcome, State, empty_outcome
+from mse.population.stock import Equilibrium, Gear, Outcome, State, empty_outcome
 
 _ROUNDS = 100
+
+
+def _growth(depletion: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """For each unit of biomass and of r."""
+    if np.all(p > 1):
+        return 1 - depletion ** (p - 1)
+    depletion = np.maximum(depletion, 1e-100)
+    return np.where(p == 1, -np.log(depletion), np.sign(p - 1) * (1 - depletion ** (p - 1)))
+
+
+def _depletion_at(growth: np.ndarray, p: np.ndarray) -> np.ndarray:
+    power = 1 / np.where(p == 1, 1, p - 1)
+    return np.where(p == 1, np.exp(-growth), np.maximum(1 - np.sign(p - 1) * growth, 0) ** power)
 
 
 @dataclass(frozen=True)
@@ -38,7 +52,7 @@ class ProductionStock:
     def equilibrium(self, f: np.ndarray) -> Equilibrium:
         r, k, p = (values[self.reference_regime] for values in (self.r, self.k, self.p))
         harvest = -np.expm1(-total(f))
-        depletion = np.maximum(1 - harvest / r, 0) ** (1 / (p - 1))
+        depletion = _depletion_at(harvest / r, p)
         biomass, one = k * depletion, np.ones((1, 1))
         return Equilibrium(biomass, harvest * biomass, biomass, depletion, State(one, one, True))
 
@@ -63,11 +77,11 @@ class ProductionStock:
     def _chances(self, steps: range) -> np.ndarray:
         """The (step, regime, draw) chance of each regime, as seen from the projection's start."""
         moves = np.diff(self.transitions, axis=1, prepend=0)
-        chances = np.zeros((steps.stop, *moves.shape[1:]))
+        chances = np.zeros((max(steps.stop, 1), *moves.shape[1:]))
         chances[0, self.first_regime] = 1
         for step in range(1, steps.stop if len(moves) > 1 else 0):
             chances[step] = total(chances[step - 1][:, None] * moves)
-        return chances[steps.start :]
+        return chances[np.maximum(np.arange(steps.start, steps.stop), 0)]
 
     def _regimes(self, steps: range, noise: Noise) -> np.ndarray:
         regimes = np.zeros((len(steps), noise.replicates), dtype=int)
@@ -126,7 +140,7 @@ class ProductionPopulation:
         out.ssb[:] = out.vulnerable[:] = biomass
         out.recruits[:] = out.mean_length[:] = np.nan
         out.catch[:] = f * (biomass * exprel(-fishing))
-        growth = self._r[step] * (1 - (biomass / self._k[step]) ** (self._p[step] - 1))
+        growth = self._r[step] * _growth(biomass / self._k[step], self._p[step])
         self._last = biomass
         self._biomass = biomass * np.maximum(np.exp(-fishing) + growth, 0) * self._errors[step]
         return out
@@ -147,6 +161,15 @@ class ProductionPopulation:
                 low, high = np.where(short, middle, low), np.where(short, high, middle)
             joint = np.where(others > 0, low, joint)
         f[limited] = joint * limit[limited] / np.maximum(wanted, 1e-300)
+
+    def seen(self, gear: Gear) -> np.ndarray:
+        return self._last
+
+    def lengths_seen(self, gear: Gear) -> np.ndarray:
+        return np.empty((0, len(self._last)))
+
+    def lengths_caught(self, effort: np.ndarray) -> np.ndarray:
+        return np.empty((0, len(self._last)))
 
     def state(self) -> State:
         return State(self._biomass[None], self._last[None], recruited=True)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.population.arrays import draws, stack, total
-from mse.population.noise import Noise
+from mse.population.noise import Noise, powers
 from mse.population.spec import Recruitment
+from mse.population.stock import State
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,23 @@ class Variation:
     def expected(self, steps: range) -> np.ndarray:
         """The (step, draw) mean multiplier of the curve."""
         step = np.arange(steps.start, steps.stop)
-        regime = np.searchsorted(self.regime_starts, step, side="right") - 1
+        regime = np.searchsorted(self.regime_starts, np.maximum(step, 0), side="right") - 1
         return self.productivity[regime] * self.seasonal[step % len(self.seasonal)]
 
-    def draw(self, steps: range, noise: Noise) -> np.ndarray:
-        scale = self.expected(steps) * np.exp(-(self.sigma**2) / 2)
-        return noise.lognormal(self.stream, self.sigma, self.autocorrelation, scale)
+    def factors(self, steps: range, state: State, noise: Noise | None) -> np.ndarray:
+        """(step, replicate) multipliers of the curve: drawn, or without `noise` their means."""
+        sigma, rho, expected = self.sigma, self.autocorrelation, self.expected(steps)
+        if state.deviation is None or not (rho.any() and sigma.any()):
+            if noise is None:
+                return expected
+            return noise.lognormal(self.stream, sigma, rho, expected * np.exp(-(sigma**2) / 2))
+        # The deviation is that of the first step's recruits if they are known, or else of the last.
+        first, deviation = int(state.recruited), state.deviation * (sigma > 0)
+        if noise is None:
+            carried = powers(rho, len(steps) + 1)[1 - first :][: len(steps)]
+            return expected * np.exp(carried * deviation - (carried * sigma) ** 2 / 2)
+        normal = noise.following(self.stream, rho, deviation / np.maximum(sigma, 1e-100), 1, first)
+        return expected * np.exp(sigma * normal - sigma**2 / 2)
 
 
 def variation(spec: Recruitment, first_year: int, steps_per_year: int, stock: str) -> Variation:

@@ -19,6 +19,8 @@ from mse.formats.schema import (
 from mse.messages import tr, word
 
 Mortality = Annotated[float, Field(ge=1e-4, le=20)]
+#: Of a production curve: 2 is Schaefer's, and 1 is Fox's.
+Shape = Annotated[float, Field(ge=0.1, le=20)]
 LogFactor = Annotated[float, Field(ge=-50, le=50)]
 
 
@@ -256,7 +258,7 @@ class Regime(Spec):
 
     r: Positive | None = None
     k: Positive | None = None
-    p: Annotated[float, Field(gt=1, le=20)] | None = None
+    p: Shape | None = None
     transitions: dict[str, Fraction]
 
     def check(self) -> None:
@@ -269,7 +271,7 @@ class Production(Spec):
 
     r: Positive
     k: Positive
-    p: Annotated[float, Field(gt=1, le=20)] = 2.0
+    p: Shape = 2.0
     sigma: Sigma = 0.0
     autocorrelation: Correlation = 0.0
     productivity: NonNegative = 1.0
@@ -299,6 +301,7 @@ class Start(Spec):
     f_over_target: Annotated[float, Field(ge=0, le=1000)] | None = None
     f: Annotated[float, Field(ge=0, le=1000)] | None = None
     previous_ssb: list[NonNegative] | None = None
+    deviation: Annotated[float, Field(ge=-10, le=10)] | None = None
     regime: str | None = None
 
     def check(self) -> None:

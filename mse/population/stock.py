@@ -1,6 +1,6 @@
 """What the closed loop asks of any population model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -29,9 +29,23 @@ class State:
     previous_ssb: np.ndarray
     #: Whether `abundance` already holds the step's recruits.
     recruited: bool = False
+    #: The log deviation of the latest recruits, where an assessment has estimated it.
+    deviation: np.ndarray | None = None
 
     def scaled(self, factor: np.ndarray) -> "State":
-        return State(self.abundance * factor, self.previous_ssb * factor, self.recruited)
+        scaled = self.abundance * factor
+        return replace(self, abundance=scaled, previous_ssb=self.previous_ssb * factor)
+
+
+@dataclass(frozen=True)
+class Gear:
+    """What an index sees of a stock with ages."""
+
+    selectivity: np.ndarray
+    timing: np.ndarray
+    #: The fleet whose selectivity it has, and keeps to if that changes.
+    fleet: int | None = None
+    in_numbers: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,15 @@ class Population(Protocol):
         self, f: np.ndarray, limit: np.ndarray, limited: np.ndarray, max_f: float, step: int
     ) -> None:
         """Set, in `f`, the F at which each `limited` fleet takes its `limit`, from a guess."""
+
+    def seen(self, gear: Gear) -> np.ndarray:
+        """The biomass, or the numbers, that a gear met in the last step."""
+
+    def lengths_seen(self, gear: Gear) -> np.ndarray:
+        """The same as (class, replicate) numbers, of a stock that has lengths."""
+
+    def lengths_caught(self, effort: np.ndarray) -> np.ndarray:
+        """What a (fleet, replicate) effort caught by class in the last step, up to a factor."""
 
     def state(self) -> State:
         """The stock as the last step left it."""

@@ -146,7 +146,8 @@ class Findings:
             text += names.t("verdict.less", share=share, other=names.quoted(most))
         else:
             text += names.t("verdict.no_less") if len(catches) > 1 else "."
-        if evaluation.has_window((1, 1)) and evaluation.experiment["years"] > 1:
+        advised = evaluation.result["assessment"].sel(procedure=rule)[0]
+        if evaluation.has_window((1, 1)) and evaluation.experiment["years"] > 1 and not advised:
             text += names.t(
                 "verdict.before", value=names.amount(name, self.catch(rule, (1, 1)), (1, 1))
             )

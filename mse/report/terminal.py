@@ -133,15 +133,28 @@ def fitting() -> Iterator[Callable[[int, int], None]]:
         yield show
 
 
-def print_advice(sheet: "AdviceSheet", t: Language) -> None:
+def advice_rows(sheet: "AdviceSheet", t: Language) -> list[list[str]]:
+    """Each stage's name, working and value. A line of a user's own rule goes by its own name."""
     rows = []
     for key, value, inputs in sheet.stages:
-        working = (
-            t(f"sum.{key}", **{name: t.short(v, 5) for name, v in inputs.items()}) if inputs else ""
+        numbers = {n: v if isinstance(v, str) else t.short(v, 5) for n, v in inputs.items()}
+        try:
+            working = t(f"sum.{key}", **numbers) if inputs else ""
+        except KeyError:
+            working = ", ".join(numbers.values())
+        shown = (
+            t.number(value, 2)
+            if key.endswith("days")
+            else t.short(value, 5 if sheet.data_end else 4)
         )
-        shown = t.number(value, 2) if key.endswith("days") else t.short(value, 4)
-        rows.append([t(f"stage.{key}"), working, shown])
-    print_rows(["", "", ""], rows, names=2, title=t("advice.title", name=sheet.procedure))
+        rows.append([t.words.get(f"stage.{key}", key), working, shown])
+    return rows
+
+
+def print_advice(sheet: "AdviceSheet", t: Language) -> None:
+    title = t("advice.title", name=sheet.procedure)
+    title += t("advice.data_end", last=sheet.data_end) if sheet.data_end else ""
+    print_rows(["", "", ""], advice_rows(sheet, t), names=2, title=title)
     if len(sheet.risk_curve):
         _print_risks(sheet, t)
 

@@ -11,7 +11,7 @@ from mse.management.plan import Plan
 from mse.messages import tr
 from mse.population.arrays import take
 from mse.population.model import Truth
-from mse.simulation.loop import simulate
+from mse.simulation.loop import Steering, simulate
 from mse.simulation.record import Arrays, Layout, Record
 from mse.simulation.streams import Streams, posterior_rows
 from mse.study.experiment import Experiment
@@ -48,6 +48,7 @@ class Cell:
 
 def layout_of(experiment: Experiment) -> Layout:
     procedures = [variant.procedure for variant in experiment.variants]
+    truths = [scenario.truth for scenario in experiment.scenarios]
     always = [
         "ssb",
         "recruits",
@@ -63,9 +64,12 @@ def layout_of(experiment: Experiment) -> Layout:
         "fleet_f": len(experiment.fleets) > 1,
         "shortfall": any(procedure.control == "catch" for procedure in procedures),
         "ssb_estimate": any(procedure.estimator.estimates_ssb for procedure in procedures),
+        "indices": bool(experiment.indices),
+        "reported_catch": any(t.catch_sigma.any() or t.catch_bias.any() for t in truths),
+        "sampled_length": any("mean_length" in p.access.reads for p in experiment.plans.values()),
     }
     variables = (*always, *(name for name, wanted in optional.items() if wanted))
-    return Layout(variables, tuple(experiment.fleets), experiment.steps)
+    return Layout(variables, tuple(experiment.fleets), experiment.steps, tuple(experiment.indices))
 
 
 class Grid:
@@ -96,8 +100,9 @@ class Grid:
         biology, estimator = cell.truth.spec.biology, cell.plan.procedure.estimator
         ages = biology.ages if biology else 1
         values = ages * (8 + len(self.layout.fleets))
-        if biology and biology.length_bins and any(n.endswith("lengths") for n in cell.plan.reads):
+        if biology and biology.length_bins and cell.plan.reads_lengths:
             values += len(biology.length_bins.midpoints) * (ages + 2 * self.layout.steps)
+        values += sum(rows.size for rows in cell.plan.access.past.values())
         fits = _BLOCK_BYTES // max(self.layout.replicate_bytes, 8 * values)
         # Round sizes let scenarios of different sizes share their blocks' random numbers.
         sizes = (unit * 10**power for power in range(5) for unit in (1, 2, 5))
@@ -152,9 +157,9 @@ class Task:
         first = self.work[0][0]
         noise = Streams(self.seed, first.first, first.replicates, self.layout.steps)
         leaders = {cell.steering.scenario for _, cell in self.work if cell.steering}
-        led: dict[tuple[str, str], Arrays] = {}
+        led: dict[tuple[str, str], Steering] = {}
 
-        def play(cell: Cell, arrays: Arrays | None = None) -> Arrays:
+        def play(cell: Cell, arrays: Arrays | None = None) -> Steering:
             steering = None
             if cell.steering:
                 steering = led.get((cell.steering.scenario, cell.procedure)) or play(cell.steering)
@@ -163,19 +168,19 @@ class Task:
             rows = posterior_rows(
                 self.seed, noise.first, noise.replicates, truth.draws, truth.spec.stock
             )
-            record = Record(arrays, self.layout.fleets, truth.fleets.names)
+            record = Record(arrays, self.layout, truth.fleets.names)
             if truth.draws > 1:
                 truth, plan = take(truth, rows), take(plan, rows)
             simulate(truth, plan, noise, record, steering)
             if cell.scenario in leaders:
-                led[cell.scenario, cell.procedure] = arrays
-            return arrays
+                led[cell.scenario, cell.procedure] = Steering(plan, arrays)
+            return Steering(plan, arrays)
 
         for block, cell in self.work:
             if skip(block):
                 continue
             try:
-                yield block, play(cell, arrays_for(block))
+                yield block, play(cell, arrays_for(block)).arrays
             except ProcedureError as error:
                 named = ProcedureError(
                     tr(

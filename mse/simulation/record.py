@@ -1,6 +1,6 @@
 """What is kept of each step of one scenario, one procedure and one block of replicates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +25,13 @@ VARIABLES = {
     "failed": ("the estimate made at this step failed, so the last advice was kept", "1"),
     "fleet_f": ("fishing mortality of each fleet", "1/step"),
     "shortfall": ("catch limit that the stock could not give at the maximum F", "{biomass}/step"),
+    "indices": ("observed indices other than CPUE", "each index's own"),
+    "reported_catch": ("catch as it was reported", "{biomass}/step"),
+    "sampled_length": ("mean length of the samples, as the procedure reads it", "{length}"),
     "ssb_estimate": ("SSB as estimated by the first assessment to cover the step", "{biomass}"),
 }
-BY_FLEET = ("catch", "fleet_f")
+#: The variables that have one more dimension.
+ACROSS = {"catch": "fleet", "fleet_f": "fleet", "indices": "index"}
 #: A realised catch this close to its limit has met it.
 _MET = 1e-8
 
@@ -45,10 +49,12 @@ class Layout:
     variables: tuple[str, ...]
     fleets: tuple[str, ...]
     steps: int
+    indices: tuple[str, ...] = ()
 
     def shape(self, name: str, replicates: int) -> tuple[int, ...]:
         """Replicates come last here, as the kernels want them."""
-        return (self.steps, *([len(self.fleets)] if name in BY_FLEET else []), replicates)
+        sizes = {"fleet": len(self.fleets), "index": len(self.indices)}
+        return (self.steps, *([sizes[ACROSS[name]]] if name in ACROSS else []), replicates)
 
     def allocate(self, replicates: int, *leading: int) -> dict[str, np.ndarray]:
         return {
@@ -63,21 +69,29 @@ class Layout:
 
 
 class Record:
-    def __init__(self, arrays: Arrays, all_fleets: Sequence[str], fleets: Sequence[str]) -> None:
-        self.arrays = arrays
+    def __init__(self, arrays: Arrays, layout: Layout, fleets: Sequence[str]) -> None:
+        self.arrays, self._indices, all_fleets = arrays, layout.indices, layout.fleets
         replicates = arrays["ssb"].shape[-1]
         self._fleets: slice | list[int] = slice(None)
         if tuple(fleets) != tuple(all_fleets):
             self._fleets = [all_fleets.index(name) for name in fleets]
-            for name in arrays.keys() & set(BY_FLEET):
+            for name in arrays.keys() & {"catch", "fleet_f"}:
                 arrays[name][:] = 0.0
-        for name, blank in (("failed", False), ("shortfall", 0.0), ("ssb_estimate", np.nan)):
+        unseen = dict.fromkeys(("ssb_estimate", "indices", "sampled_length"), np.nan)
+        for name, blank in ({"failed": False, "shortfall": 0.0} | unseen).items():
             if name in arrays:
                 arrays[name][:] = blank
         # With one fleet in all, a step's catch is one contiguous row that a kernel can fill.
         self._catch = np.empty((len(fleets), replicates)) if len(all_fleets) > 1 else None
         self._vulnerable = np.empty(replicates)
         self._estimated_until = 0
+
+    def observed(self, reads: Collection[str]) -> dict[str, np.ndarray]:
+        """Where each series of the data is kept, by the name under which it is read."""
+        names = {"cpue": "cpue", "true_ssb": "ssb", "catch": "reported_catch"}
+        names |= {"mean_length": "sampled_length"} if "mean_length" in reads else {}
+        kept = {read: self.arrays[name] for read, name in names.items() if name in self.arrays}
+        return kept | {name: self.arrays["indices"][:, i] for i, name in enumerate(self._indices)}
 
     def slot(self, step: int) -> Outcome:
         """Where the population writes a step's outcome, so that it need not be copied."""
@@ -103,7 +117,7 @@ class Record:
         self.arrays["advice"][steps] = decision.advice.amount
         self.arrays["estimate"][steps] = decision.status
         self.arrays["failed"][steps.start] = decision.failed
-        if decision.ssb is not None and "ssb_estimate" in self.arrays:
+        if decision.ssb is not None and "ssb_estimate" in self.arrays and observed_until > 0:
             # An estimator may return its whole series, of which only the new steps are kept.
             count = min(len(decision.ssb), observed_until - self._estimated_until)
             latest = np.where(decision.failed, np.nan, decision.ssb)[len(decision.ssb) - count :]

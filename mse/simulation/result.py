@@ -13,11 +13,11 @@ from mse.formats.toml import Document
 from mse.management.probing import STATUS, rule_curve
 from mse.messages import tr
 from mse.simulation import handles
-from mse.simulation.record import BY_FLEET, VARIABLES
+from mse.simulation.record import ACROSS, VARIABLES
 from mse.simulation.scenario_values import ASSESSED, DYNAMIC_B0, OF_SCENARIOS, TRUE
 from mse.study.experiment import Experiment
-from mse.study.models import HISTORY
 from mse.study.objectives import Judging
+from mse.study.past import HISTORY
 from mse.version import __version__
 
 FORMAT_VERSION = 2
@@ -29,7 +29,7 @@ _REQUIRED = ("ssb", "f", "catch", "cpue", "mean_length", "estimate", "failed", "
 def dimensions(name: str) -> tuple[str, ...]:
     if name in OF_SCENARIOS:
         return ("om", "replicate", *(["step"] if name == DYNAMIC_B0 else []))
-    return ("om", "procedure", "replicate", "step", *(["fleet"] if name in BY_FLEET else []))
+    return ("om", "procedure", "replicate", "step", *([ACROSS[name]] if name in ACROSS else []))
 
 
 def attributes(name: str, experiment: Experiment) -> dict[str, str]:
@@ -43,10 +43,11 @@ def labels(experiment: Experiment) -> xr.Dataset:
     """The result without its replicates' values. Integers have 32 bits, as in R."""
     step, seasons = np.arange(experiment.steps, dtype=np.int32), experiment.steps_per_year
     scenarios, variants = experiment.scenarios, experiment.variants
-    assessment = [np.isin(step, v.procedure.assessment_steps(len(step), seasons)) for v in variants]
     drawn = experiment.steered_by.get(scenarios[0].name, scenarios[0])
     f_target = drawn.believed.reference.f_target[0]
-    curves = [rule_curve(experiment.plans[drawn.name, v.name]) / f_target for v in variants]
+    plans = [experiment.plans[drawn.name, variant.name] for variant in variants]
+    assessment = [np.isin(step, plan.schedule.assessments) for plan in plans]
+    curves = [rule_curve(plan) / f_target for plan in plans]
     dataset = xr.Dataset(
         {
             "assessment": (("procedure", "step"), assessment, _named("advice is renewed")),
@@ -60,6 +61,7 @@ def labels(experiment: Experiment) -> xr.Dataset:
             "year": ("step", experiment.first_year + step // seasons),
             "season": ("step", 1 + step % seasons),
             "fleet": experiment.fleets,
+            **({"index": experiment.indices} if experiment.indices else {}),
             "status": ("status", STATUS, _named("estimated stock over its target")),
             "weight": ("om", [scenario.weight for scenario in scenarios], _named("plausibility")),
         },
@@ -79,7 +81,7 @@ def _named(long_name: str) -> dict[str, str]:
 
 
 def _history(experiment: Experiment) -> dict[str, Any]:
-    histories = [scenario.history for scenario in experiment.scenarios]
+    histories = [scenario.past.assessed for scenario in experiment.scenarios]
     length = max((len(series) for history in histories for series in history.values()), default=0)
     variables = {}
     for name in HISTORY if length else ():

@@ -5,8 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mse.formats.ledger import listed
 from mse.formats.toml import flatten
+from mse.management.access import awaited, mean_length, what_is_read
 from mse.management.estimate import ESTIMATORS
+from mse.management.plan import make_plan, prepared
 from mse.management.rules import RULES
 from mse.messages import tr
 from mse.population.age_structured import age_stock
@@ -21,17 +24,20 @@ _B0_TOLERANCE = 0.1
 _SETTLING_LIVES, _SETTLING_YEARS = 5, 30
 #: A limit on change this large is a percentage.
 _PERCENT = 5
+#: A change in mean length that a rule would act on, from that of the history's last years.
+_LENGTH_JUMP, _RECENT_YEARS = 0.04, 3
 _SEASONS = {"recruitment.seasonal", "recruitment.shares"}
 _TIMING = {"recruitment.lag", "biology.first_age"}
 
 
 def study_doubts(scenarios: Sequence[Scenario], variants: Sequence[Variant]) -> list[str]:
     found: list[str] = []
-    reads_cpue = any("cpue" in variant.procedure.estimator.reads for variant in variants)
     for first in {s.path: s for s in reversed(scenarios)}.values():
         found += model_doubts(first)
+        found += [text for variant in variants for text in _history_doubts(variant, first)]
         found += [text for variant in variants for text in threshold_doubts(variant, first)]
     for scenario in scenarios:
+        reads_cpue = any("cpue" in _reads(variant, scenario) for variant in variants)
         if reads_cpue and "sigma" not in scenario.truth.spec.observation.cpue.model_fields_set:
             found.append(
                 tr(
@@ -44,6 +50,40 @@ def study_doubts(scenarios: Sequence[Scenario], variants: Sequence[Variant]) -> 
         found += [f"{where}: {text}" for text in _of_scenario(scenario)]
     found += [text for variant in variants for text in procedure_doubts(variant)]
     return list(dict.fromkeys(found))
+
+
+def _reads(variant: Variant, scenario: Scenario) -> tuple[str, ...]:
+    return what_is_read(variant.procedure, scenario.believed_spec, scenario.past.observed).reads
+
+
+def _history_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
+    procedure, spec, observed = variant.procedure, scenario.believed_spec, scenario.past.observed
+    if observed is None:
+        return
+    where = tr("'{variant}' on {file}", variant=variant.name, file=scenario.path.name)
+    if missing := awaited(procedure, what_is_read(procedure, spec, observed), observed):
+        yield tr(
+            "{where}: the history has no {names}, so the first advice waits for simulated data.",
+            where=where,
+            names=listed(missing),
+        )
+    if "mean_length" not in procedure.rule.reads:
+        return
+    plan = prepared(
+        make_plan(procedure, spec, scenario.believed), scenario.past, 1, scenario.path.parent
+    )
+    past = plan.access.past.get("mean_length", np.empty(0))[-_RECENT_YEARS * spec.steps_per_year :]
+    shares, midpoints = plan.believed.first_lengths()[:, None], np.array(plan.access.midpoints)
+    simulated = mean_length(shares, midpoints, plan.access.life.lc)[0]
+    if np.isfinite(past).any() and abs(simulated / np.nanmean(past) - 1) > _LENGTH_JUMP:
+        yield tr(
+            "{where}: the history's mean length ends at about {real:.4g}, but the model's starts "
+            "at {simulated:.4g}. The rule will take that jump for a change in the stock. Check "
+            "selectivity, growth and the start.",
+            where=where,
+            real=np.nanmean(past),
+            simulated=simulated,
+        )
 
 
 def procedure_doubts(variant: Variant) -> Iterator[str]:
@@ -67,7 +107,7 @@ def model_doubts(scenario: Scenario) -> list[str]:
     """About the file's own values."""
     spec = scenario.believed_spec
     found = [*_settles_off_b0(spec), *_recruits_out_of_step(spec), *_departs_from_fit(spec)]
-    found += biology_doubts(spec.biology) if spec.biology else ()
+    found += [*scenario.doubts, *(biology_doubts(spec.biology) if spec.biology else ())]
     return [f"{scenario.path.name}: {text}" for text in found]
 
 

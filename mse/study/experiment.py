@@ -16,6 +16,7 @@ from mse.formats.schema import Text, placing, validate
 from mse.formats.toml import Document, merge, read_toml
 from mse.management.estimate import ESTIMATORS
 from mse.management.plan import Plan, for_scenario, make_plan, prepared
+from mse.management.probing import check_series
 from mse.management.procedure import Procedure
 from mse.management.registry import load_plugin
 from mse.management.rules import RULES
@@ -69,6 +70,11 @@ class Experiment:
         return list(dict.fromkeys(n for s in self.scenarios for n in s.truth.fleets.names))
 
     @cached_property
+    def indices(self) -> list[str]:
+        """Those other than CPUE."""
+        return list(dict.fromkeys(i.name for s in self.scenarios for i in s.truth.indices[1:]))
+
+    @cached_property
     def plans(self) -> dict[tuple[str, str], Plan]:
         """The plan of each scenario and procedure, by their names."""
         plans = {}
@@ -95,7 +101,10 @@ class Experiment:
         if procedure.knows == "draw" and scenario.truth.draws > 1:
             by_draw = make_plan(procedure, scenario.believed_spec, scenario.truth.assessed)
             plan = replace(by_draw, without_draws=plan)
-        return prepared(plan, self.steps, scenario.path.parent)
+        plan = prepared(plan, scenario.past, self.steps, scenario.path.parent)
+        if procedure.rule.reads:
+            check_series(plan)
+        return plan
 
     def resolved(self) -> Document:
         """The experiment with every default filled in, and no path."""

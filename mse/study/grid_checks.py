@@ -71,11 +71,25 @@ def check_grid(experiment: "Experiment") -> None:
                     path=path,
                 )
             )
+    _check_procedures(experiment)
+
+
+def _check_procedures(experiment: "Experiment") -> None:
+    scenarios = [experiment.steered_by.get(s.name, s) for s in experiment.scenarios]
     for variant in experiment.variants:
-        plan = experiment.plans[scenarios[0].name, variant.name]
+        plans = [experiment.plans[scenario.name, variant.name] for scenario in scenarios]
+        if len({plan.schedule.assessments for plan in plans}) > 1:
+            raise InputError(
+                tr(
+                    "{path}: operating_models: '{variant}' would give its first advice in "
+                    "different years. Give all the models a like history.data, or none.",
+                    path=experiment.path,
+                    variant=variant.name,
+                )
+            )
         if variant.procedure.rule.origin != BUILT_IN:
             with placing(f"{variant.path}, '{variant.name}'"):
-                check_independence(plan)
+                check_independence(plans[0])
 
 
 def check_judging(experiment: "Experiment") -> None:

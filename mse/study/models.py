@@ -9,18 +9,16 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.formats.schema import NonNegative, Spec, Text, placing, validate, with_draws
-from mse.formats.tables import read_table
-from mse.formats.text import relative
-from mse.formats.toml import Document, flatten, merge, named_tables, read_toml
+from mse.formats.toml import Document, flatten, merge, named_tables, nest, read_toml
+from mse.management.plan import Past
 from mse.messages import tr
 from mse.population.arrays import draws
+from mse.population.indices import IndexModel, index_models
 from mse.population.model import (
     Assessed,
-    IndexModel,
     Truth,
     assess,
     build_fleets,
-    index_model,
     relative_f,
     true_reference,
     true_stock,
@@ -28,12 +26,13 @@ from mse.population.model import (
 from mse.population.model_spec import ModelSpec, TableFile, overridden
 from mse.population.plausibility import cuts_off_growth
 from mse.population.reference import Reference
+from mse.study.joining import Joint, at_level, check_errors_known, joined, joints, level_of
 from mse.study.overrides import refuse_idle_keys
+from mse.study.past import read_past
 from mse.study.posterior import Posterior, read_posterior
 
 #: These describe the assessment and not the truth, so a scenario that sets one means it.
 _ASSESSED = ("reference", "start", "posterior", "history", "first_year", "steps_per_year")
-HISTORY = ("ssb", "f", "catch")
 
 
 class _Label(Spec):
@@ -58,8 +57,9 @@ class Scenario:
     #: What managers believe: the file's own values, and the stock that they make.
     believed_spec: ModelSpec
     believed: Assessed
-    #: The assessed steps before the projection, oldest first.
-    history: dict[str, np.ndarray]
+    past: Past
+    #: About how its indices join their histories.
+    doubts: list[str]
     #: The posterior's columns that it leaves as they are.
     columns: dict[str, np.ndarray]
     _true: dict[int, Reference] = field(default_factory=dict)
@@ -81,6 +81,10 @@ class _Assessment:
     posterior: Posterior | None
     drawn: Assessed
     f_scale: np.ndarray
+    past: Past
+    #: In each draw, joined to their histories.
+    indices: list[IndexModel]
+    doubts: list[str]
 
 
 class ModelFile:
@@ -115,6 +119,7 @@ class ModelFile:
                 changed,
                 _unchanged(assessment.posterior, changed),
             )
+            check_errors_known(spec)
             truth = _truth(spec, assessment, changed)
         return Scenario(
             name=name,
@@ -127,30 +132,46 @@ class ModelFile:
             truth=truth,
             believed_spec=assessment.spec,
             believed=assessment.believed,
-            history=self._history(assessment.spec),
+            past=assessment.past,
+            doubts=assessment.doubts,
             columns=_unchanged(assessment.posterior, changed),
         )
 
     def _assess(self, changes: Document, where: object) -> _Assessment:
         key = json.dumps(changes, sort_keys=True, default=str)
         if key not in self._assessed:
-            document, posterior = self._document, None
-            if source := merge(document, changes).get("posterior"):
-                table = validate(TableFile, source, f"{where}: posterior")
-                posterior = read_posterior(table, self.path)
-                document = self._with_posterior(posterior)
-            document = overridden(document, changes)
-            spec = validate(ModelSpec, document, where)
-            columns = _unchanged(posterior, {name for name, _ in flatten(changes)})
             with placing(where):
-                believed = assess(spec)
-                drawn = assess(with_draws(spec, columns)) if columns else believed
-            f_scale = np.ones(1)
-            start = ("f", "f_over_target")
-            if any(f"start.{n}" in columns and getattr(spec.start, n) is not None for n in start):
-                f_scale = relative_f(drawn.start_f, believed.start_f)
-            self._assessed[key] = _Assessment(document, spec, believed, posterior, drawn, f_scale)
+                self._assessed[key] = self._assessment(changes, where)
         return self._assessed[key]
+
+    def _assessment(self, changes: Document, where: object) -> _Assessment:
+        document, posterior = self._document, None
+        if source := merge(document, changes).get("posterior"):
+            table = validate(TableFile, source, f"{where}: posterior")
+            posterior = read_posterior(table, self.path)
+            document = self._with_posterior(posterior)
+        document = overridden(document, changes)
+        spec = validate(ModelSpec, document, where)
+        believed, past = assess(spec), read_past(spec, self.path)
+        if met := joints(spec, believed, past):
+            document = _with_derived(document, spec, met)
+            spec = validate(ModelSpec, document, where)
+            believed = assess(spec)
+        columns = _unchanged(posterior, {name for name, _ in flatten(changes)})
+        drawn_spec = with_draws(spec, columns)
+        drawn = assess(drawn_spec) if columns else believed
+        stated = index_models(spec, drawn_spec, drawn.fishery.stock)
+        indices = [joined(i, met[i.name], drawn) if i.name in met else i for i in stated]
+        if "cpue" in met:
+            target = drawn.reference.cpue_target * indices[0].catchability / stated[0].catchability
+            drawn = replace(drawn, reference=replace(drawn.reference, cpue_target=target))
+        f_scale, start = np.ones(1), ("f", "f_over_target")
+        if any(f"start.{n}" in columns and getattr(spec.start, n) is not None for n in start):
+            f_scale = relative_f(drawn.start_f, believed.start_f)
+        doubts = [doubt for joint in met.values() for doubt in joint.doubts]
+        return _Assessment(
+            document, spec, believed, posterior, drawn, f_scale, past, indices, doubts
+        )
 
     def _with_posterior(self, posterior: Posterior) -> Document:
         document = posterior.fill(self._document)
@@ -161,25 +182,6 @@ class ModelFile:
         )
         posterior.check(document)
         return document
-
-    def _history(self, spec: ModelSpec) -> dict[str, np.ndarray]:
-        if spec.history is None:
-            return {}
-        path = relative(self.path.parent, spec.history.file)
-        if not path.is_file():
-            raise InputError(
-                tr(
-                    "{path}: history.file: {missing} is missing. Check the path.",
-                    path=self.path,
-                    missing=path,
-                )
-            )
-        table = read_table(path, spec.history.decimal, spec.history.sheet)
-        table = table.in_order("step")
-        table.series("step")
-        return {
-            name: table.amounts(name, np.nan) for name in HISTORY if table.find(name) is not None
-        }
 
 
 def _on_believed_classes(spec: ModelSpec, assessment: _Assessment) -> ModelSpec:
@@ -197,17 +199,21 @@ def _truth(spec: ModelSpec, assessment: _Assessment, changed: set[str]) -> Truth
     posterior, assessed = assessment.posterior, assessment.drawn
     drawn = with_draws(spec, _unchanged(posterior, changed))
     keeps_r0 = not any(key.startswith("recruitment.unfished") for key in changed)
-    survey = drawn.observation.survey
+    stock = true_stock(drawn, assessed, keeps_r0)
+    indices = [
+        _under_scenario(index, assessment, changed, spec.observation.place_of(index.name))
+        for index in index_models(spec, drawn, stock)
+    ]
     return Truth(
         spec=spec,
         draws=len(posterior) if posterior else 1,
         assessed=assessed,
         f_scale=assessment.f_scale,
-        stock=true_stock(drawn, assessed, keeps_r0),
+        stock=stock,
         fleets=build_fleets(drawn, with_draws(assessment.spec, _unchanged(posterior, set()))),
-        cpue=_cpue(drawn, assessed, changed),
-        survey=index_model(survey) if survey else None,
+        indices=indices,
         catch_sigma=draws(drawn.observation.catch_sigma),
+        catch_bias=draws(drawn.observation.catch_bias),
     )
 
 
@@ -229,10 +235,28 @@ def _unchanged(posterior: Posterior | None, changed: set[str]) -> dict[str, np.n
     }
 
 
-def _cpue(truth: ModelSpec, assessed: Assessed, changed: set[str]) -> IndexModel:
-    """A scenario that changes only CPUE's exponent bends it about its value at the target."""
-    cpue = index_model(truth.observation.cpue)
-    if "observation.cpue.exponent" not in changed or "observation.cpue.catchability" in changed:
-        return cpue
+def _with_derived(document: Document, spec: ModelSpec, met: dict[str, Joint]) -> Document:
+    marked = list(spec.sources.derived)
+    for name, joint in met.items():
+        place = spec.observation.place_of(name)
+        document = merge(document, nest(place, joint.derived))
+        marked += [f"{place}.{key}" for key in joint.derived]
+    return merge(document, {"sources": {"derived": marked}})
+
+
+def _under_scenario(
+    index: IndexModel, assessment: _Assessment, changed: set[str], place: str
+) -> IndexModel:
+    """Unless the scenario gives its catchability, an index with a history goes on from it, and
+    CPUE with none is bent about its value at the target."""
+    assessed = assessment.drawn
+    usual = next((each for each in assessment.indices if each.name == index.name), None)
+    index = replace(index, last=usual.last if usual else None)
+    if usual is None or f"{place}.catchability" in changed:
+        return index
+    if usual.last:
+        return at_level(index, assessed, level_of(usual, assessed))
+    if index.name != "cpue" or f"{place}.exponent" not in changed:
+        return index
     vulnerable = assessed.fishery.at(assessed.reference.f_target).vulnerable
-    return replace(cpue, catchability=assessed.reference.cpue_target / vulnerable**cpue.exponent)
+    return replace(index, catchability=assessed.reference.cpue_target / vulnerable**index.exponent)

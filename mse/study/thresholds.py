@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.management.rules import ConstantCatch
+from mse.management.registry import BUILT_IN
 from mse.messages import tr
 from mse.study.models import Scenario
 from mse.study.procedures import Variant
@@ -84,8 +84,9 @@ def _amount_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
         spec = scenario.believed_spec
         usual = reference.catch_target[0] * spec.steps_per_year
         unit = tr("a year's catch in {biomass}", biomass=spec.units.biomass)
-    stated = procedure.rule.catch if isinstance(procedure.rule, ConstantCatch) else None
-    for key, amount in (("cap", procedure.cap), ("rule.catch", stated)):
+    stated = dict(procedure.rule).get("catch") if procedure.rule.origin == BUILT_IN else None
+    fixed = max(procedure.fixed_advice or [0])
+    for key, amount in (("cap", procedure.cap), ("rule.catch", stated), ("fixed_advice", fixed)):
         if amount and not usual / _TOO_SMALL < amount < usual * _TOO_LARGE:
             yield tr(
                 "{key} is {amount:g}, but it is {unit}, which at the target is {usual:,.4g}.",

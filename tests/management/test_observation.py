@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from mse.management.observation import length_sample
-from mse.population.model_spec import LengthSamples
+from mse.population.observation_spec import LengthSamples
 from mse.simulation.streams import Streams
 
 P = np.array([0, 0.001, 0.2, 0.5, 0.299, 0])

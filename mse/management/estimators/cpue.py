@@ -8,8 +8,7 @@ from pydantic import Field
 
 from mse.management.data import Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator, Setting
-from mse.management.observation import power
-from mse.population.arrays import draws, total
+from mse.population.arrays import draws, power, total
 from mse.population.model_spec import ModelSpec
 
 

@@ -43,6 +43,7 @@ class IntegratedEstimator(Estimator):
     block_size = 1
     estimates_ssb = True
     estimates_state = True
+    knows_history = True
     #: Overrides of the assessment's settings, such as `parameters.natural_mortality.value`.
     settings: dict[str, Any] = Field(default_factory=dict)
     #: Measure status against the fit's own B0, and not the operating model's known target.
@@ -86,7 +87,7 @@ class IntegratedEstimator(Estimator):
 
         history: History = data.setup
         replicates, active = data["catch"].shape[1], history.steps + data.steps
-        recent = min(data.steps_per_year, data.steps)
+        recent = min(data.steps_per_year, data.steps if data.steps > 0 else active)
         ssb, target = np.full((recent, replicates), np.nan), data.reference.b_target.copy()
         settings = history.inputs.settings
         numbers, spawners = (
@@ -96,7 +97,7 @@ class IntegratedEstimator(Estimator):
         for i in range(replicates):
             problem = build(_appended(history, data, i), active)
             last, known = data.memory.get(f"fit {i}", (history.x, history.steps))
-            fit = refit(problem, warm_start(problem, last, known), _TOLERANCE)
+            fit = refit(problem, warm_start(problem, last, min(known, active)), _TOLERANCE)
             fit = fit if fit.converged else in_phases(problem)
             if fit.converged:
                 data.memory[f"fit {i}"], found = (fit.x, active), problem.report(fit.x)
@@ -146,12 +147,14 @@ def _history(pickled_inputs: bytes, steps: int) -> History:
 def _appended(history: History, data: Observations, replicate: int) -> Inputs:
     """Only what the past has is appended: a stock without a CPUE series does not gain one."""
     inputs, rows = history.inputs, slice(history.steps, history.steps + data.steps)
+    if data.steps <= 0:
+        return inputs
     columns = {n: inputs.series[n].to_numpy(copy=True) for n in ("catch", "cpue", "survey")}
     lengths = {name: getattr(inputs, name).copy() for name in ("lengths", "survey_lengths")}
     for name, values in (columns | lengths).items():
         if values.any() and name in data:
-            values[rows] = data[name][..., replicate]
+            values[rows] = np.nan_to_num(data[name][-data.steps :, ..., replicate])
     # With no fishing there is no catch rate, unless a monitoring fishery went out.
-    fished = (columns["catch"][rows] > 0) | data["lengths"][..., replicate].any(axis=1)
-    columns["cpue"][rows] = np.nan_to_num(columns["cpue"][rows]) * fished
+    sampled = "lengths" in data and data["lengths"][-data.steps :, :, replicate].any(axis=1)
+    columns["cpue"][rows] *= (columns["catch"][rows] > 0) | sampled
     return replace(inputs, series=inputs.series.assign(**columns), **lengths)

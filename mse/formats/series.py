@@ -1,0 +1,258 @@
+"""A fishery's real data by year or step: catch, advice, mean length, indices and lengths."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mse import limits
+from mse.errors import InputError
+from mse.formats import periods
+from mse.formats.ledger import listed
+from mse.formats.lengths import Lengths
+from mse.formats.tables import SYNONYMS, Table, without_unit
+from mse.formats.text import plain, words
+from mse.messages import tr
+
+#: The series that are no index. A year's amounts are its steps' sum, and the others their mean.
+AMOUNTS = ("catch", "discards")
+_KNOWN = ("year", "step", "season", *AMOUNTS, "advice", "mean_length", "ssb")
+_RESERVED = {*_KNOWN, "cpue", "survey", "lengths", "survey_lengths", "true_ssb"}
+#: A column with one of these words is an index only if it is asked for by name.
+_NO_INDEX = {
+    *("cv", "se", "sd", "sigma", "error", "low", "high", "lower", "upper", "f", "n", "x", "id"),
+    *("effort", "esfuerzo", "days", "dias", "recruits", "reclutas", "climate", "clima", "price"),
+    *("catch", "captura", "landings", "discards", "advice", "tac", "length", "talla", "weight"),
+    *("month", "mes", "quarter", "vulnerable", "residual", "predicted"),
+}
+
+
+def is_reserved(name: str) -> bool:
+    others = (other for known in _KNOWN for other in SYNONYMS.get(known, ()))
+    return plain(name) in {*_RESERVED, *others}
+
+
+def named_by_years(step: int) -> bool:
+    return 1800 <= step <= 2200
+
+
+@dataclass(frozen=True)
+class Series:
+    """Each column has a row for each step, up to the last that has data. NaN is missing."""
+
+    source: str = field(compare=False)
+    seasons: int
+    #: The step after the last row: counted from the year 0 if `dated`, or else as the table does.
+    end: int
+    dated: bool
+    columns: dict[str, np.ndarray]
+    #: The limit that was advised from each step on. These may go past the data's end.
+    advice: dict[int, float]
+    #: Whether the table had a row a year, which is spread over the year's steps.
+    yearly: bool = False
+    #: The classes of `columns["lengths"]`, which is (step, class).
+    midpoints: tuple[float, ...] = ()
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    @property
+    def indices(self) -> list[str]:
+        return [name for name in self.columns if name not in (*_KNOWN, "lengths")]
+
+    def name_of(self, step: int) -> str:
+        year, season = divmod(step, self.seasons)
+        if not self.dated:
+            return tr("step {step}", step=str(step))
+        return str(year) if self.seasons == 1 or self.yearly else f"{year}-{season + 1}"
+
+    def less(self, steps: int) -> "Series":
+        """Without its latest steps of data, or any advice from its end on."""
+        columns = {name: rows[: max(0, len(rows) - steps)] for name, rows in self.columns.items()}
+        advice = {step: limit for step, limit in self.advice.items() if step < self.end}
+        return replace(self, columns=columns, advice=advice, end=self.end - steps)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def advice_before(self, step: int) -> float | None:
+        """The latest limit that was advised from an earlier step on."""
+        earlier = [each for each in self.advice if each < step]
+        return self.advice[max(earlier)] if earlier else None
+
+    def with_lengths(self, lengths: Lengths) -> "Series":
+        """Each sample goes to the step that it is named for; a whole year's, to its last."""
+        counts = np.zeros((len(self), len(lengths.midpoints)))
+        for name, sample in zip(lengths.names, lengths.counts, strict=True):
+            row = self._step_of(name, lengths.source) - self.end + len(self)
+            if row >= len(self):
+                raise InputError(
+                    tr(
+                        "{source}: the sample '{name}' is later than the last data of {table}. "
+                        "Add its row there, or remove the sample.",
+                        source=lengths.source,
+                        name=name,
+                        table=self.source,
+                    )
+                )
+            if row >= 0:
+                counts[row] += sample
+        columns = self.columns | {"lengths": counts}
+        return replace(self, columns=columns, midpoints=tuple(lengths.midpoints.tolist()))
+
+    def _step_of(self, name: str, source: str) -> int:
+        numbers = periods.numbers_in(name)
+        if len(numbers) == 1 and not self.dated:
+            return numbers[0]
+        year, *rest = sorted(numbers, reverse=True) or [0]
+        if self.dated and (periods.has_year(name) or 0 <= self.end // self.seasons - year < 2):
+            if self.seasons == 1 or not (rest or periods.month_of(name)):
+                return (year + 1) * self.seasons - 1
+            if len(rest) == 1 and 1 <= rest[0] <= self.seasons:
+                return year * self.seasons + rest[0] - 1
+        if self.dated and len(numbers) == 1 and self.end - len(self) <= year * self.seasons:
+            return (year + 1) * self.seasons - 1
+        raise InputError(
+            tr(
+                "{source}: nothing says when the sample '{name}' was taken. Name it as {table} "
+                "names its rows, such as '{example}'.",
+                source=source,
+                name=name,
+                table=self.source,
+                example=self.name_of(self.end - 1),
+            )
+        )
+
+
+def read_series(
+    table: Table, seasons: int | None, indices: Sequence[str] | None = None, lone: str | None = None
+) -> Series:
+    """`indices` are those to look for, of which `lone` may be headed `index`. With None, every
+    column of numbers that has no other role is an index."""
+    table.refuse_near_misses(["catch", "advice", "mean_length"])
+    table, steps, seasons, dated, yearly = _in_time(table, seasons)
+    columns = _catches(table, "catch", "landings", "discards")
+    advice = _catches(table, "advice", "advice_landings", "advice_discards").get("advice")
+    for name in ("mean_length", "ssb"):
+        if table.find(name) is not None:
+            columns[name] = _above_zero(table, table.use(name))
+    for name, position in _index_columns(table, indices, lone).items():
+        columns[name] = _above_zero(table, table.use(position, "index"))
+    has_data = np.isfinite([np.full(len(table), np.nan), *columns.values()]).any(axis=0)
+    if not has_data.any():
+        raise InputError(
+            tr(
+                "{source}: there is no catch, mean length or index. Found: {names}.",
+                source=table.source,
+                names=", ".join(table.names[:40]),
+            )
+        )
+    rows, repeat = np.flatnonzero(has_data)[-1] + 1, seasons if yearly else 1
+    by_step = {
+        name: np.repeat(values[:rows] / (repeat if name in AMOUNTS else 1), repeat)
+        for name, values in columns.items()
+    }
+    stated = () if advice is None else zip(steps.tolist(), advice.tolist(), strict=True)
+    advised = {step: limit for step, limit in stated if np.isfinite(limit)}
+    end = int(steps[rows - 1]) + repeat
+    return Series(table.source, seasons, end, dated, by_step, advised, yearly and seasons > 1)
+
+
+def _in_time(table: Table, seasons: int | None) -> tuple[Table, np.ndarray, int, bool, bool]:
+    """The rows in order, the step at which each begins, the steps of a year, whether the rows are
+    dated, and whether each is a whole year."""
+    if len(table) > limits.STEPS:
+        raise InputError(
+            tr("{source}: more than {most:,} rows.", source=table.source, most=limits.STEPS)
+        )
+    has_year = table.find("year") is not None
+    if has_year and table.find("season") is not None:
+        return _by_season(table, seasons)
+    column = "year" if has_year and table.find("step") == table.find("year") else "step"
+    table, seasons = table.in_order(column), seasons or 1
+    steps = table.series(column)
+    says_year = plain(table.names[table.position(column)]) in ("year", "ano", "anio", "yr")
+    dated = says_year or named_by_years(int(steps[0]))
+    return table, steps * (seasons if dated else 1), seasons, dated, dated
+
+
+def _by_season(table: Table, seasons: int | None) -> tuple[Table, np.ndarray, int, bool, bool]:
+    year, season = table.whole_numbers("year"), table.whole_numbers("season")
+    seasons = seasons or min(max(int(season.max()), 1), 366)
+    within = (season >= 1) & (season <= seasons)
+    table.require(within, "season", tr("should be from 1 to {seasons}.", seasons=seasons))
+    steps = year * seasons + season - 1
+    order = np.argsort(steps, kind="stable")
+    table, steps = table.rows(order), steps[order]
+    follows = np.diff(steps, prepend=steps[0] - 1) == 1
+    problem = tr("does not follow the season before. Give one row to each, with no gap.")
+    table.require(follows, "season", problem)
+    return table, steps, seasons, True, False
+
+
+def _catches(table: Table, whole: str, landed: str, discarded: str) -> dict[str, np.ndarray]:
+    """A column of its own, or else the sum of its two parts."""
+    discards = None if table.find(discarded) is None else table.amounts(discarded, 0.0)
+    parts = {} if discards is None else {discarded: discards}
+    position = table.find(whole)
+    if position is not None and (discards is None or position != table.find(landed)):
+        return {whole: table.amounts(whole, np.nan)} | parts
+    if table.find(landed) is None:
+        return {}
+    amounts = table.amounts(landed, np.nan)
+    if discards is None:
+        return {whole: amounts}
+    table.note(tr("Landings and discards are added up."))
+    return {whole: amounts + discards, discarded: np.where(np.isnan(amounts), np.nan, discards)}
+
+
+def _above_zero(table: Table, position: int) -> np.ndarray:
+    values = table.amounts(position, np.nan)
+    problem = tr("is zero. Leave the cell empty if there is no value, or give a small one.")
+    table.require(values != 0, position, problem)
+    return values
+
+
+def _index_columns(table: Table, wanted: Sequence[str] | None, lone: str | None) -> dict[str, int]:
+    spare = [i for i in table.columns if i not in table.reading.roles and table.holds_numbers(i)]
+    headed = {_as_index(table.names[i]): i for i in spare}
+    if len(headed) < len(spare):
+        names = listed([table.names[i] for i in spare])
+        raise InputError(
+            tr(
+                "{source}: two of {names} are one name. Rename one.",
+                source=table.source,
+                names=names,
+            )
+        )
+    if wanted is None:
+        return {name: i for name, i in headed.items() if _may_be_index(name)}
+    found = {name: headed[_as_index(name)] for name in wanted if _as_index(name) in headed}
+    if "index" in headed and "index" not in map(_as_index, found):
+        if lone is None or lone in found:
+            raise InputError(
+                tr(
+                    "{source}: the column 'index' may be any of {names}. Give it that one's name.",
+                    source=table.source,
+                    names=listed([name for name in wanted if name not in found] or list(wanted)),
+                )
+            )
+        found[lone] = headed["index"]
+    return found
+
+
+def _as_index(header: str) -> str:
+    name = without_unit(header)
+    return {"indice": "index", "crucero": "survey"}.get(name, name)
+
+
+def _may_be_index(name: str) -> bool:
+    return (not is_reserved(name) and not _NO_INDEX & set(words(name))) or name in (
+        "cpue",
+        "survey",
+    )
+
+
+def index_named(name: str, known: Mapping[str, object] | Sequence[str]) -> str | None:
+    """The one of `known` that a study file's spelling of an index stands for."""
+    return next((each for each in known if _as_index(each) == _as_index(name)), None)
