@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         rule,
     )
     from mse.api.managing import calibrate, tune
+    from mse.api.monitoring import monitor
     from mse.api.running import (
         check,
         indicators,
@@ -51,6 +52,7 @@ _HOMES = {
         "rule",
     ),
     "api.advising": ("advise",),
+    "api.monitoring": ("monitor",),
     "api.managing": ("calibrate", "tune"),
     "api.running": (
         "check",
@@ -66,10 +68,34 @@ _HOMES = {
     "study.catalogue": ("list_studies", "new_study"),
 }
 __all__ = [
-    "Estimate", "Estimator", "InputError", "Observations", "Rule", "__version__", "advise",
-    "calibrate", "check", "condition", "cpue", "estimator", "fit", "indicator", "indicators",
-    "list_studies", "new_study", "open_result", "plot", "rank", "rule", "run", "scores", "tune",
-    "value_of_information", "verdict", "write_report",
+    "Estimate",
+    "Estimator",
+    "InputError",
+    "Observations",
+    "Rule",
+    "__version__",
+    "advise",
+    "calibrate",
+    "check",
+    "condition",
+    "cpue",
+    "estimator",
+    "fit",
+    "indicator",
+    "indicators",
+    "list_studies",
+    "monitor",
+    "new_study",
+    "open_result",
+    "plot",
+    "rank",
+    "rule",
+    "run",
+    "scores",
+    "tune",
+    "value_of_information",
+    "verdict",
+    "write_report",
 ]  # fmt: skip
 
 

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli import assessing, managing, studies, usage
+from mse.cli import assessing, managing, monitoring, studies, usage
 from mse.errors import InputError, StudyWarning, os_reason
 from mse.formats.ledger import recording
 from mse.messages import tr
@@ -49,6 +49,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "check": studies.check,
     "tune": managing.tune,
     "advise": managing.advise,
+    "monitor": monitoring.monitor,
     "calibrate": managing.calibrate,
     "condition": assessing.condition,
     "cpue": assessing.cpue,

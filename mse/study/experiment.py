@@ -13,6 +13,7 @@ from pydantic import Field
 from mse import limits
 from mse.errors import InputError, suggest
 from mse.formats.schema import Text, placing, validate
+from mse.formats.series import Series
 from mse.formats.toml import Document, merge, read_toml
 from mse.management.estimate import ESTIMATORS
 from mse.management.plan import Plan, for_scenario, make_plan, prepared
@@ -115,8 +116,20 @@ class Experiment:
             "scenarios": {
                 s.name: _resolved(s, self.steered_by.get(s.name)) for s in self.scenarios
             },
+            "histories": {
+                s.path.stem: _latest(s.past.observed) for s in self.scenarios if s.past.observed
+            },
             "procedures": {v.name: v.procedure.model_dump(mode="json") for v in self.variants},
         }
+
+
+def _latest(series: Series) -> Document:
+    """Enough of a history to match later data to it."""
+    latest = {name: series.columns[name][-10 * series.seasons :] for name in series.indices}
+    values = {
+        name: [None if math.isnan(v) else v for v in rows.tolist()] for name, rows in latest.items()
+    }
+    return {"end": series.end, "dated": series.dated, "latest": values}
 
 
 def _resolved(scenario: Scenario, steering: Scenario | None) -> Document:

@@ -1,14 +1,24 @@
-"""Figures of one procedure: a shortcut's calibration, and the risk of this year's advice."""
+"""Figures of one procedure: its calibration, the risk of its advice, and its monitoring."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from mse.management.sheet import AdviceSheet
 from mse.performance.calibration import Calibration
+from mse.performance.monitoring import Monitoring
 from mse.report.figures import style
 from mse.report.language import Language
 
 _COMPARED = ("p_overfished", "p_overfishing", "p_collapse", "p_green", "b_ratio", "catch_ratio")
+#: A new observation, by whether it is flagged.
+_OBSERVED: dict[bool, dict[str, Any]] = {
+    False: {"marker": "o", "color": style.INK, "linestyle": ""},
+    True: {"marker": "X", "color": style.ORANGE, "linestyle": "", "markersize": 12},
+}
 
 
 def calibration_figure(calibration: Calibration, t: Language) -> Figure:
@@ -67,4 +77,37 @@ def risk_figure(sheet: AdviceSheet, t: Language) -> Figure:
         axes.locator_params(axis="x", nbins=5)
         style.percent_axis(axes.yaxis, t)
         style.legend(figure, *axes.get_legend_handles_labels())
+    return style.finish(figure, t)
+
+
+def monitoring_figure(found: Monitoring, t: Language) -> Figure:
+    groups = found.tests.groupby("series", sort=False)
+    title = t("monitor.flagged" if found.flagged else "monitor.clear")
+    with style.styled():
+        figure, panels = style.panels(len(groups), 2, 3.2, title, sharex=True)
+        for axes, (name, tests) in zip(panels, groups, strict=True):
+            past = found.past[found.past["series"] == name].tail(max(12, 2 * len(tests))).dropna()
+            time, width = tests["time"], 0.6 * min(np.diff(tests["time"]), default=1, key=abs)
+            heights = tests["high"] - tests["low"]
+            axes.bar(time, heights, min(width, 0.6), tests["low"], color=style.BLUE, alpha=0.22)
+            axes.plot(
+                time, tests["median"], "_", color=style.BLUE, markersize=12, markeredgewidth=2
+            )
+            axes.plot(past["time"], past["observed"], ".-", color=style.MUTED, linewidth=1)
+            for flagged, look in _OBSERVED.items():
+                rows = tests[tests["flagged"] == flagged]
+                axes.plot(rows["time"], rows["observed"], **look)
+            axes.use_sticky_edges = False
+            axes.set(title=t.words.get(f"monitor.series.{name}", str(name)), ylim=(0, None))
+            style.whole_steps(axes, 6)
+        keys = {
+            t("monitor.expected", share=t.percent(1 - found.false_alarm)): Patch(
+                color=style.BLUE, alpha=0.22
+            ),
+            t("key.median"): Line2D([], [], color=style.BLUE),
+            t("key.history"): Line2D([], [], color=style.MUTED, marker=".", linewidth=1),
+            t("monitor.inside"): Line2D([], [], **_OBSERVED[False]),
+            t("monitor.outside"): Line2D([], [], **_OBSERVED[True]),
+        }
+        style.legend(figure, list(keys.values()), list(keys))
     return style.finish(figure, t)
