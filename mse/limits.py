@@ -17,3 +17,10 @@ SHEET_CELLS = 25_000_000
 #: Tables and lists within each other in a study file, and the letters of one key.
 KEY_DEPTH = 30
 KEY_LENGTH = 500
+#: What a compressed file may expand to, and the largest output of another program that is read.
+EXPANDED_BYTES = 400 * 2**20
+#: The objects in a file of R's, and how deep they may lie within each other.
+R_OBJECTS = 3_000_000
+R_DEPTH = 200
+#: The values of the largest array of an outside assessment, such as years × fleets × ages.
+IMPORTED_VALUES = 30_000_000

@@ -1,0 +1,169 @@
+"""An assessed stock in the one form that every source is turned into.
+
+It has one sex, one area and a step of a year. Every array's last axis is the draw, or has length 1.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from scipy.special import exprel
+
+from mse.formats.toml import Document
+
+#: Draws of an uncertainty that is stated as errors, and not as draws.
+DRAWS = 500
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """Arrays are (year, age, draw), or (year, fleet, age, draw). Rates are per year."""
+
+    natural_mortality: np.ndarray
+    weight: np.ndarray
+    #: What a fish that lives to the spawning time adds to SSB.
+    fecundity: np.ndarray
+    #: The F that kills, whether the fish is then landed or not, and the weight of those fish.
+    fishing: np.ndarray
+    catch_weight: np.ndarray
+
+    @property
+    def total_fishing(self) -> np.ndarray:
+        return self.fishing.sum(axis=1)
+
+    @property
+    def total_mortality(self) -> np.ndarray:
+        return self.natural_mortality + self.total_fishing
+
+    @property
+    def pooled_catch_weight(self) -> np.ndarray:
+        weighed = (self.fishing * self.catch_weight).sum(axis=1)
+        return ratio(weighed, self.total_fishing, self.weight)
+
+    def catch(self, numbers: np.ndarray) -> np.ndarray:
+        """Baranov's (year, draw) weight of the dead catch."""
+        caught = numbers * self.total_fishing * exprel(-self.total_mortality)
+        return (caught * self.pooled_catch_weight).sum(axis=1)
+
+    def unfished_ssb_per_recruit(self, spawning_time: float) -> float:
+        """In the first year and draw."""
+        m = self.natural_mortality[0, :, 0]
+        alive = np.exp(m - np.cumsum(m))
+        alive[-1] /= -np.expm1(-m[-1])
+        return float(np.sum(alive * np.exp(-spawning_time * m) * self.fecundity[0, :, 0]))
+
+
+@dataclass(frozen=True)
+class History:
+    """The assessed years, as the source has them."""
+
+    schedules: Schedules
+    #: (year, age, draw), as each year starts. A replay takes the first year's, and the recruits.
+    numbers: np.ndarray
+    #: (year, draw).
+    ssb: np.ndarray
+    catch: np.ndarray
+    #: What a replay is held to: F; or the catch, where F is not known by draw; or F and each
+    #: year's numbers, where survival has process error.
+    given: Literal["f", "catch", "numbers"] = "f"
+
+
+@dataclass(frozen=True)
+class Index:
+    name: str
+    #: (year,), with NaN where there is none.
+    observed: np.ndarray
+    timing: float
+    #: (year, age): the share of the fish, or of their weight, that it sees. None follows SSB.
+    gear: np.ndarray | None
+    in_numbers: bool = False
+
+
+@dataclass
+class Notes:
+    """All in which the model is not the source, in the user's words."""
+
+    pooled: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    #: Where it comes from, in words.
+    origin: str
+    #: Draws of the model's keys.
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    #: (age, draw) numbers as the projection starts.
+    numbers: np.ndarray | None = None
+    #: (draw,) multipliers of M.
+    mortality: np.ndarray | None = None
+    #: The source's own standard deviation of the first projected SSB.
+    ssb_error: float | None = None
+    #: The gap of each draw's replay from its own SSB, in its worst year.
+    gaps: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Reported:
+    """The source's own answers, where it has them."""
+
+    b0: float | None = None
+    ssb_msy: float | None = None
+    msy: float | None = None
+    next_ssb: float | None = None
+    #: (year,).
+    mean_f: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    path: Path
+    #: Such as "Stock Synthesis 3.30.18".
+    program: str
+    years: range
+    first_age: int
+    fleets: list[str]
+    spawning_time: float
+    history: History
+    #: The one year of biology and fishing that reference points rest on.
+    benchmark: Schedules
+    #: (age,) numbers and fecundity in the first year of the projection.
+    next_numbers: np.ndarray
+    next_fecundity: np.ndarray
+    #: Whether those numbers hold an estimate of that year's recruits.
+    recruited: bool
+    #: The model's tables of these names.
+    recruitment: Document
+    reference: Document
+    indices: list[Index]
+    uncertainty: Uncertainty
+    reported: Reported
+    notes: Notes
+    #: The catch as it was observed, where the assessment does not match it exactly.
+    observed_catch: np.ndarray | None = None
+    #: The places, among the ages, of those whose mean is F. Without them F is the highest at age.
+    mean_f_ages: slice | None = None
+    biomass_unit: str = "t"
+
+
+def ratio(above: np.ndarray, below: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
+    return np.where(below > 0, above / np.where(below > 0, below, 1), otherwise)
+
+
+def normal_draws(correlation: np.ndarray) -> np.ndarray:
+    """(variable, draw) standard normals, in mirrored pairs so that each median is the estimate."""
+    # Correlations that were printed with a few digits need not be quite positive definite.
+    values, vectors = np.linalg.eigh(correlation)
+    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    half = root @ np.random.default_rng(1).standard_normal((len(root), DRAWS // 2))
+    half = ratio(half, np.sqrt(np.mean(half**2, axis=1, keepdims=True)))
+    return np.stack([half, -half], axis=-1).reshape(len(root), DRAWS)
+
+
+def lag_one(deviations: np.ndarray) -> float:
+    """Their autocorrelation, kept from 0 to 0.9; 0 if they are too few to tell."""
+    centred = deviations - deviations.mean() if len(deviations) >= 10 else np.zeros(2)
+    return float(np.clip(ratio(centred[1:] @ centred[:-1], centred @ centred), 0, 0.9))

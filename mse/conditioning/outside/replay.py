@@ -1,0 +1,74 @@
+"""An outside assessment's history, lived again by the operating model's own population."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.conditioning.outside.assessed import History, Schedules, ratio
+from mse.formats.schema import with_draws
+from mse.population.age_structured import age_stock
+from mse.population.arrays import spread
+from mse.population.model_spec import ModelSpec
+from mse.population.stock import State, Stock
+
+#: The most by which a draw's F may exceed the best fit's, in order to take the same catch.
+_MOST_F_FACTOR = 50.0
+
+
+@dataclass(frozen=True)
+class Replayed:
+    #: (year, draw).
+    ssb: np.ndarray
+    catch: np.ndarray
+    #: (year, age, draw): as each year starts, and a year older as it ends, without new recruits.
+    numbers: np.ndarray
+    survivors: np.ndarray
+
+
+def replay(history: History, spawning_time: float) -> Replayed:
+    schedules, (_, ages, count) = history.schedules, history.numbers.shape
+    blank, numbers = _blank_model(ages, spawning_time), history.numbers[0]
+    years = []
+    for year, assessed in enumerate(history.numbers):
+        numbers = assessed if history.given == "numbers" else np.vstack([assessed[0], numbers[1:]])
+        start = State(numbers, np.ones((1, 1)), recruited=True)
+        population = _stock_in(year, schedules, blank).population(start, count, range(1))
+        f = np.ones((1, count))
+        if history.given == "catch" and history.catch[year].any():
+            limit = spread(history.catch[year][None], count)
+            population.solve_f(f, limit, np.ones(1, dtype=bool), _MOST_F_FACTOR, 0)
+        outcome = population.advance(f, 0)
+        survivors = population.state().abundance
+        years.append((outcome.ssb, outcome.catch[0], numbers, survivors))
+        numbers = survivors
+    return Replayed(*(np.array(series) for series in zip(*years, strict=True)))
+
+
+def gaps(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """Relative differences. Next to nothing is compared with a millionth of the largest value."""
+    return ratio(ours - theirs, np.maximum(theirs, 1e-6 * np.max(theirs)), np.sign(ours))
+
+
+def _blank_model(ages: int, spawning_time: float) -> ModelSpec:
+    ones = [1.0] * ages
+    at_age = dict.fromkeys(("natural_mortality", "weight", "catch_weight", "maturity"), ones)
+    return ModelSpec.model_validate(
+        {
+            "biology": {"ages": ages, "spawning_time": spawning_time, "at_age": at_age},
+            "recruitment": {"curve": "constant", "unfished_recruits": 1.0},
+            "fleets": {"all": {"selectivity": {"shape": "at-age", "values": ones}}},
+        }
+    )
+
+
+def _stock_in(year: int, schedules: Schedules, blank: ModelSpec) -> Stock:
+    """One fleet stands for all: a unit of its F is the year's F at age."""
+    one = Schedules(**{name: values[year : year + 1] for name, values in vars(schedules).items()})
+    catch_weight = one.pooled_catch_weight
+    at_age = {
+        "biology.at_age.natural_mortality": one.natural_mortality,
+        "biology.at_age.weight": one.fecundity,
+        "biology.at_age.catch_weight": catch_weight,
+        "fleets.all.selectivity.values": one.total_fishing,
+    }
+    return age_stock(with_draws(blank, {key: list(values[0]) for key, values in at_age.items()}))
