@@ -102,8 +102,8 @@ class Uncertainty:
     mortality: np.ndarray | None = None
     #: The source's own standard deviation of the first projected SSB.
     ssb_error: float | None = None
-    #: The gap of each draw's replay from its own SSB, in its worst year.
-    gaps: np.ndarray | None = None
+    #: The (year, draw) SSB of the source's draws, and of their replay.
+    replayed: tuple[np.ndarray, np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,6 @@ class Assessment:
     observed_catch: np.ndarray | None = None
     #: The places, among the ages, of those whose mean is F. Without them F is the highest at age.
     mean_f_ages: slice | None = None
-    biomass_unit: str = "t"
 
 
 def ratio(above: np.ndarray, below: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:

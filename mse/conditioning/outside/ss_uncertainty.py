@@ -14,7 +14,7 @@ from mse.conditioning.outside.assessed import (
     Uncertainty,
     normal_draws,
 )
-from mse.conditioning.outside.replay import gaps, replay
+from mse.conditioning.outside.replay import replay
 from mse.formats import ss_companions
 from mse.formats.compressed import find
 from mse.formats.ss_report import Report
@@ -96,7 +96,7 @@ def _from_chain(report: Report, stock: Assessment, folder: Path, draws: Draws) -
         numbers=np.vstack([stock.next_numbers[0] * born[-1], replayed.survivors[-1, 1:]]),
         mortality=mortality,
         ssb_error=None if following is None else float(following.std()),
-        gaps=np.abs(gaps(replayed.ssb, ssb)).max(axis=0),
+        replayed=(ssb, replayed.ssb),
     )
 
 

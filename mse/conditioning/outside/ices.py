@@ -1,0 +1,218 @@
+"""An assessment by year and age, as ICES keeps them, as an assessed stock."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.conditioning.outside import curves
+from mse.conditioning.outside.assessed import (
+    DRAWS,
+    Assessment,
+    History,
+    Index,
+    Notes,
+    Reported,
+    Schedules,
+    Uncertainty,
+    ratio,
+)
+from mse.errors import InputError
+from mse.formats.lowestoft import Survey
+from mse.formats.toml import Document
+from mse.messages import tr
+
+#: The future has the mean biology and selectivity of these last years.
+RECENT_YEARS = 3
+_FEWEST_PAIRS = 6
+
+
+@dataclass(frozen=True)
+class AgeTables:
+    """Arrays are (year, age, draw). The last year may have numbers, but no catch."""
+
+    path: Path
+    program: str
+    years: range
+    ages: range
+    mean_f_ages: tuple[int, int]
+    numbers: np.ndarray
+    fishing: np.ndarray
+    natural_mortality: np.ndarray
+    weight: np.ndarray
+    catch_weight: np.ndarray
+    maturity: np.ndarray
+    #: The shares of F and of M that come before spawning.
+    f_before: np.ndarray
+    m_before: np.ndarray
+    #: (year,). NaN where there is none.
+    observed_catch: np.ndarray
+    surveys: list[Survey]
+    notes: Notes
+    #: The source's own (year, draw) SSB and (year,) mean F, if it keeps them.
+    ssb: np.ndarray | None = None
+    mean_f: np.ndarray | None = None
+    #: Where a covariance stands in for iterations: (age, draw) factors on the last year's
+    #: numbers and F, and the error of its SSB.
+    last_factors: tuple[np.ndarray, np.ndarray] | None = None
+    ssb_error: float | None = None
+
+    @property
+    def ssb_at_age(self) -> np.ndarray:
+        before = self.fishing * self.f_before + self.natural_mortality * self.m_before
+        return self.numbers * self.weight * self.maturity * np.exp(-before)
+
+
+def from_age_tables(tables: AgeTables) -> Assessment:
+    # A last year without a catch was still under way: the projection starts with its numbers.
+    recruited = bool(np.isnan(tables.observed_catch[-1]) and np.isfinite(tables.observed_catch).any())
+    past, notes = slice(len(tables.years) - recruited), tables.notes
+    time, yearly = _schedules(tables)
+    schedules = Schedules(**{name: values[past] for name, values in vars(yearly).items()})
+    ssb = tables.ssb_at_age.sum(axis=1) if tables.ssb is None else tables.ssb
+    numbers = tables.numbers[past]
+    history = History(schedules, numbers, ssb[past], schedules.catch(numbers), "numbers")
+    benchmark = Schedules(**{name: _recent(values) for name, values in vars(schedules).items()})
+    low, high = (age - tables.ages[0] for age in tables.mean_f_ages)
+    mean_f = np.median(tables.fishing[:, low : high + 1].mean(axis=1), axis=-1)
+    recruitment, columns = _curve(tables, history, benchmark.unfished_ssb_per_recruit(time))
+    starts = _next_numbers(tables, recruited)
+    fecundity = np.median(yearly.fecundity[-1], axis=-1) if recruited else benchmark.fecundity[0, :, 0]
+    notes.pooled.append(tr("Landings and dead discards: the catch is all that dies."))
+    notes.assumed.append(
+        tr("The future has the mean biology and selectivity of the last {count} years.", count=RECENT_YEARS)
+    )
+    if tables.ages[0] == 0:
+        notes.assumed.append(tr("Future recruits of age 0 come from the SSB of the year before."))
+    return Assessment(
+        path=tables.path,
+        program=tables.program,
+        years=tables.years[past],
+        first_age=tables.ages[0],
+        fleets=["fishery"],
+        spawning_time=time,
+        history=history,
+        benchmark=benchmark,
+        next_numbers=_typical(starts, fecundity),
+        next_fecundity=fecundity,
+        recruited=recruited,
+        recruitment=recruitment,
+        reference={"basis": "msy"},
+        indices=[_index(survey, tables, past) for survey in tables.surveys],
+        uncertainty=_uncertainty(tables, recruited, columns),
+        reported=Reported(
+            next_ssb=float(np.median(ssb[-1])) if recruited else None,
+            mean_f=(mean_f if tables.mean_f is None else tables.mean_f)[past],
+        ),
+        notes=notes,
+        observed_catch=tables.observed_catch[past],
+        mean_f_ages=slice(low, high + 1),
+    )
+
+
+def _schedules(tables: AgeTables) -> tuple[float, Schedules]:
+    """The model has one spawning time. It is F's, and what is left over goes into fecundity."""
+    f, m = tables.fishing, tables.natural_mortality
+    spawners = tables.ssb_at_age[-RECENT_YEARS:]
+    time = round(float(np.sum(spawners * tables.f_before[-RECENT_YEARS:]) / spawners.sum()), 6)
+    left_over = np.exp(f * (time - tables.f_before) + m * (time - tables.m_before))
+    fecundity = tables.weight * tables.maturity * left_over
+    return time, Schedules(m, tables.weight, fecundity, f[:, None], tables.catch_weight[:, None])
+
+
+def _recent(values: np.ndarray) -> np.ndarray:
+    return np.median(values[-RECENT_YEARS:].mean(axis=0, keepdims=True), axis=-1, keepdims=True)
+
+
+def _typical(numbers: np.ndarray, fecundity: np.ndarray) -> np.ndarray:
+    """Each age's median, scaled to the median SSB."""
+    median = np.median(numbers, axis=-1)
+    return median * np.median(fecundity @ numbers) / (fecundity @ median)
+
+
+def _next_numbers(tables: AgeTables, recruited: bool) -> np.ndarray:
+    numbers = tables.numbers[-1]
+    if recruited:
+        return numbers
+    left = numbers * np.exp(-tables.fishing[-1] - tables.natural_mortality[-1])
+    usual = np.exp(np.log(tables.numbers[-10:, 0]).mean(axis=0))
+    return np.vstack([usual, left[:-2], left[-2:].sum(axis=0)])
+
+
+def _curve(tables: AgeTables, history: History, per_recruit: float) -> tuple[Document, dict[str, np.ndarray]]:
+    """The best curve through the median estimates, and draws of it through each iteration's."""
+    lag = tables.ages[0]
+    ssb, recruits = history.ssb[: max(len(history.ssb) - lag, 0)], history.numbers[lag:, 0]
+    middle = curves.Pairs(np.median(ssb, axis=-1), np.median(recruits, axis=-1), per_recruit)
+    fits = curves.ranked(middle) if len(ssb) >= _FEWEST_PAIRS else []
+    if not fits:
+        raise InputError(
+            tr(
+                "{path}: no stock–recruit curve can be fitted. It needs {count} years or more of "
+                "SSB and recruits above zero, from a stock that can replace itself.",
+                path=tables.path,
+                count=_FEWEST_PAIRS,
+            )
+        )
+    best, rng, iterations = fits[0], np.random.default_rng(1), ssb.shape[-1]
+    drawn = []
+    for iteration, count in zip(*np.unique(_iteration_of_draws(iterations), return_counts=True), strict=True):
+        own = curves.profile(best.kind, curves.Pairs(ssb[:, iteration], recruits[:, iteration], per_recruit))
+        drawn.append((own if np.isfinite(own.aic) else best).drawn(count, rng))
+    tables.notes.assumed.append(
+        tr(
+            "The stock–recruit curve is {kind}, fitted to {count} years (AIC: {scores}).",
+            kind=best.kind,
+            count=len(ssb),
+            scores="; ".join(tr("{kind} {aic:.1f}", kind=fit.kind, aic=fit.aic) for fit in fits),
+        )
+    )
+    columns = {f"recruitment.{key}": np.concatenate([d[key] for d in drawn]) for key in drawn[0]}
+    return {"curve": best.kind, "lag": max(lag - 1, 0)} | best.best(), columns
+
+
+def _iteration_of_draws(iterations: int) -> np.ndarray:
+    return np.repeat(np.arange(iterations), max(DRAWS // iterations, 1))
+
+
+def _uncertainty(tables: AgeTables, recruited: bool, columns: dict[str, np.ndarray]) -> Uncertainty:
+    iterations = tables.numbers.shape[-1]
+    if tables.last_factors:
+        on_numbers, on_f = tables.last_factors
+        drawn = replace(tables, numbers=tables.numbers[-10:] * on_numbers, fishing=tables.fishing[-1:] * on_f)
+        origin = tr("the covariance of the last year's numbers and F, and the fit of the curve")
+        error = tables.ssb_error if recruited else None
+        return Uncertainty(origin, columns, _next_numbers(drawn, recruited), ssb_error=error)
+    if iterations == 1:
+        tables.notes.warnings.append(
+            tr(
+                "The stock has one iteration, so every replicate starts from the same numbers and "
+                "the first years' risks are understated. Give it iterations, if you have them."
+            )
+        )
+        return Uncertainty(tr("the fit of the stock–recruit curve alone"), columns)
+    of_draws = _iteration_of_draws(iterations)
+    m = tables.natural_mortality[-RECENT_YEARS:].mean(axis=(0, 1))
+    return Uncertainty(
+        origin=tr("{count} iterations, and the fit of the curve to each", count=iterations),
+        columns=columns,
+        numbers=_next_numbers(tables, recruited)[:, of_draws],
+        mortality=(m / np.median(m))[of_draws] if np.ptp(m) > 0 else None,
+    )
+
+
+def _index(survey: Survey, tables: AgeTables, past: slice) -> Index:
+    """A survey at age becomes one of biomass, with each age's catchability as its gear."""
+    years = tables.years[past]
+    if survey.table.ages[0] < 0:
+        observed = survey.table.over(years, survey.table.ages)[:, 0]
+        return Index(survey.name, np.where(observed > 0, observed, np.nan), survey.timing, None)
+    seen = survey.table.over(years, tables.ages)
+    z = tables.fishing + tables.natural_mortality
+    there = np.median(tables.numbers * np.exp(-survey.timing * z), axis=-1)[past]
+    logs = np.ma.masked_invalid(np.log(seen / there))
+    catchability = np.exp(logs.mean(axis=0)).filled(0)
+    sampled = catchability > 0
+    biomass = (seen * np.median(tables.weight, axis=-1)[past])[:, sampled].sum(axis=1)
+    gear = np.broadcast_to(ratio(catchability, catchability.max()), seen.shape)
+    return Index(survey.name, np.where(biomass > 0, biomass, np.nan), survey.timing, gear)

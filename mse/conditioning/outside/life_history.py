@@ -1,0 +1,172 @@
+"""A stock with no assessment: ranges of its life history become the draws of a model."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+from scipy.stats import qmc
+
+from mse import limits
+from mse.conditioning.draft import Draft, varying, words
+from mse.conditioning.outside import ready
+from mse.conditioning.outside.assessed import DRAWS
+from mse.formats.schema import KeyProblem, Spec, Text, placing, validate, with_draws
+from mse.formats.toml import Document, builtin, merge, nest, read_toml
+from mse.messages import tr, word
+from mse.population.age_structured import age_stock
+from mse.population.model_spec import ModelSpec
+from mse.population.reference import Fishery
+
+#: The plus group starts where this share of an unfished cohort is left.
+_LEFT_AT_LAST_AGE = 0.01
+#: Maturity and selectivity go from 50% to 95% over this share of their length.
+_SPREAD = 0.15
+_TARGET, _LIMIT = 0.4, 0.2
+
+
+def _ends(value: Any) -> Any:
+    return value if isinstance(value, list) else [value, value]
+
+
+def _ordered(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError(tr("should be one number, or a range as [lowest, highest]"))
+    return ends
+
+
+_Ends, _Ordered = BeforeValidator(_ends), AfterValidator(_ordered)
+Range = Annotated[list[Annotated[float, Field(gt=0, le=1e12)]], _Ends, _Ordered]
+
+
+class LifeHistory(Spec):
+    """Rates are per year. Each range is [lowest, highest], or one number."""
+
+    title: Text = ""
+    first_year: Annotated[int, Field(ge=-(10**6), le=10**6)] = 1
+    natural_mortality: Annotated[list[Annotated[float, Field(ge=0.01, le=3)]], _Ends, _Ordered]
+    l_inf: Range
+    k: Annotated[list[Annotated[float, Field(ge=0.01, le=5)]], _Ends, _Ordered]
+    t0: Annotated[list[Annotated[float, Field(ge=-20, lt=1)]], _Ends, _Ordered] = [0.0, 0.0]
+    length_at_maturity: Range
+    length_at_capture: Range | None = None
+    steepness: Annotated[list[Annotated[float, Field(gt=0.2, le=1)]], _Ends, _Ordered]
+    depletion: Annotated[list[Annotated[float, Field(gt=0, le=1)]], _Ends, _Ordered]
+    recruitment_sigma: Annotated[list[Annotated[float, Field(ge=0, le=2)]], _Ends, _Ordered] = [0.6, 0.6]
+    weight_exponent: Annotated[float, Field(ge=1, le=5)] = 3.0
+    #: The recent yearly catch, which gives the stock its size.
+    catch: Range | None = None
+    index_sigma: Annotated[float, Field(gt=0, le=2)] = 0.3
+
+    def check(self) -> None:
+        for key in ("length_at_maturity", "length_at_capture"):
+            if (ends := getattr(self, key)) and ends[1] >= self.l_inf[0]:
+                raise KeyProblem(key, tr("should be less than l_inf, in the same unit."))
+
+
+def from_life_history(path: Path) -> Draft:
+    life = validate(LifeHistory, read_toml(path), path)
+    ranges = {key: ends for key, ends in life if isinstance(ends, list)}
+    shares = qmc.LatinHypercube(len(ranges), seed=1).random(DRAWS).T
+    # The first column is the middle of every range, which is what managers believe.
+    values = {
+        key: low + (high - low) * np.r_[0.5, share]
+        for (key, (low, high)), share in zip(ranges.items(), shares, strict=True)
+    }
+    model, columns = _frame(life), _columns(values)
+    with placing(path):
+        columns |= _state(_filled(model, columns), columns, values, path)
+    model = _filled(model, columns)
+    model["scenarios"] = ready.scenarios(model)
+    defaults = [key for key in LifeHistory.model_fields if key not in life.model_fields_set]
+    posterior = varying({key: drawn[1:] for key, drawn in columns.items()})
+    if "biology.natural_mortality" in posterior:
+        model["scenarios"]["higher-m"] = ready.higher_mortality(life.natural_mortality[1])
+    return Draft(
+        model=model,
+        posterior=posterior,
+        procedures={},
+        provenance=[
+            (word("source"), tr("life history alone")),
+            (word("uncertainty"), tr("{count} draws, even and independent over each range", count=DRAWS)),
+            (word("assumed"), tr("The stock has settled at its depletion, under a steady F.")),
+            (word("assumed"), tr("The target is 40% of the unfished SSB, and the limit 20%.")),
+            *((word("assumed"), _default(life, key)) for key in defaults if key not in ("title", "first_year")),
+        ],
+    )
+
+
+def _default(life: LifeHistory, key: str) -> str:
+    if key == "catch":
+        return tr("There is no catch, so biomass and catch are relative.")
+    if key == "length_at_capture":
+        return tr("Fish are first caught at the length at which they mature.")
+    return f"{key} = {np.ravel(getattr(life, key))[0]:g}"
+
+
+def _frame(life: LifeHistory) -> Document:
+    """All that is the same in every draw."""
+    ages = math.ceil(-math.log(_LEFT_AT_LAST_AGE) / life.natural_mortality[0])
+    longest = 1.4 * life.l_inf[1]
+    width = float(f"{longest / 40:.1g}")
+    return {
+        "title": life.title or words("A stock known by its life history", "Una población conocida por su historia de vida"),
+        "first_year": life.first_year,
+        "relative": life.catch is None,
+        "biology": {
+            "ages": min(max(ages, 4), limits.AGES // 10),
+            "first_age": 1,
+            "weight": {"a": 1e-5, "b": life.weight_exponent},
+            "length_bins": {"first": width / 2, "last": round(width * (round(longest / width) + 0.5), 10), "width": width},
+        },
+        "recruitment": {"unfished_ssb": 1000.0},
+        "fleets": {"fishery": {"selectivity": {"shape": "logistic"}, "implementation_sigma": 0.1}},
+        "observation": {"cpue": {"sigma": life.index_sigma}},
+        "reference": {"target": _TARGET, "limit": _LIMIT},
+        "sources": {
+            "assumed": ["biology", "recruitment", "fleets", "observation", "reference", "start"],
+            "note": words(
+                "Built from ranges of life history, with no assessment.",
+                "Construido con rangos de historia de vida, sin evaluación.",
+            ),
+        },
+    }
+
+
+def _columns(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    mature = values["length_at_maturity"]
+    caught = values.get("length_at_capture", mature)
+    return {f"biology.growth.{key}": values[key] for key in ("l_inf", "k", "t0")} | {
+        "biology.natural_mortality": values["natural_mortality"],
+        "biology.maturity.l50": mature,
+        "biology.maturity.l95": mature * (1 + _SPREAD),
+        "fleets.fishery.selectivity.l50": caught,
+        "fleets.fishery.selectivity.l95": caught * (1 + _SPREAD),
+        "recruitment.steepness": values["steepness"],
+        "recruitment.sigma": values["recruitment_sigma"],
+    }
+
+
+def _filled(model: Document, columns: dict[str, np.ndarray]) -> Document:
+    for key, drawn in columns.items():
+        model = merge(model, nest(key, float(f"{drawn[0]:.8g}")))
+    return model
+
+
+def _state(
+    model: Document, columns: dict[str, np.ndarray], values: dict[str, np.ndarray], path: Path
+) -> dict[str, np.ndarray]:
+    """The F that holds each draw at its depletion, and the size at which that F takes the catch."""
+    spec = with_draws(validate(ModelSpec, builtin(model), path), columns)
+    fishery, b0 = Fishery(age_stock(spec), np.ones((1, 1))), model["recruitment"]["unfished_ssb"]
+    f = fishery.f_at("ssb", np.minimum(values["depletion"], 0.999) * b0)
+    if np.isnan(f[0]):
+        raise KeyProblem(
+            "depletion",
+            tr("no fishing brings the stock so low, as fish spawn before they are caught. Raise it, or lower length_at_capture."),
+        )
+    state = {"start.f": f}
+    if "catch" in values:
+        state["recruitment.unfished_ssb"] = b0 * values["catch"] / fishery.at(np.nan_to_num(f)).catch
+    return state

@@ -1,0 +1,202 @@
+"""The operating model of an assessed stock: its file, its draws and its history."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from mse.conditioning.draft import NOT_IN_FIT, Draft, note, varying
+from mse.conditioning.outside import ready
+from mse.conditioning.outside.assessed import Assessment, Index, ratio
+from mse.conditioning.outside.replay import Replayed
+from mse.formats.schema import validate
+from mse.formats.series import is_reserved
+from mse.formats.text import folded, plain
+from mse.formats.toml import Document, builtin, merge
+from mse.messages import tr, word
+from mse.population.model import assess
+from mse.population.model_spec import ModelSpec
+
+#: An index goes on into the future if it has this many values, and one in these last years.
+_FEWEST_VALUES, _STILL_RUN = 4, 5
+_IMPLEMENTATION_SIGMA = 0.1
+
+
+def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
+    indices = _running_indices(stock)
+    history = _history(stock, replayed, indices)
+    model = {
+        "title": stock.path.resolve().name,
+        "first_year": stock.years.stop,
+        "biology": _biology(stock),
+        "recruitment": stock.recruitment,
+        "fleets": _fleets(stock),
+        "observation": {"indices": {name: _design(each) for name, each in indices.items()} or None},
+        "start": _start(stock, history),
+    }
+    model["reference"] = _reference(stock, model, history)
+    assumed = [f"fleets.{name}.implementation_sigma" for name in model["fleets"]]
+    model["sources"] = {
+        "derived": ["biology", "recruitment", "fleets", "start"],
+        "assumed": assumed,
+        "note": note(f"{stock.program} ({stock.path.resolve().name})"),
+    }
+    model["scenarios"] = ready.scenarios(model)
+    observed = history["catch"] if stock.observed_catch is None else stock.observed_catch
+    data = pd.DataFrame({"year": stock.years, "catch": observed})
+    stock.notes.assumed.append(
+        tr("Fleets miss their catch limit by a cv of {sigma}.", sigma=_IMPLEMENTATION_SIGMA)
+    )
+    return Draft(
+        model=model,
+        posterior=_posterior(stock, model),
+        procedures={},
+        provenance=[(word("source"), stock.program), (word("uncertainty"), stock.uncertainty.origin)],
+        history=history,
+        data=data.assign(**{name: index.observed for name, index in indices.items()}),
+        assumed={"reference.limit": NOT_IN_FIT},
+    )
+
+
+def _listed(values: np.ndarray) -> list[float]:
+    return [float(f"{value:.8g}") for value in values.ravel()]
+
+
+def keys_for(names: Iterable[str], taken: Iterable[str] = ("index", "indice")) -> list[str]:
+    """The source's names as keys of a study file and headers of a table: plain, and all apart."""
+    keys: list[str] = []
+    for name in names:
+        key = re.sub(r"[\W_]+", "_", name).strip("_")[:60] or "unnamed"
+        if is_reserved(key) or folded(key) in taken or key.isdigit():
+            key = f"{key}_1"
+        while plain(key) in map(plain, keys):
+            key += "_2"
+        keys.append(key)
+    return keys
+
+
+def _biology(stock: Assessment) -> Document:
+    b = stock.benchmark
+    weight = np.maximum(b.weight, b.fecundity)
+    return {
+        "ages": len(stock.next_numbers),
+        "first_age": stock.first_age or None,
+        "spawning_time": stock.spawning_time,
+        "at_age": {
+            "natural_mortality": _listed(b.natural_mortality),
+            "weight": _listed(weight),
+            "maturity": _listed(ratio(b.fecundity, weight)),
+            "catch_weight": _listed(b.pooled_catch_weight),
+        },
+    }
+
+
+def _fleets(stock: Assessment) -> Document:
+    fishing = stock.benchmark.fishing[0, ..., 0]
+    peaks, fished = fishing.max(axis=1), stock.history.schedules.fishing.any(axis=(0, 2, 3))
+    for name in np.array(stock.fleets)[fished & (peaks == 0)]:
+        stock.notes.left_out.append(tr("The fleet {name}, which has stopped fishing.", name=name))
+    return {
+        key: {
+            "selectivity": {"shape": "at-age", "values": _listed(at_age / peak)},
+            "share": float(f"{peak / peaks.sum():.8g}"),
+            "implementation_sigma": _IMPLEMENTATION_SIGMA,
+        }
+        for key, at_age, peak in zip(keys_for(stock.fleets), fishing, peaks, strict=True)
+        if peak > 0
+    }
+
+
+def start_factor(stock: Assessment) -> float:
+    """The first year's fish are not quite the benchmark's. Their number makes up for it."""
+    own = stock.next_numbers * np.exp(-stock.spawning_time * stock.history.schedules.total_mortality[-1, :, 0])
+    return float(own @ stock.next_fecundity / (own @ stock.benchmark.fecundity[0, :, 0]))
+
+
+def _start(stock: Assessment, history: pd.DataFrame) -> Document:
+    factor, lags = start_factor(stock), stock.recruitment.get("lag", 0) + 1
+    if abs(factor - 1) > 0.005:
+        stock.notes.assumed.append(
+            tr(
+                "The future has the benchmark's weights and maturity. The first numbers are "
+                "multiplied by {factor:.3f}, so that they give the source's SSB.",
+                factor=factor,
+            )
+        )
+    last_f = np.median(stock.history.schedules.fishing[-1].max(axis=1).sum(axis=0))
+    return {
+        "numbers": _listed(factor * stock.next_numbers),
+        "previous_ssb": None if stock.recruited else _listed(history["ssb"].to_numpy()[-lags:]),
+        "f": float(f"{last_f:.6g}"),
+    }
+
+
+def _reference(stock: Assessment, model: Document, history: pd.DataFrame) -> Document:
+    """The source has no limit. It is half the target or, as ICES may have it, the lowest SSB."""
+    trial = builtin(merge(model, {"reference": stock.reference | {"limit": 1e-6}}))
+    points = assess(validate(ModelSpec, trial, stock.path)).reference
+    limit = points.b_target[0] / 2
+    if stock.mean_f_ages:
+        limit = min(limit, history["ssb"].min())
+    return stock.reference | {"limit": float(f"{limit / points.b0[0]:.3g}")}
+
+
+def _running_indices(stock: Assessment) -> dict[str, Index]:
+    def runs(index: Index) -> bool:
+        seen = np.isfinite(index.observed)
+        geared = index.gear is None or index.gear[-1].max() > 0
+        return bool(seen.sum() >= _FEWEST_VALUES and seen[-_STILL_RUN:].any() and geared)
+
+    running = [index for index in stock.indices if runs(index)]
+    if ended := [index.name for index in stock.indices if not runs(index)]:
+        stock.notes.left_out.append(
+            tr("Indices that have ended, or are too short: {names}.", names=", ".join(ended))
+        )
+    return dict(zip(keys_for(index.name for index in running), running, strict=True))
+
+
+def _design(index: Index) -> Document:
+    """Its catchability and error are left to be worked out from its residuals."""
+    gaps = np.diff(np.flatnonzero(np.isfinite(index.observed)))
+    design: Document = {"every": int(np.median(gaps[-10:]))}
+    if index.gear is not None:
+        values = _listed(index.gear[-1] / index.gear[-1].max())
+        design |= {"timing": round(index.timing, 4), "in_numbers": index.in_numbers or None}
+        design["selectivity"] = {"shape": "at-age", "values": values}
+    return design
+
+
+def _history(stock: Assessment, replayed: Replayed, indices: dict[str, Index]) -> pd.DataFrame:
+    s = stock.history.schedules
+    ages = stock.mean_f_ages
+    columns = {
+        "ssb": replayed.ssb,
+        "f": s.total_fishing[:, ages].mean(axis=1) if ages else s.fishing.max(axis=2).sum(axis=1),
+        "catch": replayed.catch,
+        "recruits": replayed.numbers[:, 0],
+    }
+    for name, index in indices.items():
+        columns[f"vulnerable_{name}"] = replayed.ssb
+        if index.gear is not None:
+            gear = index.gear[..., None] / index.gear[-1].max()
+            seen = replayed.numbers * np.exp(-index.timing * s.total_mortality) * gear
+            columns[f"vulnerable_{name}"] = (seen if index.in_numbers else seen * s.weight).sum(axis=1)
+    medians = {name: np.median(values, axis=-1) for name, values in columns.items()}
+    return pd.DataFrame({"step": stock.years} | {n: [float(f"{v:.10g}") for v in m] for n, m in medians.items()})
+
+
+def _posterior(stock: Assessment, model: Document) -> pd.DataFrame:
+    drawn, columns = stock.uncertainty, dict(stock.uncertainty.columns)
+    if drawn.mortality is not None:
+        for age, m in enumerate(model["biology"]["at_age"]["natural_mortality"]):
+            columns[f"biology.at_age.natural_mortality.{age}"] = m * drawn.mortality
+    if drawn.numbers is not None:
+        numbers = start_factor(stock) * drawn.numbers
+        columns |= {f"start.numbers.{age}": values for age, values in enumerate(numbers)}
+        size = stock.next_fecundity @ drawn.numbers / (stock.next_fecundity @ stock.next_numbers)
+        for lag, ssb in enumerate(model["start"]["previous_ssb"] or ()):
+            columns[f"start.previous_ssb.{lag}"] = ssb * size
+        # The catch is known, so a stock that is larger was fished less hard.
+        columns["start.f"] = model["start"]["f"] / size
+    return varying(columns)

@@ -1,0 +1,130 @@
+"""Outside sources as one study: a checked model for each, and rules that all of them can run."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.conditioning import study
+from mse.conditioning.draft import Draft
+from mse.conditioning.outside import ready, sources
+from mse.conditioning.outside.assessed import Assessment
+from mse.conditioning.outside.check import Check, check
+from mse.conditioning.outside.life_history import from_life_history
+from mse.conditioning.outside.model import draft_of, keys_for
+from mse.conditioning.outside.replay import replay
+from mse.errors import InputError
+from mse.formats.compressed import making_sense_of
+from mse.formats.schema import placing, with_draws
+from mse.formats.toml import Document
+from mse.messages import tr, word
+from mse.population.model import assess
+from mse.population.model_spec import ModelSpec
+
+_RECENT_YEARS = 3
+
+
+@dataclass(frozen=True)
+class Imported:
+    source: Path
+    spec: ModelSpec
+    draft: Draft
+    #: The log error of its first SSB.
+    error: float
+    #: None for life history, which has no past to replay.
+    check: Check | None = None
+
+
+def imported(paths: list[Path], weights: list[float] | None, force: bool) -> list[Imported]:
+    models = [_from_life_history(path) for path in paths if sources.is_life_history(path)]
+    assessed = [path for path in paths if not sources.is_life_history(path)]
+    if models and assessed:
+        raise InputError(tr("Name either assessments or life histories, but not both."))
+    models += [_from_assessment(stock, force) for stock in (sources.read_assessments(assessed) if assessed else ())]
+    weights = weights or [1.0] * len(models)
+    if len(weights) != len(models) or not all(0 < weight < math.inf for weight in weights):
+        raise InputError(
+            tr("--weight: give one number above zero for each of the {count} models, in their order.", count=len(models))
+        )
+    if len(years := {model.spec.first_year for model in models}) > 1:
+        raise InputError(
+            tr(
+                "The models' projections would start in different years ({years}). Name runs of "
+                "one assessment, or make a study of each.",
+                years=", ".join(map(str, sorted(years))),
+            )
+        )
+    procedures = _procedures(models)
+    named = zip(models, names_of(models), weights, strict=True)
+    return [
+        replace(model, draft=_in_study(model.draft, procedures, name, weight, len(models), first=model is models[0]))
+        for model, name, weight in named
+    ]
+
+
+def names_of(models: list[Imported]) -> list[str]:
+    paths = [model.source.resolve() for model in models]
+    names = [path.name if path.is_dir() else path.stem for path in paths]
+    if len(set(names)) < len(names):
+        names = [f"{path.parent.name}-{name}" for path, name in zip(paths, names, strict=True)]
+    return keys_for(names, taken=("experiment", "procedures", "results"))
+
+
+def _in_study(draft: Draft, procedures: Document, name: str, weight: float, count: int, first: bool) -> Draft:
+    """Each of several models is one weighted scenario, and the first also has the trials."""
+    scenarios = dict(draft.model["scenarios"])
+    if count > 1:
+        del scenarios["base"]
+        scenarios = {name: {"label": name, "weight": weight}} | (scenarios if first else {})
+    return replace(draft, model=draft.model | {"scenarios": scenarios}, procedures=procedures)
+
+
+def _from_life_history(path: Path) -> Imported:
+    with making_sense_of(path):
+        spec, draft = study.checked(from_life_history(path), path)
+    return Imported(path, spec, draft, error=0.4)
+
+
+def _from_assessment(stock: Assessment, force: bool) -> Imported:
+    with making_sense_of(stock.path), placing(stock.path):
+        replayed = replay(stock.history, stock.spawning_time)
+        spec, draft = study.checked(draft_of(stock, replayed), stock.path)
+        columns = {str(key): values.to_numpy() for key, values in draft.posterior.items()}
+        drawn = assess(with_draws(spec, columns)) if len(draft.posterior) else None
+        found = check(stock, replayed, assess(spec), drawn)
+    if not force:
+        found.require_close()
+    notes = stock.notes
+    told = {"pooled": notes.pooled, "assumed": notes.assumed, "left out": notes.left_out}
+    draft = replace(
+        draft,
+        provenance=draft.provenance + [(word(kind), note) for kind in told for note in told[kind]],
+        warnings=[*filter(None, [found.problem()]), *notes.warnings, *draft.warnings],
+    )
+    error = float(np.log(drawn.start_ssb).std()) if drawn else 0.0
+    return Imported(stock.path, spec, draft, error, found)
+
+
+def _procedures(models: list[Imported]) -> Document:
+    first = models[0]
+    variants, data = ready.assessed_rules(max(model.error for model in models)), first.draft.data
+    if data.empty:
+        return {"control": "catch", "variants": variants | ready.cpue_rules()}
+    if (recent := data["catch"].dropna()[-_RECENT_YEARS:].mean()) > 0:
+        variants |= ready.constant_catch(recent)
+    shared = [
+        name
+        for name in first.spec.observation.indices
+        if all(name in model.spec.observation.indices for model in models)
+    ]
+    if shared:
+        index = min(shared, key=lambda name: _noise(first.draft, name))
+        variants |= ready.index_rules(index, first.spec.observation.indices[index].every)
+    return {"control": "catch", "variants": variants}
+
+
+def _noise(draft: Draft, index: str) -> float:
+    """How poorly an index tells the stock: its residuals' spread, for its last ten years' values."""
+    residuals = np.log(draft.data[index] / draft.history[f"vulnerable_{index}"])
+    return float(residuals.std() / math.sqrt(residuals[-10:].count()))
