@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from mse.conditioning.outside.assessed import Assessment
 from mse.conditioning.outside.replay import Replayed, gaps
@@ -55,6 +56,10 @@ class Check:
 
     def __getitem__(self, name: str) -> float:
         return {gap.name: gap.size for gap in self.gaps}[name]
+
+    def table(self) -> pd.DataFrame:
+        rows = [(gap.name, gap.source, gap.model, gap.size) for gap in self.gaps]
+        return pd.DataFrame(rows, columns=["quantity", "source", "model", "gap"])
 
     def problem(self) -> str:
         """In words, if any gap is past the tolerance."""

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from mse.assessment.fit import FILE_NAME
+from mse.conditioning import admb_folder
 from mse.conditioning.outside import flr
 from mse.conditioning.outside.assessed import Assessment
 from mse.conditioning.outside.ices import from_age_tables
@@ -24,10 +26,14 @@ def is_life_history(path: Path) -> bool:
 
 
 def is_outside(path: Path) -> bool:
-    """Whether it is another program's assessment. A folder of SS's inputs alone counts too."""
+    """Whether it is read here. A folder of inputs alone is, so as to be told what it lacks."""
     if not path.is_dir():
-        return path.name.lower().endswith((*_R_SUFFIXES, ".sso", ".sso.gz"))
-    return bool(_r_files(path) or any(find(path, n) for n in (REPORT, "starter.ss", "cn.dat")))
+        return path.name.lower().endswith((*_R_SUFFIXES, ".sso", ".sso.gz", ".toml"))
+    if find(path, FILE_NAME):
+        return False
+    if any(find(path, name) for name in (REPORT, "starter.ss", "cn.dat")):
+        return True
+    return bool(_r_files(path)) and not admb_folder.find(path, admb_folder.REPORT)
 
 
 def read_assessments(paths: list[Path]) -> list[Assessment]:

@@ -1,0 +1,62 @@
+"""The command that turns an assessment, or a life history, into a study."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mse
+from mse.cli import options as o
+from mse.messages import figure, tr, word
+from mse.report import terminal
+
+_SOURCES = (
+    "A folder of `mse fit`, of Stock Synthesis or of ADMB; an R file with an FLStock or a SAM "
+    "fit; or a .toml file of life history. Several become scenarios."
+)
+_FORCE = "Accept an unconverged fit or a gap over 10%, and replace what is in the output."
+
+
+def condition(
+    source: Annotated[list[Path], typer.Argument(help=_SOURCES)],
+    out: Annotated[
+        Path, o.option("A folder for a study that is ready to run, or the model's .toml file.")
+    ],
+    weight: Annotated[
+        list[float] | None, o.option("Each source's plausibility, in order. Equal by default.")
+    ] = None,
+    steps_per_year: o.StepsPerYear = None,
+    first_year: o.FirstYear = None,
+    lang: o.Lang = None,
+    force: Annotated[bool, o.option(_FORCE, "--force")] = False,
+) -> None:
+    """Make an operating model, with its posterior, from an assessment or a life history."""
+    made = mse.condition(
+        source, out, steps_per_year=steps_per_year, first_year=first_year, force=force, weights=weight
+    )
+    for what, origin in made.provenance:
+        terminal.say(f"{what}: {origin}")
+    for check in made.checks:
+        terminal.print_rows(
+            ["", word("source"), word("model"), word("gap")],
+            [
+                [gap.meaning, figure(gap.source, ",.7g"), figure(gap.model, ",.7g"), figure(gap.size, "+z.3%")]
+                for gap in check.gaps
+            ],
+            title=tr("The model against {source}", source=check.source),
+        )
+    terminal.warn(made.warnings)
+    terminal.say(
+        tr(
+            "\nWrote {operating_model}. Check its assumed values.",
+            operating_model=made.operating_model,
+        )
+    )
+    if made.experiment:
+        terminal.say(
+            tr(
+                'Then: mse run "{experiment}" --out "{results}"',
+                experiment=made.experiment,
+                results=out / "results",
+            )
+        )
