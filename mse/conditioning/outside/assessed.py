@@ -3,7 +3,7 @@
 It has one sex, one area and a step of a year. Every array's last axis is the draw, or has length 1.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -46,12 +46,14 @@ class Schedules:
         caught = numbers * self.total_fishing * exprel(-self.total_mortality)
         return (caught * self.pooled_catch_weight).sum(axis=1)
 
-    def unfished_ssb_per_recruit(self, spawning_time: float) -> float:
-        """In the first year and draw."""
-        m = self.natural_mortality[0, :, 0]
-        alive = np.exp(m - np.cumsum(m))
-        alive[-1] /= -np.expm1(-m[-1])
-        return float(np.sum(alive * np.exp(-spawning_time * m) * self.fecundity[0, :, 0]))
+    def per_recruit(self, factor: float, spawning_time: float) -> tuple[float, float]:
+        """A recruit's SSB and catch in the first year and draw, under this multiple of F."""
+        fished = replace(self, fishing=factor * self.fishing)
+        z = fished.total_mortality
+        alive = np.exp(z - np.cumsum(z, axis=1))
+        alive[:, -1] /= -np.expm1(-z[:, -1])
+        ssb = (alive * np.exp(-spawning_time * z) * self.fecundity).sum(axis=1)
+        return float(ssb[0, 0]), float(fished.catch(alive)[0, 0])
 
 
 @dataclass(frozen=True)
@@ -157,8 +159,10 @@ def normal_draws(correlation: np.ndarray) -> np.ndarray:
     # Correlations that were printed with a few digits need not be quite positive definite.
     values, vectors = np.linalg.eigh(correlation)
     root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    half = root @ np.random.default_rng(1).standard_normal((len(root), DRAWS // 2))
-    half = ratio(half, np.sqrt(np.mean(half**2, axis=1, keepdims=True)))
+    half = np.random.default_rng(1).standard_normal((len(root), DRAWS // 2))
+    if len(root) < DRAWS // 2:  # so that the sample has just the correlations that it should
+        half = np.linalg.solve(np.linalg.cholesky(half @ half.T / (DRAWS // 2)), half)
+    half = root @ half
     return np.stack([half, -half], axis=-1).reshape(len(root), DRAWS)
 
 

@@ -14,6 +14,8 @@ from mse.conditioning.outside.assessed import Schedules, ratio
 
 #: An equilibrium follows the plus group for this many years.
 _PLUS_YEARS = 400
+#: The multiples of F between which a slope is taken, and the most that a weight's power is moved.
+_NEARBY, _MOST_TILT = (0.99, 1.01), 0.3
 
 
 @dataclass(frozen=True)
@@ -170,4 +172,29 @@ class Benchmark:
         fished, _ = self.settled(factor).pooled(female_share, time)
         biology, numbers = unfished.pooled(female_share, time)
         kept = {"natural_mortality": biology.natural_mortality, "fecundity": biology.fecundity}
-        return replace(fished, **kept), float(numbers[0, 0, 0])
+        nearby = [self.settled(factor * step) for step in _NEARBY]
+        slope = _slope([(c.ssb_at_age().sum(), np.sum(c.caught * c.catch_weight)) for c in nearby])
+        return _with_slope(replace(fished, **kept), slope, time), float(numbers[0, 0, 0])
+
+
+def _slope(ssb_and_catch: list[tuple[float, float]]) -> float:
+    """Of log catch on log SSB, between two equilibria."""
+    ssb, catch = np.diff(np.log(ssb_and_catch), axis=0)[0]
+    return float(catch / ssb)
+
+
+def _with_slope(pooled: Schedules, slope: float, time: float) -> Schedules:
+    """More F shifts the catch among areas and sexes, which moves MSY. In a pool the catch can
+    shift only among ages, so their weights are tilted until it changes with SSB just as fast."""
+
+    def tilted(power: float) -> Schedules:
+        trial = replace(pooled, catch_weight=pooled.catch_weight ** (1 + power))
+        scale = pooled.per_recruit(1, time)[1] / trial.per_recruit(1, time)[1]
+        return replace(trial, catch_weight=scale * trial.catch_weight)
+
+    def excess(power: float) -> float:
+        return _slope([tilted(power).per_recruit(step, time) for step in _NEARBY]) - slope
+
+    if not excess(-_MOST_TILT) * excess(_MOST_TILT) < 0:
+        return pooled
+    return tilted(round(brentq(excess, -_MOST_TILT, _MOST_TILT), 4))

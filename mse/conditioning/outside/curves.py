@@ -15,7 +15,8 @@ _SHAPES: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "beverton-holt": lambda ssb, beta: ssb / (beta + ssb),
     "ricker": lambda ssb, beta: ssb * np.exp(-ssb / beta),
 }
-#: The prior is even in log β, over the curves whose steepness lies in this range.
+#: The prior is even in log β, over the curves whose steepness lies in this range. β is at most
+#: the largest SSB, since a curve that has not bent by then would put B0 anywhere.
 _STEEPNESS = {"beverton-holt": (0.25, 0.99), "ricker": (0.25, 5.0)}
 #: A dome makes heavy fishing look good, so it must fit better by this much AIC to be chosen.
 _RICKER_HANDICAP = 4.0
@@ -79,7 +80,7 @@ def _model_keys(kind: str, alpha: np.ndarray, beta: np.ndarray, per_recruit: flo
 
 def profile(kind: str, pairs: Pairs) -> Profile:
     ssb, years = pairs.ssb, len(pairs.ssb)
-    beta = np.geomspace(1e-3 * ssb.min(), 100 * ssb.max(), _GRID)
+    beta = np.geomspace(1e-3 * ssb.min(), ssb.max(), _GRID)
     logs = np.log(pairs.recruits / _SHAPES[kind](ssb, beta[:, None]))
     log_alpha = logs.mean(axis=1)
     residuals = logs - log_alpha[:, None]

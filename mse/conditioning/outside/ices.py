@@ -17,6 +17,7 @@ from mse.conditioning.outside.assessed import (
     Uncertainty,
     ratio,
 )
+from mse.conditioning.outside.replay import gaps, replay
 from mse.errors import InputError
 from mse.formats.lowestoft import Survey
 from mse.formats.toml import Document
@@ -75,15 +76,10 @@ def from_age_tables(tables: AgeTables) -> Assessment:
     benchmark = Schedules(**{name: _recent(values) for name, values in vars(schedules).items()})
     low, high = (age - tables.ages[0] for age in tables.mean_f_ages)
     mean_f = np.median(tables.fishing[:, low : high + 1].mean(axis=1), axis=-1)
-    recruitment, columns = _curve(tables, history, benchmark.unfished_ssb_per_recruit(time))
+    recruitment, columns = _curve(tables, history, benchmark.per_recruit(0, time)[0])
     starts = _next_numbers(tables, recruited)
     fecundity = np.median(yearly.fecundity[-1], axis=-1) if recruited else benchmark.fecundity[0, :, 0]
-    notes.pooled.append(tr("Landings and dead discards: the catch is all that dies."))
-    notes.assumed.append(
-        tr("The future has the mean biology and selectivity of the last {count} years.", count=RECENT_YEARS)
-    )
-    if tables.ages[0] == 0:
-        notes.assumed.append(tr("Future recruits of age 0 come from the SSB of the year before."))
+    _note(tables, history, time)
     return Assessment(
         path=tables.path,
         program=tables.program,
@@ -108,6 +104,34 @@ def from_age_tables(tables: AgeTables) -> Assessment:
         observed_catch=tables.observed_catch[past],
         mean_f_ages=slice(low, high + 1),
     )
+
+
+def _note(tables: AgeTables, history: History, time: float) -> None:
+    notes, fitted = tables.notes, np.median(history.catch, axis=-1)
+    notes.pooled.append(tr("Landings and dead discards: the catch is all that dies."))
+    notes.assumed.append(
+        tr("The future has the mean biology and selectivity of the last {count} years.", count=RECENT_YEARS)
+    )
+    if tables.ages[0] == 0:
+        notes.assumed.append(tr("Future recruits of age 0 come from the SSB of the year before."))
+    apart = np.nan_to_num(np.abs(ratio(fitted, tables.observed_catch[: len(fitted)], 1.0) - 1))
+    if apart.max() > 0.01:
+        notes.assumed.append(
+            tr(
+                "The history has the catch that the estimates imply, and the data the reported "
+                "one. They are up to {gap:.0%} apart.",
+                gap=apart.max(),
+            )
+        )
+    free = replay(replace(history, given="f"), time)
+    if (drift := np.abs(gaps(free.ssb, history.ssb)).max()) > 0.01:
+        notes.left_out.append(
+            tr(
+                "Process error in survival. Each year is replayed from the source's own numbers; "
+                "from the first year's alone, SSB would drift by up to {drift:.0%}.",
+                drift=drift,
+            )
+        )
 
 
 def _schedules(tables: AgeTables) -> tuple[float, Schedules]:

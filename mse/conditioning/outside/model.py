@@ -10,13 +10,15 @@ from mse.conditioning.draft import NOT_IN_FIT, Draft, note, varying
 from mse.conditioning.outside import ready
 from mse.conditioning.outside.assessed import Assessment, Index, ratio
 from mse.conditioning.outside.replay import Replayed
-from mse.formats.schema import validate
+from mse.formats.schema import validate, with_draws
 from mse.formats.series import is_reserved
 from mse.formats.text import folded, plain
 from mse.formats.toml import Document, builtin, merge
 from mse.messages import tr, word
-from mse.population.model import assess
+from mse.population.age_structured import age_stock
+from mse.population.model import assess, build_fleets
 from mse.population.model_spec import ModelSpec
+from mse.population.reference import Fishery, solved_points
 
 #: An index goes on into the future if it has this many values, and one in these last years.
 _FEWEST_VALUES, _STILL_RUN = 4, 5
@@ -35,7 +37,8 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
         "observation": {"indices": {name: _design(each) for name, each in indices.items()} or None},
         "start": _start(stock, history),
     }
-    model["reference"] = _reference(stock, model, history)
+    posterior = _posterior(stock, model)
+    model["reference"] = stock.reference | {"limit": _limit(stock, model, posterior)}
     assumed = [f"fleets.{name}.implementation_sigma" for name in model["fleets"]]
     model["sources"] = {
         "derived": ["biology", "recruitment", "fleets", "start"],
@@ -50,7 +53,7 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
     )
     return Draft(
         model=model,
-        posterior=_posterior(stock, model),
+        posterior=posterior,
         procedures={},
         provenance=[(word("source"), stock.program), (word("uncertainty"), stock.uncertainty.origin)],
         history=history,
@@ -132,14 +135,19 @@ def _start(stock: Assessment, history: pd.DataFrame) -> Document:
     }
 
 
-def _reference(stock: Assessment, model: Document, history: pd.DataFrame) -> Document:
-    """The source has no limit. It is half the target or, as ICES may have it, the lowest SSB."""
+def _limit(stock: Assessment, model: Document, posterior: pd.DataFrame) -> float:
+    """The source has none. It is half the target or, as ICES may have it, the lowest SSB."""
     trial = builtin(merge(model, {"reference": stock.reference | {"limit": 1e-6}}))
-    points = assess(validate(ModelSpec, trial, stock.path)).reference
+    spec = validate(ModelSpec, trial, stock.path)
+    points = assess(spec).reference
     limit = points.b_target[0] / 2
     if stock.mean_f_ages:
-        limit = min(limit, history["ssb"].min())
-    return stock.reference | {"limit": float(f"{limit / points.b0[0]:.3g}")}
+        limit = min(limit, np.median(stock.history.ssb, axis=-1).min())
+    drawn = with_draws(spec, {str(key): values.to_numpy() for key, values in posterior.items()})
+    own = solved_points(Fishery(age_stock(drawn), build_fleets(spec, spec).shares), drawn)
+    # It is a share of B0 in every draw, and must lie below each draw's target.
+    highest = 0.95 * np.min(own.b_target / own.b0, where=own.b_target > 0, initial=1)
+    return float(f"{min(limit / points.b0[0], highest):.3g}")
 
 
 def _running_indices(stock: Assessment) -> dict[str, Index]:

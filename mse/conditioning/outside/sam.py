@@ -102,10 +102,6 @@ def from_sam(found: RObject, path: Path) -> AgeTables:
     ssb, mean_f = np.exp(fit.reported("logssb")), np.exp(fit.reported("logfbar"))
     if len(fit.fleets(_CATCH)) > 1:
         notes.pooled.append(tr("{count} fleets, into one.", count=len(fit.fleets(_CATCH))))
-    if fit.get("pl", "logScale").size:
-        notes.warnings.append(
-            tr("In some years the fit scales the catch. The data have it as reported, and the history as fitted.")
-        )
     return AgeTables(
         path,
         "SAM",

@@ -15,6 +15,8 @@ from mse.conditioning.outside.assessed import (
     normal_draws,
 )
 from mse.conditioning.outside.replay import replay
+from mse.conditioning.outside.ss_selectivity import drawn_over_best
+from mse.conditioning.outside.ss_tables import Tables
 from mse.formats import ss_companions
 from mse.formats.compressed import find
 from mse.formats.ss_report import Report
@@ -24,12 +26,13 @@ Draws = dict[str, np.ndarray]
 #: A shorter chain is what a trial run left behind. A longer one than the most is thinned.
 _FEWEST_DRAWS, _MOST_DRAWS = 30, 1000
 _B0 = "ssb_virgin"
+_PARAMETERS = ("natm_", "sr_", "early_init", "main_init", "agesel_")
 
 
-def uncertainty(report: Report, stock: Assessment) -> Uncertainty:
-    if chain := _longest_chain(report):
-        return _from_chain(report, stock, *chain)
-    return _from_errors(report, stock)
+def uncertainty(tables: Tables, stock: Assessment) -> Uncertainty:
+    if chain := _longest_chain(tables.report):
+        return _from_chain(tables, stock, *chain)
+    return _from_errors(tables.report, stock)
 
 
 def _mortality_label(report: Report) -> str | None:
@@ -57,7 +60,7 @@ def _longest_chain(report: Report) -> tuple[Path, Draws] | None:
             draws = ss_companions.read_draws(derived, ("ssb_", "recr_"))
             if len(draws.get(_B0, ())) < _FEWEST_DRAWS:
                 continue
-            draws |= ss_companions.read_draws(parameters, ("natm_", "sr_", "early_init", "main_init"))
+            draws |= ss_companions.read_draws(parameters, _PARAMETERS)
             if len({len(values) for values in draws.values()}) == 1:
                 chains.append((place, draws))
     if not chains:
@@ -68,9 +71,10 @@ def _longest_chain(report: Report) -> tuple[Path, Draws] | None:
     return place, {name: values[kept] for name, values in draws.items()}
 
 
-def _from_chain(report: Report, stock: Assessment, folder: Path, draws: Draws) -> Uncertainty:
-    """Each draw is replayed with its own M and recruits, and the best fit's gear and catches."""
+def _from_chain(tables: Tables, stock: Assessment, folder: Path, draws: Draws) -> Uncertainty:
+    """Each draw is replayed with its own M and recruits, and takes the best fit's catches."""
     best, count, end = stock.history, len(draws[_B0]), stock.years[-1]
+    report = tables.report
     estimates = report.quantities | report.parameters
 
     def relative(label: str | None) -> np.ndarray:
@@ -85,10 +89,12 @@ def _from_chain(report: Report, stock: Assessment, folder: Path, draws: Draws) -
     numbers[:, 0] *= born[:-1]
     numbers[0, 1:] = _first_numbers(report, stock, draws, mortality, ssb[0])[1:]
     schedules = replace(best.schedules, natural_mortality=best.schedules.natural_mortality * mortality)
+    if (gear := drawn_over_best(tables, draws)) is not None:
+        schedules = replace(schedules, fishing=schedules.fishing * gear)
     replayed = replay(History(schedules, numbers, ssb, best.catch, "catch"), stock.spawning_time)
     following = draws.get(f"ssb_{end + 1}")
     stock.notes.assumed.append(
-        tr("Every draw has the best fit's selectivity and growth. The history is the best fit's.")
+        tr("The history is the best fit's, as are every draw's future selectivity and growth.")
     )
     return Uncertainty(
         origin=tr("{count} MCMC draws, from {folder}", count=count, folder=folder.name),

@@ -17,6 +17,7 @@ from mse.conditioning.outside.assessed import (
     ratio,
 )
 from mse.conditioning.outside.cells import Benchmark, Cells
+from mse.conditioning.outside.ss_selectivity import survey_gear
 from mse.conditioning.outside.ss_tables import Tables
 from mse.formats import ss_companions
 from mse.formats.compressed import find
@@ -43,7 +44,7 @@ def from_stock_synthesis(path: Path) -> Assessment:
     benchmark, recruits = conditions.pooled(report.quantity("spr_msy") or _USUAL_SPR, share)
     yearly, numbers = cells.pooled(share, time)
     recruits *= report.quantity("recr_unfished") or ss_recruitment.unfished_recruits(report)
-    b0 = recruits * benchmark.unfished_ssb_per_recruit(time)
+    b0 = recruits * benchmark.per_recruit(0, time)[0]
     past, ssb = tables.HISTORY, tables.series("SpawnBio").sum(axis=1)
     history = History(
         Schedules(**{name: values[past] for name, values in vars(yearly).items()}),
@@ -73,7 +74,7 @@ def from_stock_synthesis(path: Path) -> Assessment:
         reported=_reported(report, float(ssb[-1])),
         notes=notes,
     )
-    return replace(assessment, uncertainty=ss_uncertainty.uncertainty(report, assessment))
+    return replace(assessment, uncertainty=ss_uncertainty.uncertainty(tables, assessment))
 
 
 def _next_numbers(history: History, reported: np.ndarray) -> np.ndarray:
@@ -213,7 +214,7 @@ def _indices(
     year = table.numbers("yr")
     used = (table.numbers("use") > 0) & (table.numbers("obs") > 0)
     table = table.where(used & (years[0] <= year) & (year <= years[-1]))
-    selectivity, weight, indices = tables.gear("Asel2"), tables.gear("bodywt"), []
+    (selectivity, weight), indices = survey_gear(tables), []
     for fleet in np.unique(table.whole("fleet") - 1):
         name, unit, rows = tables.names[fleet], units[fleet], table.having("fleet", str(fleet + 1))
         if unit not in (_NUMBERS, _BIOMASS, _SPAWNING):
