@@ -146,6 +146,8 @@ class Assessment:
     notes: Notes
     #: The catch as it was observed, where the assessment does not match it exactly.
     observed_catch: np.ndarray | None = None
+    #: The last recruits' log deviation from the curve, where it is known.
+    deviation: float | None = None
     #: The places, among the ages, of those whose mean is F. Without them F is the highest at age.
     mean_f_ages: slice | None = None
 

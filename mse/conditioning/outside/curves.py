@@ -56,6 +56,10 @@ class Profile:
         rho = {"autocorrelation": round(lag_one(self.residuals[at]), 3)}
         return {key: float(value) for key, value in keys.items()} | rho
 
+    @property
+    def last_deviation(self) -> float:
+        return float(self.residuals[self.log_likelihood.argmax(), -1])
+
     def drawn(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         worth = self.effective_years / len(self.pairs.ssb)
         chance = np.exp(worth * (self.log_likelihood - self.log_likelihood.max()))

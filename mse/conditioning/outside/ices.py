@@ -20,7 +20,6 @@ from mse.conditioning.outside.assessed import (
 from mse.conditioning.outside.replay import gaps, replay
 from mse.errors import InputError
 from mse.formats.lowestoft import Survey
-from mse.formats.toml import Document
 from mse.messages import tr
 
 #: The future has the mean biology and selectivity of these last years.
@@ -76,7 +75,8 @@ def from_age_tables(tables: AgeTables) -> Assessment:
     benchmark = Schedules(**{name: _recent(values) for name, values in vars(schedules).items()})
     low, high = (age - tables.ages[0] for age in tables.mean_f_ages)
     mean_f = np.median(tables.fishing[:, low : high + 1].mean(axis=1), axis=-1)
-    recruitment, columns = _curve(tables, history, benchmark.per_recruit(0, time)[0])
+    curve, columns = _curve(tables, history, benchmark.per_recruit(0, time)[0])
+    recruitment = {"curve": curve.kind, "lag": max(tables.ages[0] - 1, 0)} | curve.best()
     starts = _next_numbers(tables, recruited)
     fecundity = np.median(yearly.fecundity[-1], axis=-1) if recruited else benchmark.fecundity[0, :, 0]
     _note(tables, history, time)
@@ -102,6 +102,8 @@ def from_age_tables(tables: AgeTables) -> Assessment:
         ),
         notes=notes,
         observed_catch=tables.observed_catch[past],
+        # Recruits of a year under way are often assumed, so they get what was expected of them.
+        deviation=round(curve.last_deviation * recruitment["autocorrelation"] ** recruited, 4),
         mean_f_ages=slice(low, high + 1),
     )
 
@@ -163,7 +165,7 @@ def _next_numbers(tables: AgeTables, recruited: bool) -> np.ndarray:
     return np.vstack([usual, left[:-2], left[-2:].sum(axis=0)])
 
 
-def _curve(tables: AgeTables, history: History, per_recruit: float) -> tuple[Document, dict[str, np.ndarray]]:
+def _curve(tables: AgeTables, history: History, per_recruit: float) -> tuple[curves.Profile, dict[str, np.ndarray]]:
     """The best curve through the median estimates, and draws of it through each iteration's."""
     lag = tables.ages[0]
     ssb, recruits = history.ssb[: max(len(history.ssb) - lag, 0)], history.numbers[lag:, 0]
@@ -192,7 +194,7 @@ def _curve(tables: AgeTables, history: History, per_recruit: float) -> tuple[Doc
         )
     )
     columns = {f"recruitment.{key}": np.concatenate([d[key] for d in drawn]) for key in drawn[0]}
-    return {"curve": best.kind, "lag": max(lag - 1, 0)} | best.best(), columns
+    return best, columns
 
 
 def _iteration_of_draws(iterations: int) -> np.ndarray:

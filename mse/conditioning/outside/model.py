@@ -131,6 +131,7 @@ def _start(stock: Assessment, history: pd.DataFrame) -> Document:
     return {
         "numbers": _listed(factor * stock.next_numbers),
         "previous_ssb": None if stock.recruited else _listed(history["ssb"].to_numpy()[-lags:]),
+        "deviation": stock.deviation if stock.recruitment["autocorrelation"] else None,
         "f": float(f"{last_f:.6g}"),
     }
 
