@@ -56,6 +56,10 @@ def synthesis_gaps(folder: Path) -> dict[str, float]:
         "first forecast SSB": worst(best.start_ssb, expected["forecast"]["ssb"]),
         "its spread": abs(model.check["spread"]),
     }
+    if "posterior" not in expected:
+        # F goes inversely with each draw's last SSB, which a model need not hold itself.
+        last = expected["ssb_end_year"] * model.spec.start.f / draws["start.f"]
+        gaps["last SSB's spread"] = worst(last.std(), expected["ssb_end_year_sd"])
     if posterior := expected.get("posterior"):
         gaps["draws"] = abs(model.check["draws"])
         gaps["quantiles"] = worst(np.quantile(first, posterior["quantiles"]), posterior["ssb_2015"])
@@ -86,7 +90,9 @@ def hake() -> None:
         "ambos sexos: la publicada es la mitad.",
     )
     changes = {
-        "title": words("Pacific hake in 2015 (an example)", "Merluza del Pacífico en 2015 (un ejemplo)"),
+        "title": words(
+            "Pacific hake in 2015 (an example)", "Merluza del Pacífico en 2015 (un ejemplo)"
+        ),
         "reference": {"basis": "depletion", "target": 0.4, "limit": 0.1},
         "sources": {"note": note},
     }
@@ -102,7 +108,12 @@ def hake() -> None:
 
 def tables() -> None:
     found = {name: synthesis_gaps(REFERENCE / "stock-synthesis" / name) for name in SYNTHESIS}
-    markdown((100 * pd.DataFrame(found).T).map("{:.3f}".format).reset_index(names="model"))
+    markdown(
+        (100 * pd.DataFrame(found).T)
+        .map("{:.3f}".format, na_action="ignore")
+        .fillna("")
+        .reset_index(names="model")
+    )
     found = {name: ices_gaps(REFERENCE / "ices" / name) for name in ICES}
     markdown(pd.DataFrame(found).T.map("{:.0e}".format).reset_index(names="stock"))
 

@@ -208,7 +208,11 @@ def flstock(s, harvest_unit="f", kind="FLStock"):
 def write_sam(folder, s):
     """A fit without its data, which are in Lowestoft files of every layout."""
     ages, years = s.n.shape
-    conf = {"minAge": np.ones(1), "fbarRange": np.array([3, 5]), "keyLogFsta": np.arange(ages)[None]}
+    conf = {
+        "minAge": np.ones(1),
+        "fbarRange": np.array([3, 5]),
+        "keyLogFsta": np.arange(ages)[None],
+    }
     parts = {"pl": {"logN": np.log(s.n), "logF": np.log(s.f)}, "conf": conf}
     fit = {name: r({key: r(value) for key, value in part.items()}) for name, part in parts.items()}
     folder.mkdir(exist_ok=True)

@@ -70,7 +70,9 @@ def _import(paths: list[Path], out: Path, weights: list[float], force: bool) -> 
         if not alone:
             study.write_study(models[0].spec, models[0].draft, staged, files)
     provenance = [line for model in models for line in model.draft.provenance]
-    figures = [folder / name / "replay.png" for name, m in zip(names, models, strict=True) if m.check]
+    figures = [
+        folder / name / "replay.png" for name, m in zip(names, models, strict=True) if m.check
+    ]
     return study.Conditioned(
         operating_model=folder / files[0],
         experiment=None if alone else out / "experiment.toml",

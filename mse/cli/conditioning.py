@@ -32,7 +32,12 @@ def condition(
 ) -> None:
     """Make an operating model, with its posterior, from an assessment or a life history."""
     made = mse.condition(
-        source, out, steps_per_year=steps_per_year, first_year=first_year, force=force, weights=weight
+        source,
+        out,
+        steps_per_year=steps_per_year,
+        first_year=first_year,
+        force=force,
+        weights=weight,
     )
     for what, origin in made.provenance:
         terminal.say(f"{what}: {origin}")
@@ -40,7 +45,12 @@ def condition(
         terminal.print_rows(
             ["", word("source"), word("model"), word("gap")],
             [
-                [gap.meaning, figure(gap.source, ",.7g"), figure(gap.model, ",.7g"), figure(gap.size, "+z.3%")]
+                [
+                    gap.meaning,
+                    figure(gap.source, ",.7g"),
+                    figure(gap.model, ",.7g"),
+                    figure(gap.size, "+z.3%"),
+                ]
                 for gap in check.gaps
             ],
             title=tr("The model against {source}", source=check.source),

@@ -71,7 +71,9 @@ def read_surveys(path: Path) -> list[Survey]:
             ages = ages[:1] if ages[0] < 0 else ages
             timing = float(np.mean(_numbers(lines[2], path)[2:4]))
             rows = _block(lines[4:], len(years), len(ages) + 1, path)
-            values = np.where((rows[:, 1:] >= 0) & (rows[:, :1] > 0), rows[:, 1:] / rows[:, :1], np.nan)
+            values = np.where(
+                (rows[:, 1:] >= 0) & (rows[:, :1] > 0), rows[:, 1:] / rows[:, :1], np.nan
+            )
             surveys.append(Survey(lines[0][1], timing, ByAge(years, ages, values)))
             lines = lines[4 + len(years) :]
     return surveys

@@ -57,7 +57,9 @@ class RObject:
         items = self.value if isinstance(self.value, list) else []
         names = self.strings("names") + [""] * len(items)
         return {
-            names[i] or str(i + 1): item for i, item in enumerate(items) if isinstance(item, RObject)
+            names[i] or str(i + 1): item
+            for i, item in enumerate(items)
+            if isinstance(item, RObject)
         }
 
     @property

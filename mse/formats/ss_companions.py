@@ -57,7 +57,9 @@ def read_cor(path: Path, labels: Sequence[str], report: Report) -> tuple[np.ndar
 
 
 def _members(report: Report, prefix: str) -> list[str]:
-    return [name for name in report.quantities if re.fullmatch(rf"{prefix}(virgin|initial|\d+)", name)]
+    return [
+        name for name in report.quantities if re.fullmatch(rf"{prefix}(virgin|initial|\d+)", name)
+    ]
 
 
 def read_draws(path: Path, wanted: Collection[str]) -> dict[str, np.ndarray]:

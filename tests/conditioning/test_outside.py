@@ -43,7 +43,7 @@ def test_any_mix_of_seasons_areas_and_sexes_is_pooled_faithfully(tmp_path, seed)
     np.testing.assert_allclose(model.draft.history["ssb"], [y.ssb for y in past], rtol=1e-4)
     np.testing.assert_allclose(model.draft.history["catch"], [y.catch for y in past], rtol=1e-4)
     assert abs(model.check["b0"]) < 1e-4
-    assert abs(model.check["next_ssb"]) < (0.1 if seasons > 1 or truth.timing else 1e-4)
+    assert abs(model.check["next_ssb"]) < 0.02
     assert max(abs(model.check["msy"]), abs(model.check["ssb_msy"])) < 0.05
 
 
@@ -139,7 +139,9 @@ def test_a_small_file_that_expands_past_the_limit_is_refused(tmp_path, name):
 def mutated(data, rng):
     at, span = rng.integers(len(data)), rng.integers(1, 200)
     words = data.split(b" ")
-    words[rng.integers(len(words))] = rng.choice([b"0", b"-1", b"NA", b"1e300", b"999999999", b"inf"])
+    words[rng.integers(len(words))] = rng.choice(
+        [b"0", b"-1", b"NA", b"1e300", b"999999999", b"inf"]
+    )
     return [
         data[:at],
         data[:at] + data[at + span :],

@@ -12,6 +12,7 @@ from scripts import imports
 
 BOUNDS = {"SSB": 0.01, "dead catch": 0.01, "B0": 0.01, "SSB at MSY": 0.05, "MSY": 0.05}
 BOUNDS |= {"first forecast SSB": 0.02, "its spread": 0.2, "draws": 0.02, "quantiles": 0.02}
+BOUNDS |= {"last SSB's spread": 0.2}
 
 
 @pytest.mark.parametrize("name", imports.SYNTHESIS)
@@ -30,7 +31,10 @@ def test_two_sexes_and_indices_of_flr(reference):
     model, expected = imports.load(folder / "ple4sex.RData")
     np.testing.assert_allclose(model.draft.history["ssb"], expected["ple4sex"]["ssb"]["F"], 1e-6)
     stock, indices = (read_r(folder / f"{name}.RData")[name] for name in ("ple4", "ple4.indices"))
-    sums = {s.name: np.nansum(s.table.values) for s in flr.from_flstock(stock, [indices], folder).surveys}
+    sums = {
+        s.name: np.nansum(s.table.values)
+        for s in flr.from_flstock(stock, [indices], folder).surveys
+    }
     stated = json.loads((folder / "expected.json").read_text())["indices"]
     assert sums == pytest.approx({name: index["sum"] for name, index in stated.items()})
 

@@ -28,6 +28,9 @@ class Schedules:
     fishing: np.ndarray
     catch_weight: np.ndarray
 
+    def __getitem__(self, years: slice) -> "Schedules":
+        return Schedules(**{name: values[years] for name, values in vars(self).items()})
+
     @property
     def total_fishing(self) -> np.ndarray:
         return self.fishing.sum(axis=1)
@@ -40,6 +43,11 @@ class Schedules:
     def pooled_catch_weight(self) -> np.ndarray:
         weighed = (self.fishing * self.catch_weight).sum(axis=1)
         return ratio(weighed, self.total_fishing, self.weight)
+
+    @property
+    def f(self) -> np.ndarray:
+        """(year, draw): the sum of each fleet's highest F at age."""
+        return self.fishing.max(axis=2).sum(axis=1)
 
     def catch(self, numbers: np.ndarray) -> np.ndarray:
         """Baranov's (year, draw) weight of the dead catch."""
@@ -100,7 +108,8 @@ class Uncertainty:
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     #: (age, draw) numbers as the projection starts.
     numbers: np.ndarray | None = None
-    #: (draw,) multipliers of M.
+    #: (draw,) multipliers of the last assessed SSB, and of M.
+    last_ssb: np.ndarray | None = None
     mortality: np.ndarray | None = None
     #: The source's own standard deviation of the first projected SSB.
     ssb_error: float | None = None
@@ -115,7 +124,9 @@ class Reported:
     b0: float | None = None
     ssb_msy: float | None = None
     msy: float | None = None
+    #: The first projected year's SSB, and the F that the source lets act before its spawning.
     next_ssb: float | None = None
+    next_f: float | None = None
     #: (year,).
     mean_f: np.ndarray | None = None
 

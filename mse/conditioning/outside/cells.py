@@ -7,15 +7,15 @@ with her, so SSB needs no sex ratio, and the males are counted in the weights.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import exprel
 
 from mse.conditioning.outside.assessed import Schedules, ratio
 
 #: An equilibrium follows the plus group for this many years.
 _PLUS_YEARS = 400
-#: The multiples of F between which a slope is taken, and the most that a weight's power is moved.
-_NEARBY, _MOST_TILT = (0.99, 1.01), 0.3
+#: The multiples of F between which a slope is taken, and the largest tilt.
+_NEARBY, _MOST_TILT = (0.99, 1.01), 1.0
 
 
 @dataclass(frozen=True)
@@ -159,8 +159,8 @@ class Benchmark:
         parts = (numbers, self.mortality, caught, self.catch_weight, self.weight, self.fecundity)
         return Cells(s, *(part[None] for part in parts))
 
-    def pooled(self, spr: float, female_share: float) -> tuple[Schedules, float]:
-        """Schedules that are exact unfished and at this SPR, and the pooled recruits for each."""
+    def pooled(self, spr: float, female_share: float) -> "Pooled":
+        """Schedules that are exact unfished, and at this SPR."""
         unfished, time = self.settled(0.0), self.fished_before_spawning
         wanted = spr * unfished.ssb_at_age().sum()
 
@@ -174,7 +174,17 @@ class Benchmark:
         kept = {"natural_mortality": biology.natural_mortality, "fecundity": biology.fecundity}
         nearby = [self.settled(factor * step) for step in _NEARBY]
         slope = _slope([(c.ssb_at_age().sum(), np.sum(c.caught * c.catch_weight)) for c in nearby])
-        return _with_slope(replace(fished, **kept), slope, time), float(numbers[0, 0, 0])
+        schedules, tilt = _with_slope(replace(fished, **kept), slope, time)
+        return Pooled(schedules, float(numbers[0, 0, 0]), tilt)
+
+
+@dataclass(frozen=True)
+class Pooled:
+    schedules: Schedules
+    #: The numbers as a year starts that stand for one recruit, whenever it settles.
+    recruits: float
+    #: The power of a fish's weight by which its catch weight was multiplied.
+    tilt: float
 
 
 def _slope(ssb_and_catch: list[tuple[float, float]]) -> float:
@@ -183,18 +193,18 @@ def _slope(ssb_and_catch: list[tuple[float, float]]) -> float:
     return float(catch / ssb)
 
 
-def _with_slope(pooled: Schedules, slope: float, time: float) -> Schedules:
+def _with_slope(pooled: Schedules, slope: float, time: float) -> tuple[Schedules, float]:
     """More F shifts the catch among areas and sexes, which moves MSY. In a pool the catch can
     shift only among ages, so their weights are tilted until it changes with SSB just as fast."""
+    size = np.maximum(pooled.weight, 1e-3 * pooled.weight.max())[:, None]
 
     def tilted(power: float) -> Schedules:
-        trial = replace(pooled, catch_weight=pooled.catch_weight ** (1 + power))
+        trial = replace(pooled, catch_weight=pooled.catch_weight * size**power)
         scale = pooled.per_recruit(1, time)[1] / trial.per_recruit(1, time)[1]
         return replace(trial, catch_weight=scale * trial.catch_weight)
 
     def excess(power: float) -> float:
         return _slope([tilted(power).per_recruit(step, time) for step in _NEARBY]) - slope
 
-    if not excess(-_MOST_TILT) * excess(_MOST_TILT) < 0:
-        return pooled
-    return tilted(round(brentq(excess, -_MOST_TILT, _MOST_TILT), 4))
+    nearest = minimize_scalar(lambda power: excess(power) ** 2, bounds=(-_MOST_TILT, _MOST_TILT))
+    return tilted(power := round(nearest.x, 3)), power

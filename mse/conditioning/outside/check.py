@@ -101,7 +101,9 @@ def check(stock: Assessment, replayed: Replayed, best: Assessed, drawn: Assessed
         "spread": (drawn and stock.uncertainty.ssb_error, drawn.start_ssb.std() if drawn else 0),
     }
     found += [Gap(name, theirs, float(ours)) for name, (theirs, ours) in pairs.items() if theirs]
-    medians = {name: (np.median(a, axis=-1), np.median(b, axis=-1)) for name, (a, b) in series.items()}
+    medians = {
+        name: (np.median(a, axis=-1), np.median(b, axis=-1)) for name, (a, b) in series.items()
+    }
     return Check(stock.path, found, stock.years, medians)
 
 
@@ -117,7 +119,9 @@ def _mean_f(stock: Assessment, replayed: Replayed) -> np.ndarray:
     lived = replayed.survivors[:, 1:].copy()
     # The two oldest ages end in one group, so the younger one's fate is left to its F.
     younger = replayed.numbers[:, -2] * np.exp(-s.total_mortality[:, -2])
-    lived = np.concatenate([lived[:, :-1], younger[:, None], lived[:, -1:] - younger[:, None]], axis=1)
+    lived = np.concatenate(
+        [lived[:, :-1], younger[:, None], lived[:, -1:] - younger[:, None]], axis=1
+    )
     f = np.where(lived > 0, np.log(replayed.numbers / lived) - s.natural_mortality, s.total_fishing)
     return np.median(f[:, stock.mean_f_ages].mean(axis=1), axis=-1)
 

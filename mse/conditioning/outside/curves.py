@@ -65,17 +65,23 @@ class Profile:
         chance = np.exp(worth * (self.log_likelihood - self.log_likelihood.max()))
         at = rng.choice(len(chance), count, p=chance / chance.sum())
         freedom = len(self.pairs.ssb) - 2
-        sigma = self.residuals[at].std(axis=1, ddof=2) * np.sqrt(freedom / rng.chisquare(freedom, count))
+        sigma = self.residuals[at].std(axis=1, ddof=2) * np.sqrt(
+            freedom / rng.chisquare(freedom, count)
+        )
         log_alpha = rng.normal(self.log_alpha[at], sigma / np.sqrt(self.effective_years))
         return self._keys(self.beta[at], log_alpha, sigma)
 
-    def _keys(self, beta: np.ndarray, log_alpha: np.ndarray, sigma: np.ndarray) -> dict[str, np.ndarray]:
+    def _keys(
+        self, beta: np.ndarray, log_alpha: np.ndarray, sigma: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """The model's curve is the mean, and the fit is of the median."""
         alpha = np.exp(log_alpha + sigma**2 / 2)
         return _model_keys(self.kind, alpha, beta, self.pairs.ssb_per_recruit) | {"sigma": sigma}
 
 
-def _model_keys(kind: str, alpha: np.ndarray, beta: np.ndarray, per_recruit: float) -> dict[str, np.ndarray]:
+def _model_keys(
+    kind: str, alpha: np.ndarray, beta: np.ndarray, per_recruit: float
+) -> dict[str, np.ndarray]:
     gain = alpha * per_recruit
     b0 = beta * np.log(gain) if kind == "ricker" else gain - beta
     shape = _SHAPES[kind]
@@ -95,7 +101,9 @@ def profile(kind: str, pairs: Pairs) -> Profile:
     variance = np.where(allowed & np.isfinite(variance), variance, np.inf)
     rho = lag_one(np.nan_to_num(residuals[variance.argmin()]))
     effective = max(years * (1 - rho) / (1 + rho), 3.0)
-    return Profile(kind, pairs, beta, log_alpha, residuals, -years / 2 * np.log(variance), effective)
+    return Profile(
+        kind, pairs, beta, log_alpha, residuals, -years / 2 * np.log(variance), effective
+    )
 
 
 def ranked(pairs: Pairs) -> list[Profile]:

@@ -31,7 +31,9 @@ def from_flstock(stock: RObject, indices: list[RObject], path: Path) -> AgeTable
     span = _range(stock)
     pooled = _pooled(n, f, m, weight, catch_weight, maturity, f_before, m_before)
     if n.shape[_PARTS] > 1:
-        notes.pooled.append(tr("{count} units or areas, weighted by their numbers.", count=n.shape[_PARTS]))
+        notes.pooled.append(
+            tr("{count} units or areas, weighted by their numbers.", count=n.shape[_PARTS])
+        )
     if not span.get("plusgroup", np.nan) >= 0:
         notes.assumed.append(tr("The last age is a plus group, though the stock names none."))
     return AgeTables(
@@ -50,7 +52,13 @@ def from_flstock(stock: RObject, indices: list[RObject], path: Path) -> AgeTable
 def _check(stock: RObject, path: Path) -> None:
     for name in (*_SLOTS, "range"):
         if name not in stock.attributes:
-            raise InputError(tr("{path}: the slot {name} is missing. Save a whole FLStock.", path=path, name=name))
+            raise InputError(
+                tr(
+                    "{path}: the slot {name} is missing. Save a whole FLStock.",
+                    path=path,
+                    name=name,
+                )
+            )
     unit = "".join(stock.attributes["harvest"].strings("units"))
     if unit.lower() != "f":
         raise InputError(
@@ -63,7 +71,10 @@ def _check(stock: RObject, path: Path) -> None:
         )
     if stock.attributes["stock.n"].array.shape[3] > 1:
         raise InputError(
-            tr("{path}: the stock has seasons. In R, make it yearly with simplify(stock).", path=path)
+            tr(
+                "{path}: the stock has seasons. In R, make it yearly with simplify(stock).",
+                path=path,
+            )
         )
 
 
@@ -125,7 +136,9 @@ def _pooled(*by_part: np.ndarray) -> list[np.ndarray]:
 def _observed_catch(stock: RObject) -> np.ndarray:
     """From the catch at age, or else the stated total."""
     numbers, weight, stated = (_slot(stock.attributes[n]) for n in ("catch.n", "catch.wt", "catch"))
-    at_age, total = (np.median(np.nansum(v, axis=(1, 2)), axis=-1) for v in (numbers * weight, stated))
+    at_age, total = (
+        np.median(np.nansum(v, axis=(1, 2)), axis=-1) for v in (numbers * weight, stated)
+    )
     known = np.isfinite(numbers).any(axis=(1, 2, 3)) | np.isfinite(stated).any(axis=(1, 2, 3))
     return np.where(known, np.where(at_age > 0, at_age, total), np.nan)
 

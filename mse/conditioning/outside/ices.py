@@ -65,10 +65,12 @@ class AgeTables:
 
 def from_age_tables(tables: AgeTables) -> Assessment:
     # A last year without a catch was still under way: the projection starts with its numbers.
-    recruited = bool(np.isnan(tables.observed_catch[-1]) and np.isfinite(tables.observed_catch).any())
+    recruited = bool(
+        np.isnan(tables.observed_catch[-1]) and np.isfinite(tables.observed_catch).any()
+    )
     past, notes = slice(len(tables.years) - recruited), tables.notes
     time, yearly = _schedules(tables)
-    schedules = Schedules(**{name: values[past] for name, values in vars(yearly).items()})
+    schedules = yearly[past]
     ssb = tables.ssb_at_age.sum(axis=1) if tables.ssb is None else tables.ssb
     numbers = tables.numbers[past]
     history = History(schedules, numbers, ssb[past], schedules.catch(numbers), "numbers")
@@ -78,7 +80,9 @@ def from_age_tables(tables: AgeTables) -> Assessment:
     curve, columns = _curve(tables, history, benchmark.per_recruit(0, time)[0])
     recruitment = {"curve": curve.kind, "lag": max(tables.ages[0] - 1, 0)} | curve.best()
     starts = _next_numbers(tables, recruited)
-    fecundity = np.median(yearly.fecundity[-1], axis=-1) if recruited else benchmark.fecundity[0, :, 0]
+    fecundity = (
+        np.median(yearly.fecundity[-1], axis=-1) if recruited else benchmark.fecundity[0, :, 0]
+    )
     _note(tables, history, time)
     return Assessment(
         path=tables.path,
@@ -98,6 +102,7 @@ def from_age_tables(tables: AgeTables) -> Assessment:
         uncertainty=_uncertainty(tables, recruited, columns),
         reported=Reported(
             next_ssb=float(np.median(ssb[-1])) if recruited else None,
+            next_f=float(np.median(yearly.f[-1])) if recruited else None,
             mean_f=(mean_f if tables.mean_f is None else tables.mean_f)[past],
         ),
         notes=notes,
@@ -112,7 +117,10 @@ def _note(tables: AgeTables, history: History, time: float) -> None:
     notes, fitted = tables.notes, np.median(history.catch, axis=-1)
     notes.pooled.append(tr("Landings and dead discards: the catch is all that dies."))
     notes.assumed.append(
-        tr("The future has the mean biology and selectivity of the last {count} years.", count=RECENT_YEARS)
+        tr(
+            "The future has the mean biology and selectivity of the last {count} years.",
+            count=RECENT_YEARS,
+        )
     )
     if tables.ages[0] == 0:
         notes.assumed.append(tr("Future recruits of age 0 come from the SSB of the year before."))
@@ -165,7 +173,9 @@ def _next_numbers(tables: AgeTables, recruited: bool) -> np.ndarray:
     return np.vstack([usual, left[:-2], left[-2:].sum(axis=0)])
 
 
-def _curve(tables: AgeTables, history: History, per_recruit: float) -> tuple[curves.Profile, dict[str, np.ndarray]]:
+def _curve(
+    tables: AgeTables, history: History, per_recruit: float
+) -> tuple[curves.Profile, dict[str, np.ndarray]]:
     """The best curve through the median estimates, and draws of it through each iteration's."""
     lag = tables.ages[0]
     ssb, recruits = history.ssb[: max(len(history.ssb) - lag, 0)], history.numbers[lag:, 0]
@@ -182,8 +192,12 @@ def _curve(tables: AgeTables, history: History, per_recruit: float) -> tuple[cur
         )
     best, rng, iterations = fits[0], np.random.default_rng(1), ssb.shape[-1]
     drawn = []
-    for iteration, count in zip(*np.unique(_iteration_of_draws(iterations), return_counts=True), strict=True):
-        own = curves.profile(best.kind, curves.Pairs(ssb[:, iteration], recruits[:, iteration], per_recruit))
+    for iteration, count in zip(
+        *np.unique(_iteration_of_draws(iterations), return_counts=True), strict=True
+    ):
+        own = curves.profile(
+            best.kind, curves.Pairs(ssb[:, iteration], recruits[:, iteration], per_recruit)
+        )
         drawn.append((own if np.isfinite(own.aic) else best).drawn(count, rng))
     tables.notes.assumed.append(
         tr(
@@ -205,10 +219,14 @@ def _uncertainty(tables: AgeTables, recruited: bool, columns: dict[str, np.ndarr
     iterations = tables.numbers.shape[-1]
     if tables.last_factors:
         on_numbers, on_f = tables.last_factors
-        drawn = replace(tables, numbers=tables.numbers[-10:] * on_numbers, fishing=tables.fishing[-1:] * on_f)
+        drawn = replace(
+            tables, numbers=tables.numbers[-10:] * on_numbers, fishing=tables.fishing[-1:] * on_f
+        )
         origin = tr("the covariance of the last year's numbers and F, and the fit of the curve")
         error = tables.ssb_error if recruited else None
-        return Uncertainty(origin, columns, _next_numbers(drawn, recruited), ssb_error=error)
+        return Uncertainty(
+            origin, columns, numbers=_next_numbers(drawn, recruited), ssb_error=error
+        )
     if iterations == 1:
         tables.notes.warnings.append(
             tr(
@@ -219,10 +237,12 @@ def _uncertainty(tables: AgeTables, recruited: bool, columns: dict[str, np.ndarr
         return Uncertainty(tr("the fit of the stock–recruit curve alone"), columns)
     of_draws = _iteration_of_draws(iterations)
     m = tables.natural_mortality[-RECENT_YEARS:].mean(axis=(0, 1))
+    last = tables.ssb_at_age[-1].sum(axis=0)
     return Uncertainty(
         origin=tr("{count} iterations, and the fit of the curve to each", count=iterations),
         columns=columns,
         numbers=_next_numbers(tables, recruited)[:, of_draws],
+        last_ssb=(last / np.median(last))[of_draws],
         mortality=(m / np.median(m))[of_draws] if np.ptp(m) > 0 else None,
     )
 

@@ -53,7 +53,10 @@ class LifeHistory(Spec):
     length_at_capture: Range | None = None
     steepness: Annotated[list[Annotated[float, Field(gt=0.2, le=1)]], _Ends, _Ordered]
     depletion: Annotated[list[Annotated[float, Field(gt=0, le=1)]], _Ends, _Ordered]
-    recruitment_sigma: Annotated[list[Annotated[float, Field(ge=0, le=2)]], _Ends, _Ordered] = [0.6, 0.6]
+    recruitment_sigma: Annotated[list[Annotated[float, Field(ge=0, le=2)]], _Ends, _Ordered] = [
+        0.6,
+        0.6,
+    ]
     weight_exponent: Annotated[float, Field(ge=1, le=5)] = 3.0
     #: The recent yearly catch, which gives the stock its size.
     catch: Range | None = None
@@ -89,10 +92,17 @@ def from_life_history(path: Path) -> Draft:
         procedures={},
         provenance=[
             (word("source"), tr("life history alone")),
-            (word("uncertainty"), tr("{count} draws, even and independent over each range", count=DRAWS)),
+            (
+                word("uncertainty"),
+                tr("{count} draws, even and independent over each range", count=DRAWS),
+            ),
             (word("assumed"), tr("The stock has settled at its depletion, under a steady F.")),
             (word("assumed"), tr("The target is 40% of the unfished SSB, and the limit 20%.")),
-            *((word("assumed"), _default(life, key)) for key in defaults if key not in ("title", "first_year")),
+            *(
+                (word("assumed"), _default(life, key))
+                for key in defaults
+                if key not in ("title", "first_year")
+            ),
         ],
     )
 
@@ -111,14 +121,21 @@ def _frame(life: LifeHistory) -> Document:
     longest = 1.4 * life.l_inf[1]
     width = float(f"{longest / 40:.1g}")
     return {
-        "title": life.title or words("A stock known by its life history", "Una población conocida por su historia de vida"),
+        "title": life.title
+        or words(
+            "A stock known by its life history", "Una población conocida por su historia de vida"
+        ),
         "first_year": life.first_year,
         "relative": life.catch is None,
         "biology": {
             "ages": min(max(ages, 4), limits.AGES // 10),
             "first_age": 1,
             "weight": {"a": 1e-5, "b": life.weight_exponent},
-            "length_bins": {"first": width / 2, "last": round(width * (round(longest / width) + 0.5), 10), "width": width},
+            "length_bins": {
+                "first": width / 2,
+                "last": round(width * (round(longest / width) + 0.5), 10),
+                "width": width,
+            },
         },
         "recruitment": {"unfished_ssb": 1000.0},
         "fleets": {"fishery": {"selectivity": {"shape": "logistic"}, "implementation_sigma": 0.1}},
@@ -164,9 +181,13 @@ def _state(
     if np.isnan(f[0]):
         raise KeyProblem(
             "depletion",
-            tr("no fishing brings the stock so low, as fish spawn before they are caught. Raise it, or lower length_at_capture."),
+            tr(
+                "no fishing brings the stock so low, as fish spawn before they are caught. Raise it, or lower length_at_capture."
+            ),
         )
     state = {"start.f": f}
     if "catch" in values:
-        state["recruitment.unfished_ssb"] = b0 * values["catch"] / fishery.at(np.nan_to_num(f)).catch
+        state["recruitment.unfished_ssb"] = (
+            b0 * values["catch"] / fishery.at(np.nan_to_num(f)).catch
+        )
     return state

@@ -55,7 +55,10 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
         model=model,
         posterior=posterior,
         procedures={},
-        provenance=[(word("source"), stock.program), (word("uncertainty"), stock.uncertainty.origin)],
+        provenance=[
+            (word("source"), stock.program),
+            (word("uncertainty"), stock.uncertainty.origin),
+        ],
         history=history,
         data=data.assign(**{name: index.observed for name, index in indices.items()}),
         assumed={"reference.limit": NOT_IN_FIT},
@@ -113,7 +116,9 @@ def _fleets(stock: Assessment) -> Document:
 
 def start_factor(stock: Assessment) -> float:
     """The first year's fish are not quite the benchmark's. Their number makes up for it."""
-    own = stock.next_numbers * np.exp(-stock.spawning_time * stock.history.schedules.total_mortality[-1, :, 0])
+    own = stock.next_numbers * np.exp(
+        -stock.spawning_time * stock.history.schedules.total_mortality[-1, :, 0]
+    )
     return float(own @ stock.next_fecundity / (own @ stock.benchmark.fecundity[0, :, 0]))
 
 
@@ -127,7 +132,7 @@ def _start(stock: Assessment, history: pd.DataFrame) -> Document:
                 factor=factor,
             )
         )
-    last_f = np.median(stock.history.schedules.fishing[-1].max(axis=1).sum(axis=0))
+    last_f = np.median(stock.history.schedules.f[-1])
     return {
         "numbers": _listed(factor * stock.next_numbers),
         "previous_ssb": None if stock.recruited else _listed(history["ssb"].to_numpy()[-lags:]),
@@ -181,7 +186,7 @@ def _history(stock: Assessment, replayed: Replayed, indices: dict[str, Index]) -
     ages = stock.mean_f_ages
     columns = {
         "ssb": replayed.ssb,
-        "f": s.total_fishing[:, ages].mean(axis=1) if ages else s.fishing.max(axis=2).sum(axis=1),
+        "f": s.total_fishing[:, ages].mean(axis=1) if ages else s.f,
         "catch": replayed.catch,
         "recruits": replayed.numbers[:, 0],
     }
@@ -190,9 +195,13 @@ def _history(stock: Assessment, replayed: Replayed, indices: dict[str, Index]) -
         if index.gear is not None:
             gear = index.gear[..., None] / index.gear[-1].max()
             seen = replayed.numbers * np.exp(-index.timing * s.total_mortality) * gear
-            columns[f"vulnerable_{name}"] = (seen if index.in_numbers else seen * s.weight).sum(axis=1)
+            columns[f"vulnerable_{name}"] = (seen if index.in_numbers else seen * s.weight).sum(
+                axis=1
+            )
     medians = {name: np.median(values, axis=-1) for name, values in columns.items()}
-    return pd.DataFrame({"step": stock.years} | {n: [float(f"{v:.10g}") for v in m] for n, m in medians.items()})
+    return pd.DataFrame(
+        {"step": stock.years} | {n: [float(f"{v:.10g}") for v in m] for n, m in medians.items()}
+    )
 
 
 def _posterior(stock: Assessment, model: Document) -> pd.DataFrame:
@@ -204,8 +213,9 @@ def _posterior(stock: Assessment, model: Document) -> pd.DataFrame:
         numbers = start_factor(stock) * drawn.numbers
         columns |= {f"start.numbers.{age}": values for age, values in enumerate(numbers)}
         size = stock.next_fecundity @ drawn.numbers / (stock.next_fecundity @ stock.next_numbers)
+        last = size if drawn.last_ssb is None else drawn.last_ssb
         for lag, ssb in enumerate(model["start"]["previous_ssb"] or ()):
-            columns[f"start.previous_ssb.{lag}"] = ssb * size
+            columns[f"start.previous_ssb.{lag}"] = ssb * last
         # The catch is known, so a stock that is larger was fished less hard.
-        columns["start.f"] = model["start"]["f"] / size
+        columns["start.f"] = model["start"]["f"] / last
     return varying(columns)

@@ -15,7 +15,9 @@ def _named(label: Document, title: Document, **keys: object) -> Document:
 def scenarios(model: Document) -> Document:
     biology, indices = model["biology"], model["observation"].get("indices") or {}
     if at_age := biology.get("at_age", {}).get("natural_mortality"):
-        higher: Document = {"at_age": {"natural_mortality": [round(HIGHER_MORTALITY * m, 6) for m in at_age]}}
+        higher: Document = {
+            "at_age": {"natural_mortality": [round(HIGHER_MORTALITY * m, 6) for m in at_age]}
+        }
     else:
         higher = {"natural_mortality": round(HIGHER_MORTALITY * biology["natural_mortality"], 6)}
     creep = {"creep": CREEP}
@@ -33,12 +35,18 @@ def scenarios(model: Document) -> Document:
         ),
         "creep": _named(
             words("Catchability creep", "Capturabilidad creciente"),
-            words("The indices' catchability grows 2% a year", "La capturabilidad de los índices crece un 2 % al año"),
+            words(
+                "The indices' catchability grows 2% a year",
+                "La capturabilidad de los índices crece un 2 % al año",
+            ),
             observation=creeping,
         ),
         "overcatch": _named(
             words("Overcatch", "Exceso de captura"),
-            words("Fleets take 20% more than the limit", "Las flotas capturan un 20 % más que el límite"),
+            words(
+                "Fleets take 20% more than the limit",
+                "Las flotas capturan un 20 % más que el límite",
+            ),
             fleets={name: {"overshoot": OVERCATCH} for name in model["fleets"]},
         ),
     }
@@ -50,7 +58,10 @@ def scenarios(model: Document) -> Document:
 
 def higher_mortality(highest: float) -> Document:
     """The trial for an M that is known only as a range."""
-    title = words("Natural mortality is at the top of its range", "La mortalidad natural está en el tope de su rango")
+    title = words(
+        "Natural mortality is at the top of its range",
+        "La mortalidad natural está en el tope de su rango",
+    )
     keys = {"role": "robustness", "biology": {"natural_mortality": highest}}
     return _named(words("Higher M", "M más alta"), title, **keys)
 
@@ -62,7 +73,10 @@ def assessed_rules(error: float) -> Document:
     return {
         "target-f": _named(
             words("Target F", "F objetivo"),
-            words("The catch at the target F, every year", "La captura con la F objetivo, todos los años"),
+            words(
+                "The catch at the target F, every year",
+                "La captura con la F objetivo, todos los años",
+            ),
             estimator=emulated,
             rule={"kind": "constant"},
         ),
@@ -77,7 +91,10 @@ def assessed_rules(error: float) -> Document:
         ),
         "cautious": _named(
             words("Cautious", "Cautelosa"),
-            words("The hockey stick at 70% of the target F", "El palo de hockey al 70 % de la F objetivo"),
+            words(
+                "The hockey stick at 70% of the target F",
+                "El palo de hockey al 70 % de la F objetivo",
+            ),
             estimator=emulated,
             rule={"kind": "hockey-stick", "multiplier": 0.7},
         ),
@@ -100,7 +117,10 @@ def cpue_rules() -> Document:
     return {
         "cpue": _named(
             words("Catch rate", "Tasa de captura"),
-            words("The hockey stick, on catch rates alone", "El palo de hockey, solo con tasas de captura"),
+            words(
+                "The hockey stick, on catch rates alone",
+                "El palo de hockey, solo con tasas de captura",
+            ),
             estimator={"kind": "cpue"},
             rule={"kind": "hockey-stick"},
         )
@@ -112,7 +132,9 @@ def index_rules(index: str, every: int) -> Document:
     return {
         "index-slope": _named(
             words("Index slope", "Pendiente del índice"),
-            words("The catch follows the index's trend", "La captura sigue la tendencia del índice"),
+            words(
+                "The catch follows the index's trend", "La captura sigue la tendencia del índice"
+            ),
             index=index,
             rule={"kind": "index-slope", "years": max(5, 3 * every)},
         ),

@@ -32,7 +32,8 @@ def replay(history: History, spawning_time: float) -> Replayed:
     for year, assessed in enumerate(history.numbers):
         numbers = assessed if history.given == "numbers" else np.vstack([assessed[0], numbers[1:]])
         start = State(numbers, np.ones((1, 1)), recruited=True)
-        population = _stock_in(year, schedules, blank).population(start, count, range(1))
+        stock = _stock_in(schedules[year : year + 1], blank)
+        population = stock.population(start, count, range(1))
         f = np.ones((1, count))
         if history.given == "catch" and history.catch[year].any():
             limit = spread(history.catch[year][None], count)
@@ -61,14 +62,12 @@ def _blank_model(ages: int, spawning_time: float) -> ModelSpec:
     )
 
 
-def _stock_in(year: int, schedules: Schedules, blank: ModelSpec) -> Stock:
+def _stock_in(year: Schedules, blank: ModelSpec) -> Stock:
     """One fleet stands for all: a unit of its F is the year's F at age."""
-    one = Schedules(**{name: values[year : year + 1] for name, values in vars(schedules).items()})
-    catch_weight = one.pooled_catch_weight
     at_age = {
-        "biology.at_age.natural_mortality": one.natural_mortality,
-        "biology.at_age.weight": one.fecundity,
-        "biology.at_age.catch_weight": catch_weight,
-        "fleets.all.selectivity.values": one.total_fishing,
+        "biology.at_age.natural_mortality": year.natural_mortality,
+        "biology.at_age.weight": year.fecundity,
+        "biology.at_age.catch_weight": year.pooled_catch_weight,
+        "fleets.all.selectivity.values": year.total_fishing,
     }
     return age_stock(with_draws(blank, {key: list(values[0]) for key, values in at_age.items()}))

@@ -44,7 +44,12 @@ class _Fit:
     def needed(self, part: str, name: str) -> np.ndarray:
         if not (values := self.get(part, name)).size:
             raise InputError(
-                tr("{path}: {part}${name} is missing. Save the whole result of sam.fit().", path=self.path, part=part, name=name)
+                tr(
+                    "{path}: {part}${name} is missing. Save the whole result of sam.fit().",
+                    path=self.path,
+                    part=part,
+                    name=name,
+                )
             )
         return values
 
@@ -52,7 +57,12 @@ class _Fit:
         if path := find(self.path.parent, file):
             return read_by_age(path)
         raise InputError(
-            tr("{path}: the fit has no data${name}. Put {file} in the same folder.", path=self.path, name=name, file=file)
+            tr(
+                "{path}: the fit has no data${name}. Put {file} in the same folder.",
+                path=self.path,
+                name=name,
+                file=file,
+            )
         )
 
     def table(self, name: str) -> np.ndarray:
@@ -63,7 +73,11 @@ class _Fit:
         values = values if values.size else self.get("data", name)
         if values.ndim == 3:  # by fleet
             values = np.ma.masked_invalid(values).mean(axis=2).filled(np.nan)
-        table = ByAge(self.years[: len(values)], self.ages, values[: len(self.years)]) if values.size else self._beside(file, name)
+        table = (
+            ByAge(self.years[: len(values)], self.ages, values[: len(self.years)])
+            if values.size
+            else self._beside(file, name)
+        )
         values = table.over(self.years, self.ages)
         values[-1] = np.where(np.isnan(values[-1]), values[-2], values[-1])
         return values
@@ -85,7 +99,9 @@ class _Fit:
         ages = range(-1, 0) if (age[own] < 0).all() else self.ages
         inside = own & np.isin(year, self.years) & np.isin(age, ages)
         values = np.full((len(self.years), len(ages)), np.nan)
-        values[year[inside] - self.years[0], age[inside] - ages[0]] = np.exp(self.get("data", "logobs")[inside])
+        values[year[inside] - self.years[0], age[inside] - ages[0]] = np.exp(
+            self.get("data", "logobs")[inside]
+        )
         return ByAge(self.years, ages, values)
 
     def fleets(self, *types: int) -> list[int]:
@@ -151,4 +167,6 @@ def _last_factors(fit: _Fit) -> tuple[np.ndarray, np.ndarray] | None:
     covariance = covariance[: ages + len(log_f), : ages + len(log_f)]
     errors = np.sqrt(np.diag(covariance))[:, None]
     changes = errors * normal_draws(ratio(covariance, errors * errors.T))
-    return np.exp(changes[:ages]), ratio(fit.fishing(log_f + changes[ages:]), fit.fishing(log_f), 1.0)
+    return np.exp(changes[:ages]), ratio(
+        fit.fishing(log_f + changes[ages:]), fit.fishing(log_f), 1.0
+    )

@@ -51,10 +51,14 @@ def read_assessments(paths: list[Path]) -> list[Assessment]:
         if not stocks and indices and len(paths) > 1:
             shared += indices
             continue
-        _require_one(path, [(file, name, each.kind) for file, name, each in stocks or held], bool(stocks))
+        _require_one(
+            path, [(file, name, each.kind) for file, name, each in stocks or held], bool(stocks)
+        )
         found.append((stocks[0][0], stocks[0][2], indices))
     if not found:
-        raise InputError(tr("{path}: it has only indices. Name the stock's file too.", path=paths[0]))
+        raise InputError(
+            tr("{path}: it has only indices. Name the stock's file too.", path=paths[0])
+        )
     return [_read(source, shared) for source in found]
 
 

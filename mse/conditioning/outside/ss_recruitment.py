@@ -11,7 +11,12 @@ from mse.formats.toml import Document
 from mse.messages import tr
 
 _RICKER, _CONSTANT, _FLAT_TOPPED = 2, 4, 6
-_CURVES = {_RICKER: "ricker", 3: "beverton-holt", _CONSTANT: "constant", _FLAT_TOPPED: "beverton-holt"}
+_CURVES = {
+    _RICKER: "ricker",
+    3: "beverton-holt",
+    _CONSTANT: "constant",
+    _FLAT_TOPPED: "beverton-holt",
+}
 
 
 def unfished_recruits(report: Report) -> float:
@@ -81,5 +86,7 @@ def reference(report: Report) -> Document:
     msy, b0 = report.quantity("ssb_msy"), report.quantity("ssb_unfished")
     if not (msy and b0):
         return {"basis": "msy"}
-    proxy = any(math.isclose(msy, report.quantity(n) or 0, rel_tol=1e-4) for n in ("ssb_spr", "ssb_btgt"))
+    proxy = any(
+        math.isclose(msy, report.quantity(n) or 0, rel_tol=1e-4) for n in ("ssb_spr", "ssb_btgt")
+    )
     return {"basis": "depletion", "target": msy / b0} if proxy else {"basis": "msy"}

@@ -77,7 +77,9 @@ def _random_walk(tables: Tables, fleet: int, values: dict[str, np.ndarray]) -> n
         elif int(match[3]) in years and age in spans:
             # A deviation acts on a scale that keeps the parameter within its bounds.
             (low, high), at = spans[age], (years.index(int(match[3])), age)
-            steps[at] = low + (high - low) * expit(logit((steps[at] - low) / (high - low)) + 2 * value)
+            steps[at] = low + (high - low) * expit(
+                logit((steps[at] - low) / (high - low)) + 2 * value
+            )
     unselected = steps <= -999
     logs = np.where(unselected, -np.inf, np.cumsum(np.where(unselected, 0, steps), axis=1))
     return np.exp(logs - logs.max(axis=1, keepdims=True))

@@ -101,7 +101,7 @@ class Tables:
             else:
                 places.append(values - (self._first_row if axis == "yr" else 1))
         shape = [self._sizes[axis] for axis in axes]
-        inside = np.all([(0 <= at) & (at < n) for at, n in zip(places, shape, strict=True)], axis=0)
+        inside = np.all([(at >= 0) & (at < n) for at, n in zip(places, shape, strict=True)], axis=0)
         placed = np.full((*shape, self.ages), np.nan)
         if table.rows:
             placed[tuple(at[inside] for at in places)] = table.at_age[inside]
@@ -193,7 +193,7 @@ class Tables:
         total = np.zeros((self._sizes["yr"], self._sizes["seas"]))
         if canonical(column) in self._series.names:
             year, season = self._series.whole("yr") - self._first_row, self._series.whole("seas")
-            inside = (0 <= year) & (year < len(total))
+            inside = (year >= 0) & (year < len(total))
             values = np.nan_to_num(self._series.numbers(canonical(column)))
             np.add.at(total, (year[inside], season[inside] - 1), values[inside])
         return total

@@ -38,7 +38,9 @@ def uncertainty(tables: Tables, stock: Assessment) -> Uncertainty:
 def _mortality_label(report: Report) -> str | None:
     """The females' M, if it was estimated; that of the oldest, if it has several."""
     pattern = r"natm_.*fem_gp_1"
-    found = [name for name, (_, sd) in report.parameters.items() if re.fullmatch(pattern, name) and sd]
+    found = [
+        name for name, (_, sd) in report.parameters.items() if re.fullmatch(pattern, name) and sd
+    ]
     return found[-1] if found else None
 
 
@@ -53,7 +55,9 @@ def _curve_columns(report: Report, stock: Assessment, draws: Draws) -> Draws:
 
 def _longest_chain(report: Report) -> tuple[Path, Draws] | None:
     folder, chains = report.path.parent, []
-    inner = [path for path in sorted(folder.iterdir()) if path.is_dir() and "mcmc" in path.name.lower()]
+    inner = [
+        path for path in sorted(folder.iterdir()) if path.is_dir() and "mcmc" in path.name.lower()
+    ]
     for place in (folder, *inner, *(path / "sso" for path in inner if (path / "sso").is_dir())):
         derived, parameters = (find(place, f"{n}posteriors.sso") for n in ("derived_", ""))
         if derived and parameters:
@@ -88,7 +92,9 @@ def _from_chain(tables: Tables, stock: Assessment, folder: Path, draws: Draws) -
     numbers = np.repeat(best.numbers, count, axis=-1)
     numbers[:, 0] *= born[:-1]
     numbers[0, 1:] = _first_numbers(report, stock, draws, mortality, ssb[0])[1:]
-    schedules = replace(best.schedules, natural_mortality=best.schedules.natural_mortality * mortality)
+    schedules = replace(
+        best.schedules, natural_mortality=best.schedules.natural_mortality * mortality
+    )
     if (gear := drawn_over_best(tables, draws)) is not None:
         schedules = replace(schedules, fishing=schedules.fishing * gear)
     replayed = replay(History(schedules, numbers, ssb, best.catch, "catch"), stock.spawning_time)
@@ -100,6 +106,7 @@ def _from_chain(tables: Tables, stock: Assessment, folder: Path, draws: Draws) -
         origin=tr("{count} MCMC draws, from {folder}", count=count, folder=folder.name),
         columns=_curve_columns(report, stock, draws),
         numbers=np.vstack([stock.next_numbers[0] * born[-1], replayed.survivors[-1, 1:]]),
+        last_ssb=relative(f"ssb_{end}"),
         mortality=mortality,
         ssb_error=None if following is None else float(following.std()),
         replayed=(ssb, replayed.ssb),
@@ -125,7 +132,9 @@ def _first_numbers(
 def _from_errors(report: Report, stock: Assessment) -> Uncertainty:
     estimates, end = report.quantities | report.parameters, stock.years[-1]
     cohorts = [f"recr_{end + 1 - age - stock.recruited}" for age in range(len(stock.next_numbers))]
-    last = next((f"ssb_{y}" for y in (end + 1, end) if estimates.get(f"ssb_{y}", (0, 0))[1] > 0), "")
+    last = next(
+        (f"ssb_{y}" for y in (end + 1, end) if estimates.get(f"ssb_{y}", (0, 0))[1] > 0), ""
+    )
     shape, m_label = ss_recruitment.shape_label(report), _mortality_label(report)
     wanted = [_B0, last, shape, m_label or "", *cohorts]
     labels = [label for label in wanted if min(estimates.get(label, (0, 0))) > 0]
@@ -152,6 +161,7 @@ def _from_errors(report: Report, stock: Assessment) -> Uncertainty:
         origin=origin,
         columns=_curve_columns(report, stock, draws),
         numbers=numbers,
+        last_ssb=_lognormal(*estimates.get(f"ssb_{end}", estimates[last]), normal[last]),
         mortality=factor.get(m_label or ""),
         ssb_error=estimates[last][1],
     )

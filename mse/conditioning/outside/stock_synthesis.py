@@ -41,20 +41,16 @@ def from_stock_synthesis(path: Path) -> Assessment:
     conditions = _benchmark(tables, cells, notes)
     share = float(conditions.recruits[:, cells.structure.female].sum())
     time = round(conditions.fished_before_spawning, 6)
-    benchmark, recruits = conditions.pooled(report.quantity("spr_msy") or _USUAL_SPR, share)
+    pooled = conditions.pooled(report.quantity("spr_msy") or _USUAL_SPR, share)
     yearly, numbers = cells.pooled(share, time)
-    recruits *= report.quantity("recr_unfished") or ss_recruitment.unfished_recruits(report)
-    b0 = recruits * benchmark.per_recruit(0, time)[0]
+    recruits = report.quantity("recr_unfished") or ss_recruitment.unfished_recruits(report)
+    b0 = recruits * pooled.recruits * pooled.schedules.per_recruit(0, time)[0]
     past, ssb = tables.HISTORY, tables.series("SpawnBio").sum(axis=1)
-    history = History(
-        Schedules(**{name: values[past] for name, values in vars(yearly).items()}),
-        numbers[past],
-        ssb[past, None],
-        tables.by_fleet("dead(B)").sum(axis=(1, 2))[past, None],
-    )
+    catch = tables.by_fleet("dead(B)").sum(axis=(1, 2))
+    history = History(yearly[past], numbers[past], ssb[past, None], catch[past, None])
     s = cells.structure
     recruited = bool(np.all(s.birth_season < s.spawning_season) and numbers[-1, 0, 0] > 0)
-    _note_structure(tables, recruited, notes)
+    _note_structure(tables, recruited, pooled.tilt, notes)
     assessment = Assessment(
         path=path.parent,
         program=f"Stock Synthesis {report.version}",
@@ -63,7 +59,7 @@ def from_stock_synthesis(path: Path) -> Assessment:
         fleets=tables.names,
         spawning_time=time,
         history=history,
-        benchmark=benchmark,
+        benchmark=pooled.schedules,
         next_numbers=_next_numbers(history, numbers[-1, :, 0]),
         next_fecundity=yearly.fecundity[-1 if numbers[-1].any() else -2, :, 0],
         recruited=recruited,
@@ -71,7 +67,7 @@ def from_stock_synthesis(path: Path) -> Assessment:
         reference=ss_recruitment.reference(report),
         indices=_indices(tables, cells, yearly, numbers[..., 0], notes),
         uncertainty=Uncertainty(""),
-        reported=_reported(report, float(ssb[-1])),
+        reported=_reported(report, float(ssb[-1]), float(yearly.f[-1, 0])),
         notes=notes,
     )
     return replace(assessment, uncertainty=ss_uncertainty.uncertainty(tables, assessment))
@@ -83,12 +79,13 @@ def _next_numbers(history: History, reported: np.ndarray) -> np.ndarray:
     return np.r_[reported[0] or history.numbers[-1, 0, 0], left[:-2], left[-2:].sum()]
 
 
-def _reported(report: Report, next_ssb: float) -> Reported:
+def _reported(report: Report, next_ssb: float, next_f: float) -> Reported:
     return Reported(
         b0=report.quantity("ssb_unfished") or report.quantity("ssb_virgin"),
         ssb_msy=report.quantity("ssb_msy"),
         msy=report.quantity("dead_catch_msy"),
         next_ssb=next_ssb or None,
+        next_f=next_f if next_ssb else None,
     )
 
 
@@ -117,7 +114,9 @@ def _checked_fecundity(tables: Tables, cells: Cells, notes: Notes) -> np.ndarray
     for row, year in enumerate(range(tables.years[0] - 3, tables.years[-1] + 2)):
         choices = [fecundity[row], *stated.get(year, []), fecundity[row - 1], fecundity[0]]
         choices += [choice * female_share for choice in choices]
-        right = [abs(np.sum(spawners[row] * each) - ssb[row]) <= _AGREES * ssb[row] for each in choices]
+        right = [
+            abs(np.sum(spawners[row] * each) - ssb[row]) <= _AGREES * ssb[row] for each in choices
+        ]
         if any(right) and not right[0]:
             fecundity[row] = choices[right.index(True)]
             mended.append(year)
@@ -126,7 +125,9 @@ def _checked_fecundity(tables: Tables, cells: Cells, notes: Notes) -> np.ndarray
             tr(
                 "The report's Fecund does not give its own SSB in {years}. It was taken from "
                 "wtatage.ss_new, or from another year, which does.",
-                years=", ".join(map(str, mended)) if len(mended) < 4 else f"{mended[0]}–{mended[-1]}",
+                years=", ".join(map(str, mended))
+                if len(mended) < 4
+                else f"{mended[0]}–{mended[-1]}",
             )
         )
     if not fecundity[tables.BENCHMARK].any():
@@ -238,7 +239,7 @@ def _indices(
     return indices
 
 
-def _note_structure(tables: Tables, recruited: bool, notes: Notes) -> None:
+def _note_structure(tables: Tables, recruited: bool, tilt: float, notes: Notes) -> None:
     s = tables.structure
     if not s.female.all():
         notes.pooled.append(
@@ -253,6 +254,13 @@ def _note_structure(tables: Tables, recruited: bool, notes: Notes) -> None:
             tr(
                 "{count} seasons, into a year with the same survivors, SSB and catch.",
                 count=len(s.durations),
+            )
+        )
+    if abs(tilt) >= 0.01:
+        notes.pooled.append(
+            tr(
+                "To keep MSY where it was, future catch weights are tilted by weight to the power {tilt:.2f}.",
+                tilt=tilt,
             )
         )
     if s.pope:

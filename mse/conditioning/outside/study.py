@@ -41,11 +41,17 @@ def imported(paths: list[Path], weights: list[float] | None, force: bool) -> lis
     assessed = [path for path in paths if not sources.is_life_history(path)]
     if models and assessed:
         raise InputError(tr("Name either assessments or life histories, but not both."))
-    models += [_from_assessment(stock, force) for stock in (sources.read_assessments(assessed) if assessed else ())]
+    models += [
+        _from_assessment(stock, force)
+        for stock in (sources.read_assessments(assessed) if assessed else ())
+    ]
     weights = weights or [1.0] * len(models)
     if len(weights) != len(models) or not all(0 < weight < math.inf for weight in weights):
         raise InputError(
-            tr("--weight: give one number above zero for each of the {count} models, in their order.", count=len(models))
+            tr(
+                "--weight: give one number above zero for each of the {count} models, in their order.",
+                count=len(models),
+            )
         )
     if len(years := {model.spec.first_year for model in models}) > 1:
         raise InputError(
@@ -58,7 +64,12 @@ def imported(paths: list[Path], weights: list[float] | None, force: bool) -> lis
     procedures = _procedures(models)
     named = zip(models, names_of(models), weights, strict=True)
     return [
-        replace(model, draft=_in_study(model.draft, procedures, name, weight, len(models), first=model is models[0]))
+        replace(
+            model,
+            draft=_in_study(
+                model.draft, procedures, name, weight, len(models), first=model is models[0]
+            ),
+        )
         for model, name, weight in named
     ]
 
@@ -71,7 +82,9 @@ def names_of(models: list[Imported]) -> list[str]:
     return keys_for(names, taken=("experiment", "procedures", "results"))
 
 
-def _in_study(draft: Draft, procedures: Document, name: str, weight: float, count: int, first: bool) -> Draft:
+def _in_study(
+    draft: Draft, procedures: Document, name: str, weight: float, count: int, first: bool
+) -> Draft:
     """Each of several models is one weighted scenario, and the first also has the trials."""
     scenarios = dict(draft.model["scenarios"])
     if count > 1:
@@ -92,7 +105,9 @@ def _from_assessment(stock: Assessment, force: bool) -> Imported:
         spec, draft = study.checked(draft_of(stock, replayed), stock.path)
         columns = {str(key): values.to_numpy() for key, values in draft.posterior.items()}
         drawn = assess(with_draws(spec, columns)) if len(draft.posterior) else None
-        found = check(stock, replayed, assess(spec), drawn)
+        f = stock.reported.next_f
+        best = assess(with_draws(spec, {} if f is None else {"start.f": f}))
+        found = check(stock, replayed, best, drawn)
     if not force:
         found.require_close()
     notes = stock.notes

@@ -13,7 +13,9 @@ def replay(check: Check, t: Language) -> Figure:
     figure, panels = style.panels(4, 2, 2.6, title, sharex=True)
     for column, (name, (source, model)) in enumerate(check.series.items()):
         values, gap = panels[column], panels[column + 2]
-        values.plot(check.years, source, "o", color=style.INK, markersize=3, label=t("replay.source"))
+        values.plot(
+            check.years, source, "o", color=style.INK, markersize=3, label=t("replay.source")
+        )
         values.plot(check.years, model, color=style.BLUE, label=t("replay.model"))
         values.set(title=t(f"replay.{name}"), ylim=(0, None))
         differences = gaps(model, source)
