@@ -11,7 +11,7 @@ from mse.errors import InputError
 from mse.formats.ledger import recording
 from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.tables import write_csv
-from mse.messages import current_language, tr, word
+from mse.messages import current_language, tr
 from mse.report.language import language
 
 
@@ -76,7 +76,7 @@ def _import(paths: list[Path], out: Path, weights: list[float], force: bool) -> 
     return study.Conditioned(
         operating_model=folder / files[0],
         experiment=None if alone else out / "experiment.toml",
-        provenance=provenance + [(word("figure"), str(path)) for path in figures],
+        provenance=provenance + [(tr("figure"), str(path)) for path in figures],
         warnings=list(dict.fromkeys(text for model in models for text in model.draft.warnings)),
         checks=[model.check for model in models if model.check],
     )

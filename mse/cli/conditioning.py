@@ -43,7 +43,7 @@ def condition(
         terminal.say(f"{what}: {origin}")
     for check in made.checks:
         terminal.print_rows(
-            ["", word("source"), word("model"), word("gap")],
+            ["", tr("source"), word("model"), tr("gap")],
             [
                 [
                     gap.meaning,

@@ -9,7 +9,7 @@ import pandas as pd
 from mse.conditioning.outside.assessed import Assessment
 from mse.conditioning.outside.replay import Replayed, gaps
 from mse.errors import InputError
-from mse.messages import template, tr
+from mse.messages import figure, template, tr
 from mse.population.model import Assessed
 
 #: A larger gap is refused, unless the user insists.
@@ -64,7 +64,7 @@ class Check:
     def problem(self) -> str:
         """In words, if any gap is past the tolerance."""
         wide = [g for g in self.gaps if not abs(g.size) <= TOLERANCE and g.name not in _ONLY_TOLD]
-        listed = "; ".join(tr("{what}: {gap:+.1%}", what=g.meaning, gap=g.size) for g in wide)
+        listed = "; ".join(f"{g.meaning}: {figure(g.size, '+.1%')}" for g in wide)
         return listed and tr(
             "{source}: the model is more than {tolerance:.0%} from its source ({listed}).",
             source=self.source,

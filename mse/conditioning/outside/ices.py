@@ -20,7 +20,7 @@ from mse.conditioning.outside.assessed import (
 from mse.conditioning.outside.replay import gaps, replay
 from mse.errors import InputError
 from mse.formats.lowestoft import Survey
-from mse.messages import tr
+from mse.messages import figure, tr
 
 #: The future has the mean biology and selectivity of these last years.
 RECENT_YEARS = 3
@@ -204,7 +204,7 @@ def _curve(
             "The stock–recruit curve is {kind}, fitted to {count} years (AIC: {scores}).",
             kind=best.kind,
             count=len(ssb),
-            scores="; ".join(tr("{kind} {aic:.1f}", kind=fit.kind, aic=fit.aic) for fit in fits),
+            scores="; ".join(f"{fit.kind} {figure(fit.aic, '.1f')}" for fit in fits),
         )
     )
     columns = {f"recruitment.{key}": np.concatenate([d[key] for d in drawn]) for key in drawn[0]}

@@ -14,7 +14,7 @@ from mse.conditioning.outside import ready
 from mse.conditioning.outside.assessed import DRAWS
 from mse.formats.schema import KeyProblem, Spec, Text, placing, validate, with_draws
 from mse.formats.toml import Document, builtin, merge, nest, read_toml
-from mse.messages import tr, word
+from mse.messages import tr
 from mse.population.age_structured import age_stock
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Fishery
@@ -48,15 +48,12 @@ class LifeHistory(Spec):
     natural_mortality: Annotated[list[Annotated[float, Field(ge=0.01, le=3)]], _Ends, _Ordered]
     l_inf: Range
     k: Annotated[list[Annotated[float, Field(ge=0.01, le=5)]], _Ends, _Ordered]
-    t0: Annotated[list[Annotated[float, Field(ge=-20, lt=1)]], _Ends, _Ordered] = [0.0, 0.0]
+    t0: Annotated[list[Annotated[float, Field(ge=-20, lt=1)]], _Ends, _Ordered] = Field([0.0, 0.0])
     length_at_maturity: Range
     length_at_capture: Range | None = None
     steepness: Annotated[list[Annotated[float, Field(gt=0.2, le=1)]], _Ends, _Ordered]
     depletion: Annotated[list[Annotated[float, Field(gt=0, le=1)]], _Ends, _Ordered]
-    recruitment_sigma: Annotated[list[Annotated[float, Field(ge=0, le=2)]], _Ends, _Ordered] = [
-        0.6,
-        0.6,
-    ]
+    recruitment_sigma: Annotated[list[Annotated[float, Field(ge=0, le=2)]], _Ends, _Ordered] = Field([0.6, 0.6])
     weight_exponent: Annotated[float, Field(ge=1, le=5)] = 3.0
     #: The recent yearly catch, which gives the stock its size.
     catch: Range | None = None
@@ -91,15 +88,15 @@ def from_life_history(path: Path) -> Draft:
         posterior=posterior,
         procedures={},
         provenance=[
-            (word("source"), tr("life history alone")),
+            (tr("source"), tr("life history alone")),
             (
-                word("uncertainty"),
+                tr("uncertainty"),
                 tr("{count} draws, even and independent over each range", count=DRAWS),
             ),
-            (word("assumed"), tr("The stock has settled at its depletion, under a steady F.")),
-            (word("assumed"), tr("The target is 40% of the unfished SSB, and the limit 20%.")),
+            (tr("assumed"), tr("The stock has settled at its depletion, under a steady F.")),
+            (tr("assumed"), tr("The target is 40% of the unfished SSB, and the limit 20%.")),
             *(
-                (word("assumed"), _default(life, key))
+                (tr("assumed"), _default(life, key))
                 for key in defaults
                 if key not in ("title", "first_year")
             ),
@@ -182,7 +179,8 @@ def _state(
         raise KeyProblem(
             "depletion",
             tr(
-                "no fishing brings the stock so low, as fish spawn before they are caught. Raise it, or lower length_at_capture."
+                "no fishing brings the stock so low, as fish spawn before they are caught. "
+"Raise it, or lower length_at_capture."
             ),
         )
     state = {"start.f": f}

@@ -14,7 +14,7 @@ from mse.formats.schema import validate, with_draws
 from mse.formats.series import is_reserved
 from mse.formats.text import folded, plain
 from mse.formats.toml import Document, builtin, merge
-from mse.messages import tr, word
+from mse.messages import tr
 from mse.population.age_structured import age_stock
 from mse.population.model import assess, build_fleets
 from mse.population.model_spec import ModelSpec
@@ -56,8 +56,8 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
         posterior=posterior,
         procedures={},
         provenance=[
-            (word("source"), stock.program),
-            (word("uncertainty"), stock.uncertainty.origin),
+            (tr("source"), stock.program),
+            (tr("uncertainty"), stock.uncertainty.origin),
         ],
         history=history,
         data=data.assign(**{name: index.observed for name, index in indices.items()}),

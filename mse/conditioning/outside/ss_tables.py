@@ -1,4 +1,4 @@
-"""The tables of a Stock Synthesis report, as arrays by year, season, area or fleet, morph and age."""
+"""A Stock Synthesis report's tables, as arrays by year, season, area or fleet, morph and age."""
 
 from collections.abc import Iterator
 from functools import cached_property

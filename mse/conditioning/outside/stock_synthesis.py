@@ -259,7 +259,8 @@ def _note_structure(tables: Tables, recruited: bool, tilt: float, notes: Notes) 
     if abs(tilt) >= 0.01:
         notes.pooled.append(
             tr(
-                "To keep MSY where it was, future catch weights are tilted by weight to the power {tilt:.2f}.",
+                "To keep MSY where it was, future catch weights are tilted by weight to the "
+"power {tilt:.2f}.",
                 tilt=tilt,
             )
         )

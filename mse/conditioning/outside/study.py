@@ -18,7 +18,7 @@ from mse.errors import InputError
 from mse.formats.compressed import making_sense_of
 from mse.formats.schema import placing, with_draws
 from mse.formats.toml import Document
-from mse.messages import tr, word
+from mse.messages import tr
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
 
@@ -49,7 +49,8 @@ def imported(paths: list[Path], weights: list[float] | None, force: bool) -> lis
     if len(weights) != len(models) or not all(0 < weight < math.inf for weight in weights):
         raise InputError(
             tr(
-                "--weight: give one number above zero for each of the {count} models, in their order.",
+                "--weight: give one number above zero for each of the {count} models, in their "
+"order.",
                 count=len(models),
             )
         )
@@ -111,10 +112,10 @@ def _from_assessment(stock: Assessment, force: bool) -> Imported:
     if not force:
         found.require_close()
     notes = stock.notes
-    told = {"pooled": notes.pooled, "assumed": notes.assumed, "left out": notes.left_out}
+    told = {tr("pooled"): notes.pooled, tr("assumed"): notes.assumed, tr("left out"): notes.left_out}
     draft = replace(
         draft,
-        provenance=draft.provenance + [(word(kind), note) for kind in told for note in told[kind]],
+        provenance=draft.provenance + [(kind, note) for kind in told for note in told[kind]],
         warnings=[*filter(None, [found.problem()]), *notes.warnings, *draft.warnings],
     )
     error = float(np.log(drawn.start_ssb).std()) if drawn else 0.0
@@ -140,6 +141,6 @@ def _procedures(models: list[Imported]) -> Document:
 
 
 def _noise(draft: Draft, index: str) -> float:
-    """How poorly an index tells the stock: its residuals' spread, for its last ten years' values."""
+    """How poorly an index tells the stock: its residuals' spread, over its recent values."""
     residuals = np.log(draft.data[index] / draft.history[f"vulnerable_{index}"])
     return float(residuals.std() / math.sqrt(residuals[-10:].count()))
