@@ -69,7 +69,7 @@ def read_surveys(path: Path) -> list[Survey]:
                 raise cut_short(path)
             years, ages = _span(lines[1], path), _span(lines[3], path)
             ages = ages[:1] if ages[0] < 0 else ages
-            timing = float(np.mean(_numbers(lines[2], path)[2:4]))
+            timing = float(np.mean(_numbers(lines[2], path, 4)[2:4]))
             rows = _block(lines[4:], len(years), len(ages) + 1, path)
             values = np.where(
                 (rows[:, 1:] >= 0) & (rows[:, :1] > 0), rows[:, 1:] / rows[:, :1], np.nan

@@ -20,6 +20,7 @@ _RENAMED = {
     "gender": "sex",
     "birthseason": "birthseas",
     "name": "fleet_name",
+    "sr_r0": "sr_ln(r0)",
     "spawn_bio": "spawnbio",
     "ssb_sprtgt": "ssb_spr",
     "totyield_msy": "dead_catch_msy",

@@ -47,6 +47,15 @@ def test_any_mix_of_seasons_areas_and_sexes_is_pooled_faithfully(tmp_path, seed)
     assert max(abs(model.check["msy"]), abs(model.check["ssb_msy"])) < 0.05
 
 
+def test_recruits_may_settle_at_age_one(tmp_path):
+    truth = Synthesis(areas=2)
+    truth.m[:, 0], truth.gear[..., 0] = 1e-9, 0
+    truth.b0 = outside.R0 * truth.settled(0).ssb
+    truth.write(tmp_path, lambda text: re.sub(r" B \S+", " B 0", text))
+    check = model_of(tmp_path).check
+    assert max(abs(check[name]) for name in ("ssb", "catch", "b0", "msy", "next_ssb")) < 1e-3
+
+
 def test_a_report_that_its_own_equations_do_not_give_is_refused(tmp_path, cli):
     def with_higher_m(text):
         return re.sub(r"(?m)^1 1 1( [\d.]+){9}\r\n\r\n\Z", "1 1 1" + " 0.5" * 9 + "\r\n\r\n", text)

@@ -16,9 +16,9 @@ from mse.formats.text import folded, plain
 from mse.formats.toml import Document, builtin, merge
 from mse.messages import tr
 from mse.population.age_structured import age_stock
-from mse.population.model import assess, build_fleets
+from mse.population.model import build_fleets
 from mse.population.model_spec import ModelSpec
-from mse.population.reference import Fishery, solved_points
+from mse.population.reference import Fishery, Reference, solved_points
 
 #: An index goes on into the future if it has this many values, and one in these last years.
 _FEWEST_VALUES, _STILL_RUN = 4, 5
@@ -38,7 +38,7 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
         "start": _start(stock, history),
     }
     posterior = _posterior(stock, model)
-    model["reference"] = stock.reference | {"limit": _limit(stock, model, posterior)}
+    model["reference"] = _reference(stock, model, posterior)
     assumed = [f"fleets.{name}.implementation_sigma" for name in model["fleets"]]
     model["sources"] = {
         "derived": ["biology", "recruitment", "fleets", "start"],
@@ -141,19 +141,28 @@ def _start(stock: Assessment, history: pd.DataFrame) -> Document:
     }
 
 
-def _limit(stock: Assessment, model: Document, posterior: pd.DataFrame) -> float:
-    """The source has none. It is half the target or, as ICES may have it, the lowest SSB."""
+def _reference(stock: Assessment, model: Document, posterior: pd.DataFrame) -> Document:
+    """The source has no limit. It is half the target or, as ICES may have it, the lowest SSB."""
     trial = builtin(merge(model, {"reference": stock.reference | {"limit": 1e-6}}))
     spec = validate(ModelSpec, trial, stock.path)
-    points = assess(spec).reference
+    points = _points(spec)
+    if not (np.isfinite(points.f_target[0]) and points.b_target[0] > 1e-3 * points.b0[0]):
+        stock.notes.assumed.append(
+            tr("The catch has no maximum, so there is no MSY. The target is 40% of B0.")
+        )
+        return {"basis": "depletion", "target": 0.4, "limit": 0.2}
     limit = points.b_target[0] / 2
     if stock.mean_f_ages:
         limit = min(limit, np.median(stock.history.ssb, axis=-1).min())
     drawn = with_draws(spec, {str(key): values.to_numpy() for key, values in posterior.items()})
-    own = solved_points(Fishery(age_stock(drawn), build_fleets(spec, spec).shares), drawn)
+    own = _points(drawn)
     # It is a share of B0 in every draw, and must lie below each draw's target.
     highest = 0.95 * np.min(own.b_target / own.b0, where=own.b_target > 0, initial=1)
-    return float(f"{min(limit / points.b0[0], highest):.3g}")
+    return stock.reference | {"limit": float(f"{min(limit / points.b0[0], highest):.3g}")}
+
+
+def _points(spec: ModelSpec) -> Reference:
+    return solved_points(Fishery(age_stock(spec), build_fleets(spec, spec).shares), spec)
 
 
 def _running_indices(stock: Assessment) -> dict[str, Index]:

@@ -39,7 +39,9 @@ class Tables:
             "fleet": len(self.names),
             "morph": len(self._morphs),
         }
-        self.ages = numbers.at_age.shape[1]
+        self.ages = (at_age := numbers.at_age).shape[1]
+        #: Recruits may settle only at age 1. They then spend age 0 unseen, and none dies.
+        self._settle_at_one = not at_age[:, 0].any()
         check_size((*self._sizes.values(), self.ages), report.path)
 
     def defined(self, name: str) -> list[str]:
@@ -108,7 +110,15 @@ class Tables:
         return placed
 
     def numbers(self) -> np.ndarray:
-        return np.nan_to_num(self._placed(self._numbers, "yr", "seas", "area", "morph"))
+        numbers = np.nan_to_num(self._placed(self._numbers, "yr", "seas", "area", "morph"))
+        if self._settle_at_one:
+            numbers[:-1, ..., 0] = numbers[1:, :1, ..., 1]
+            numbers[self.VIRGIN, ..., 0] = numbers[self.VIRGIN, :1, ..., 1]
+        return numbers
+
+    def unseen(self, at_age: np.ndarray, value: float = 0.0) -> np.ndarray:
+        """With this value at an age that comes before settlement."""
+        return np.where(self._settle_at_one & (np.arange(self.ages) == 0), value, at_age)
 
     def caught(self) -> np.ndarray:
         table = self._catch.having("type", "dead") if "type" in self._catch.names else self._catch

@@ -31,6 +31,7 @@ _NUMBERS, _BIOMASS, _SPAWNING = 0, 1, 30
 _RECENT_YEARS, _USUAL_SPR = 3, 0.4
 #: SSB from numbers and fecundity, each printed with six digits, agrees this well when it is right.
 _AGREES = 1e-3
+_LEAST_M = 1e-4
 
 
 def from_stock_synthesis(path: Path) -> Assessment:
@@ -100,7 +101,7 @@ def _cells(tables: Tables, notes: Notes) -> Cells:
     # The report has the weight of all that the gear meets, and those that die may weigh more.
     scale = ratio(tables.by_fleet("dead(B)"), (caught * weight).sum(axis=(3, 4)), 1.0)
     weight = weight * np.where(_discarding(tables), scale, 1.0)[..., None, None]
-    parts = (tables.numbers(), tables.mortality(), caught, weight, tables.weight())
+    parts = (tables.numbers(), tables.unseen(tables.mortality(), _LEAST_M), caught, weight, tables.weight())
     cells = Cells(tables.structure, *parts, tables.fecundity())
     return replace(cells, fecundity=_checked_fecundity(tables, cells, notes))
 
@@ -159,7 +160,8 @@ def _benchmark(tables: Tables, cells: Cells, notes: Notes) -> Benchmark:
     selectivity, weight = tables.gear("Asel2")[row], tables.gear("bodywt")[row]
     dead, dead_weight = tables.forecast_gear("dead_nums"), tables.forecast_gear("dead*wt")
     discards = _discarding(tables)[:, None, None] & np.isfinite(dead + dead_weight)
-    fishing = np.where(discards, dead, selectivity) * _relative_f(tables, notes)[..., None, None]
+    selectivity = tables.unseen(np.where(discards, dead, selectivity))
+    fishing = selectivity * _relative_f(tables, notes)[..., None, None]
     return Benchmark(
         structure=s,
         recruits=_recruit_shares(tables, cells),
@@ -208,9 +210,13 @@ def _recruit_shares(tables: Tables, cells: Cells) -> np.ndarray:
 def _indices(
     tables: Tables, cells: Cells, yearly: Schedules, numbers: np.ndarray, notes: Notes
 ) -> list[Index]:
-    table = tables.report.optional("INDEX_2", "fleet", "yr", "obs", "use")
+    table = tables.report.optional("INDEX_2", "fleet", "yr", "obs", "use", labelled=True)
     if table is None:
+        notes.left_out.append(tr("Any indices, since the report has no section INDEX_2."))
         return []
+    # Early versions of 3.24 join each fleet's name to its number.
+    table = replace(table, rows=[[row[0].split("_")[0], *row[1:]] for row in table.rows])
+    table = table.where(table.numbers("fleet") > 0)
     years, s, units = tables.years, cells.structure, tables.survey_units()
     year = table.numbers("yr")
     used = (table.numbers("use") > 0) & (table.numbers("obs") > 0)

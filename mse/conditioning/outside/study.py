@@ -106,6 +106,8 @@ def _from_assessment(stock: Assessment, force: bool) -> Imported:
         spec, draft = study.checked(draft_of(stock, replayed), stock.path)
         columns = {str(key): values.to_numpy() for key, values in draft.posterior.items()}
         drawn = assess(with_draws(spec, columns)) if len(draft.posterior) else None
+        if spec.reference.basis != stock.reference["basis"]:
+            stock = replace(stock, reported=replace(stock.reported, ssb_msy=None, msy=None))
         f = stock.reported.next_f
         best = assess(with_draws(spec, {} if f is None else {"start.f": f}))
         found = check(stock, replayed, best, drawn)
