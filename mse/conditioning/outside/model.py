@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse.conditioning.draft import NOT_IN_FIT, Draft, note, varying
 from mse.conditioning.outside import ready
-from mse.conditioning.outside.assessed import Assessment, Index, ratio
+from mse.conditioning.outside.assessed import Assessment, Index, Schedules, ratio
 from mse.conditioning.outside.replay import Replayed
 from mse.formats.schema import validate, with_draws
 from mse.formats.series import is_reserved
@@ -34,7 +34,7 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
         "biology": _biology(stock),
         "recruitment": stock.recruitment,
         "fleets": _fleets(stock),
-        "observation": {"indices": {name: _design(each) for name, each in indices.items()} or None},
+        "observation": {"indices": {name: _design(each, stock) for name, each in indices.items()} or None},
         "start": _start(stock, history),
     }
     posterior = _posterior(stock, model)
@@ -82,9 +82,17 @@ def keys_for(names: Iterable[str], taken: Iterable[str] = ("index", "indice")) -
     return keys
 
 
+def _weight(benchmark: Schedules) -> np.ndarray:
+    """The model's SSB is weight times a maturity of at most 1, so eggs may stand for weight."""
+    return np.maximum(benchmark.weight, benchmark.fecundity)
+
+
 def _biology(stock: Assessment) -> Document:
-    b = stock.benchmark
-    weight = np.maximum(b.weight, b.fecundity)
+    b, weight = stock.benchmark, _weight(stock.benchmark)
+    if not 0.1 < b.fecundity.max() / b.weight.max() < 2:
+        stock.notes.warnings.append(
+            tr("SSB is in the source's own unit, such as eggs, though reports label it as catch is.")
+        )
     return {
         "ages": len(stock.next_numbers),
         "first_age": stock.first_age or None,
@@ -179,12 +187,20 @@ def _running_indices(stock: Assessment) -> dict[str, Index]:
     return dict(zip(keys_for(index.name for index in running), running, strict=True))
 
 
-def _design(index: Index) -> Document:
+def _gear(index: Index, stock: Assessment) -> tuple[np.ndarray, float]:
+    """Its selectivity on the model's weights, with a top of 1, and what it was divided by."""
+    assert index.gear is not None
+    b = stock.benchmark
+    gear = index.gear[-1] * (1 if index.in_numbers else ratio(b.weight, _weight(b)).ravel())
+    return gear / gear.max(), float(gear.max())
+
+
+def _design(index: Index, stock: Assessment) -> Document:
     """Its catchability and error are left to be worked out from its residuals."""
     gaps = np.diff(np.flatnonzero(np.isfinite(index.observed)))
     design: Document = {"every": int(np.median(gaps[-10:]))}
     if index.gear is not None:
-        values = _listed(index.gear[-1] / index.gear[-1].max())
+        values = _listed(_gear(index, stock)[0])
         design |= {"timing": round(index.timing, 4), "in_numbers": index.in_numbers or None}
         design["selectivity"] = {"shape": "at-age", "values": values}
     return design
@@ -202,7 +218,7 @@ def _history(stock: Assessment, replayed: Replayed, indices: dict[str, Index]) -
     for name, index in indices.items():
         columns[f"vulnerable_{name}"] = replayed.ssb
         if index.gear is not None:
-            gear = index.gear[..., None] / index.gear[-1].max()
+            gear = index.gear[..., None] / _gear(index, stock)[1]
             seen = replayed.numbers * np.exp(-index.timing * s.total_mortality) * gear
             columns[f"vulnerable_{name}"] = (seen if index.in_numbers else seen * s.weight).sum(
                 axis=1
