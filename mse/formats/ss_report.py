@@ -111,7 +111,7 @@ class Report:
                 return None
         else:
             return None
-        rows = []
+        rows: list[list[str]] = []
         for words in lines:
             if words and words[0].startswith("#"):
                 continue

@@ -36,13 +36,22 @@ def from_flstock(stock: RObject, indices: list[RObject], path: Path) -> AgeTable
         )
     if not span.get("plusgroup", np.nan) >= 0:
         notes.assumed.append(tr("The last age is a plus group, though the stock names none."))
+    years = range(first_year, first_year + len(n))[kept]
+    n, f, m, weight, catch_weight, maturity, f_before, m_before = (each[kept] for each in pooled)
     return AgeTables(
         path,
         "FLStock",
-        range(first_year, first_year + len(n))[kept],
+        years,
         range(first_age, first_age + n.shape[1]),
         (int(span["minfbar"]), int(span["maxfbar"])),
-        *(values[kept] for values in pooled),
+        numbers=n,
+        fishing=f,
+        natural_mortality=m,
+        weight=weight,
+        catch_weight=catch_weight,
+        maturity=maturity,
+        f_before=f_before,
+        m_before=m_before,
         observed_catch=_observed_catch(stock)[kept],
         surveys=[survey for each in indices for survey in _surveys(each)],
         notes=notes,
@@ -91,7 +100,7 @@ def _range(found: RObject) -> dict[str, float]:
 
 def _assessed_years(slots: dict[str, np.ndarray], path: Path) -> slice:
     """Years that are empty at either end are room for a forecast. None may be in between."""
-    whole = {name: (values >= 0).all(axis=(1, 2, 3)) for name, values in slots.items()}
+    whole = {name: values.min(axis=(1, 2, 3)) >= 0 for name, values in slots.items()}
     assessed = np.flatnonzero(whole["stock.n"] & whole["harvest"])
     kept = slice(assessed[0], assessed[-1] + 1) if assessed.size else slice(None)
     for name, known in whole.items():
@@ -108,7 +117,7 @@ def _assessed_years(slots: dict[str, np.ndarray], path: Path) -> slice:
 
 
 def _pooled(*by_part: np.ndarray) -> list[np.ndarray]:
-    """In the order of `AgeTables`. The pool has the same survivors, SSB and catch as its parts."""
+    """The pool has the same survivors, SSB and catch as its parts."""
     n, f, m, weight, catch_weight, maturity, f_before, m_before = by_part
     if n.shape[_PARTS] == 1:
         return [values[:, :, 0] for values in by_part]

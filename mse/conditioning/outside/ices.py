@@ -108,7 +108,7 @@ def from_age_tables(tables: AgeTables) -> Assessment:
         notes=notes,
         observed_catch=tables.observed_catch[past],
         # Recruits of a year under way are often assumed, so they get what was expected of them.
-        deviation=round(curve.last_deviation * recruitment["autocorrelation"] ** recruited, 4),
+        deviation=round(curve.last_deviation * curve.best()["autocorrelation"] ** recruited, 4),
         mean_f_ages=slice(low, high + 1),
     )
 

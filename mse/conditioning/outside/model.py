@@ -28,7 +28,7 @@ _IMPLEMENTATION_SIGMA = 0.1
 def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
     indices = _running_indices(stock)
     history = _history(stock, replayed, indices)
-    model = {
+    model: Document = {
         "title": stock.path.resolve().name,
         "first_year": stock.years.stop,
         "biology": _biology(stock),
@@ -109,6 +109,14 @@ def _biology(stock: Assessment) -> Document:
 def _fleets(stock: Assessment) -> Document:
     fishing = stock.benchmark.fishing[0, ..., 0]
     peaks, fished = fishing.max(axis=1), stock.history.schedules.fishing.any(axis=(0, 2, 3))
+    if stock.mean_f_ages:
+        stock.notes.warnings.append(
+            tr(
+                "The history's F is the mean over the source's ages. The projection's F and F at "
+                "MSY are the highest at age, which is {factor:.3f} times that mean.",
+                factor=peaks.sum() / fishing[:, stock.mean_f_ages].sum(axis=0).mean(),
+            )
+        )
     for name in np.array(stock.fleets)[fished & (peaks == 0)]:
         stock.notes.left_out.append(tr("The fleet {name}, which has stopped fishing.", name=name))
     return {

@@ -113,7 +113,6 @@ def from_sam(found: RObject, path: Path) -> AgeTables:
     m, weight, catch_weight, maturity, f_before, m_before = map(fit.table, _TABLES)
     catch_weight = np.where(np.isfinite(catch_weight), catch_weight, weight)
     fishing = fit.fishing(fit.needed("pl", "logF")).T
-    by_age = (np.exp(fit.log_n), fishing, m, weight, catch_weight, maturity, f_before, m_before)
     low, high = fit.needed("conf", "fbarRange").astype(int).tolist()
     ssb, mean_f = np.exp(fit.reported("logssb")), np.exp(fit.reported("logfbar"))
     if len(fit.fleets(_CATCH)) > 1:
@@ -124,7 +123,14 @@ def from_sam(found: RObject, path: Path) -> AgeTables:
         fit.years,
         fit.ages,
         (low, high),
-        *(values[..., None] for values in by_age),
+        numbers=np.exp(fit.log_n)[..., None],
+        fishing=fishing[..., None],
+        natural_mortality=m[..., None],
+        weight=weight[..., None],
+        catch_weight=catch_weight[..., None],
+        maturity=maturity[..., None],
+        f_before=f_before[..., None],
+        m_before=m_before[..., None],
         observed_catch=_observed_catch(fit, catch_weight),
         surveys=_surveys(fit),
         notes=notes,

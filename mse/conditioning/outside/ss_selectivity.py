@@ -16,7 +16,7 @@ def survey_gear(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
     """Every fleet's selectivity and weight at age. Where the report has neither, they are the
     selectivity at the age and at its mean length, and the first fleet's weights."""
     selectivity, weight = tables.gear("Asel2"), tables.gear("bodywt")
-    for fleet in np.flatnonzero(~selectivity.any(axis=(0, 1, 3, 4))):
+    for fleet in np.flatnonzero(~selectivity.any(axis=(0, 1, 3, 4))).tolist():
         # These rows are by sex, though their column says morph.
         by_age = tables.gear("Asel")[:, :1, fleet, tables.of_morphs("sex") - 1]
         selectivity[:, :, fleet] = by_age * _at_mean_length(tables, fleet)

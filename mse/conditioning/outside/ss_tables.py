@@ -79,7 +79,7 @@ class Tables:
         durations = np.array(self.defined("season_durations"), dtype=float)
         season = int(spawning[0]) - 1
         # Before spawning's time within the season was printed, only its month was.
-        month = float((self.defined("spawn_month") or [1])[0])
+        month = float((self.defined("spawn_month") or ["1"])[0])
         from_month = ((month - 1) / 12 - durations[:season].sum()) / durations[season]
         timing = float((self.defined("spawn_timing") or [np.clip(from_month, 0, 1)])[0])
         return Structure(
