@@ -84,10 +84,10 @@ def hake() -> None:
         "An example, and not advice. Conditioned on a run of the 2015 assessment of Pacific hake "
         "by the Joint Technical Committee of Canada and the United States, from before its review "
         "(pacific-hake/hake-assessment, MIT licence). SSB counts both sexes: the "
-"published one is half.",
+        "published one is half.",
         "Un ejemplo, y no una recomendación. Condicionado a una corrida de la evaluación de 2015 "
         "de la merluza del Pacífico, del Comité Técnico Conjunto de Canadá y Estados Unidos, "
-"anterior "
+        "anterior "
         "a su revisión (pacific-hake/hake-assessment, licencia MIT). La biomasa desovante cuenta "
         "ambos sexos: la publicada es la mitad.",
     )

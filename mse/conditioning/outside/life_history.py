@@ -53,7 +53,9 @@ class LifeHistory(Spec):
     length_at_capture: Range | None = None
     steepness: Annotated[list[Annotated[float, Field(gt=0.2, le=1)]], _Ends, _Ordered]
     depletion: Annotated[list[Annotated[float, Field(gt=0, le=1)]], _Ends, _Ordered]
-    recruitment_sigma: Annotated[list[Annotated[float, Field(ge=0, le=2)]], _Ends, _Ordered] = Field([0.6, 0.6])
+    recruitment_sigma: Annotated[list[Annotated[float, Field(ge=0, le=2)]], _Ends, _Ordered] = (
+        Field([0.6, 0.6])
+    )
     weight_exponent: Annotated[float, Field(ge=1, le=5)] = 3.0
     #: The recent yearly catch, which gives the stock its size.
     catch: Range | None = None
@@ -180,7 +182,7 @@ def _state(
             "depletion",
             tr(
                 "no fishing brings the stock so low, as fish spawn before they are caught. "
-"Raise it, or lower length_at_capture."
+                "Raise it, or lower length_at_capture."
             ),
         )
     state = {"start.f": f}

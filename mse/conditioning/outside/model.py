@@ -34,7 +34,9 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
         "biology": _biology(stock),
         "recruitment": stock.recruitment,
         "fleets": _fleets(stock),
-        "observation": {"indices": {name: _design(each, stock) for name, each in indices.items()} or None},
+        "observation": {
+            "indices": {name: _design(each, stock) for name, each in indices.items()} or None
+        },
         "start": _start(stock, history),
     }
     posterior = _posterior(stock, model)
@@ -91,7 +93,9 @@ def _biology(stock: Assessment) -> Document:
     b, weight = stock.benchmark, _weight(stock.benchmark)
     if not 0.1 < b.fecundity.max() / b.weight.max() < 2:
         stock.notes.warnings.append(
-            tr("SSB is in the source's own unit, such as eggs, though reports label it as catch is.")
+            tr(
+                "SSB is in the source's own unit, such as eggs, though reports label it as catch is."
+            )
         )
     return {
         "ages": len(stock.next_numbers),

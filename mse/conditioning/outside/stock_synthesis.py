@@ -101,7 +101,13 @@ def _cells(tables: Tables, notes: Notes) -> Cells:
     # The report has the weight of all that the gear meets, and those that die may weigh more.
     scale = ratio(tables.by_fleet("dead(B)"), (caught * weight).sum(axis=(3, 4)), 1.0)
     weight = weight * np.where(_discarding(tables), scale, 1.0)[..., None, None]
-    parts = (tables.numbers(), tables.unseen(tables.mortality(), _LEAST_M), caught, weight, tables.weight())
+    parts = (
+        tables.numbers(),
+        tables.unseen(tables.mortality(), _LEAST_M),
+        caught,
+        weight,
+        tables.weight(),
+    )
     cells = Cells(tables.structure, *parts, tables.fecundity())
     return replace(cells, fecundity=_checked_fecundity(tables, cells, notes))
 
@@ -266,7 +272,7 @@ def _note_structure(tables: Tables, recruited: bool, tilt: float, notes: Notes) 
         notes.pooled.append(
             tr(
                 "To keep MSY where it was, future catch weights are tilted by weight to the "
-"power {tilt:.2f}.",
+                "power {tilt:.2f}.",
                 tilt=tilt,
             )
         )

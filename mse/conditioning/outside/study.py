@@ -50,7 +50,7 @@ def imported(paths: list[Path], weights: list[float] | None, force: bool) -> lis
         raise InputError(
             tr(
                 "--weight: give one number above zero for each of the {count} models, in their "
-"order.",
+                "order.",
                 count=len(models),
             )
         )
@@ -114,7 +114,11 @@ def _from_assessment(stock: Assessment, force: bool) -> Imported:
     if not force:
         found.require_close()
     notes = stock.notes
-    told = {tr("pooled"): notes.pooled, tr("assumed"): notes.assumed, tr("left out"): notes.left_out}
+    told = {
+        tr("pooled"): notes.pooled,
+        tr("assumed"): notes.assumed,
+        tr("left out"): notes.left_out,
+    }
     draft = replace(
         draft,
         provenance=draft.provenance + [(kind, note) for kind in told for note in told[kind]],
