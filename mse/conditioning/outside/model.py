@@ -94,7 +94,8 @@ def _biology(stock: Assessment) -> Document:
     if not 0.1 < b.fecundity.max() / b.weight.max() < 2:
         stock.notes.warnings.append(
             tr(
-                "SSB is in the source's own unit, such as eggs, though reports label it as catch is."
+                "SSB is in the source's own unit, such as eggs, though reports label it as "
+                "catch is."
             )
         )
     return {
