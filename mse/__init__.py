@@ -14,7 +14,8 @@ from mse.version import __version__
 if TYPE_CHECKING:
     from mse import plot
     from mse.api.advising import advise
-    from mse.api.assessing import condition, cpue, fit
+    from mse.api.assessing import cpue, fit
+    from mse.api.conditioning import condition
     from mse.api.extending import (
         Estimate,
         Estimator,
@@ -41,7 +42,8 @@ if TYPE_CHECKING:
 
 #: Where each public name lives. Importing it late keeps `mse --help` quick.
 _HOMES = {
-    "api.assessing": ("condition", "cpue", "fit"),
+    "api.assessing": ("cpue", "fit"),
+    "api.conditioning": ("condition",),
     "api.extending": (
         "Estimate",
         "Estimator",

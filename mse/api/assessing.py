@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from mse.assessment.fit import Fit, check_names, load_fit, save_fit
-from mse.conditioning import study as conditioning
 from mse.errors import InputError
 from mse.formats.ledger import recording
 from mse.formats.output import Destination, refuse_overwrite
@@ -126,21 +125,3 @@ def cpue(
 
 def diagnostics_folder(out: Path) -> Path:
     return out.with_name(f"{out.stem}-diagnostics")
-
-
-def condition(
-    source: Fit | str | Path,
-    out: str | Path,
-    *,
-    steps_per_year: int | None = None,
-    first_year: int | None = None,
-    force: bool = False,
-) -> conditioning.Conditioned:
-    """Write an operating model and its posterior from a fit, a fit's folder or ADMB's output.
-
-    `out` is a folder, which also gets procedures and an experiment, or the model's .toml file.
-    """
-    calendar = conditioning.calendar(steps_per_year, first_year)
-    return conditioning.condition(
-        source if isinstance(source, Fit) else Path(source), Path(out), calendar, force
-    )

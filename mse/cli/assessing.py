@@ -276,38 +276,3 @@ def cpue(
         terminal.say(
             tr("The index is in {out}, and its diagnostics in a folder beside it.", out=out)
         )
-
-
-def condition(
-    source: Annotated[Path, typer.Argument(help="A folder of `mse fit`, or of ADMB's output.")],
-    out: Annotated[
-        Path, o.option("A folder for a study that is ready to run, or the model's .toml file.")
-    ],
-    steps_per_year: o.StepsPerYear = None,
-    first_year: o.FirstYear = None,
-    lang: o.Lang = None,
-    force: Annotated[
-        bool, o.option("Accept an unconverged fit, and replace what is in the output.", "--force")
-    ] = False,
-) -> None:
-    """Make an operating model, with its posterior, from a fit."""
-    made = mse.condition(
-        source, out, steps_per_year=steps_per_year, first_year=first_year, force=force
-    )
-    for what, origin in made.provenance:
-        terminal.say(f"{what}: {origin}")
-    terminal.warn(made.warnings)
-    terminal.say(
-        tr(
-            "\nWrote {operating_model}. Check its assumed values.",
-            operating_model=made.operating_model,
-        )
-    )
-    if made.experiment:
-        terminal.say(
-            tr(
-                'Then: mse run "{experiment}" --out "{results}"',
-                experiment=made.experiment,
-                results=out / "results",
-            )
-        )

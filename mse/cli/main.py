@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli import assessing, managing, monitoring, studies, usage
+from mse.cli import assessing, conditioning, managing, monitoring, studies, usage
 from mse.errors import InputError, StudyWarning, os_reason
 from mse.formats.ledger import recording
 from mse.messages import tr
@@ -51,7 +51,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "advise": managing.advise,
     "monitor": monitoring.monitor,
     "calibrate": managing.calibrate,
-    "condition": assessing.condition,
+    "condition": conditioning.condition,
     "cpue": assessing.cpue,
 }
 for _name, _command in _COMMANDS.items():

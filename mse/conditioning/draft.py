@@ -47,30 +47,30 @@ def assumed_regimes() -> tuple[str, str]:
     )
 
 
-def _words(en: str, es: str) -> Document:
+def words(en: str, es: str) -> Document:
     return {"en": en, "es": es}
 
 
 #: Each rule's label and title.
 _RULES = {
     "ramp": (
-        _words("Ramp", "Rampa"),
-        _words(
+        words("Ramp", "Rampa"),
+        words(
             "The target F, cut in proportion when the stock is below its target",
             "La F objetivo, reducida en proporción si la biomasa está bajo su objetivo",
         ),
     ),
     "linear": (
-        _words("Linear", "Lineal"),
-        _words("F rises and falls with the stock", "La F sube y baja con la biomasa"),
+        words("Linear", "Lineal"),
+        words("F rises and falls with the stock", "La F sube y baja con la biomasa"),
     ),
     "constant": (
-        _words("Constant F", "F constante"),
-        _words("The target F every year", "La F objetivo todos los años"),
+        words("Constant F", "F constante"),
+        words("The target F every year", "La F objetivo todos los años"),
     ),
     "hockey-stick": (
-        _words("Hockey stick", "Palo de hockey"),
-        _words(
+        words("Hockey stick", "Palo de hockey"),
+        words(
             "From no fishing at the limit to the target F at the target",
             "De no pescar en el límite a la F objetivo en el objetivo",
         ),
@@ -89,16 +89,16 @@ def four_rules(estimator: Document) -> Document:
 def productivity_scenarios(low: float, high: float, table: str = "recruitment") -> Document:
     def changed(factor: float, label: Document) -> Document:
         shown = f"{factor:.2f}"
-        title = _words(f"Productivity × {shown}", f"Productividad × {shown.replace('.', ',')}")
+        title = words(f"Productivity × {shown}", f"Productividad × {shown.replace('.', ',')}")
         return {"label": label, "title": title, table: {"productivity": round(float(factor), 3)}}
 
     return {
         "base": {
-            "label": _words("Base", "Base"),
-            "title": _words("As assessed", "Según la evaluación"),
+            "label": words("Base", "Base"),
+            "title": words("As assessed", "Según la evaluación"),
         },
-        "low": changed(low, _words("Low productivity", "Productividad baja")),
-        "high": changed(high, _words("High productivity", "Productividad alta")),
+        "low": changed(low, words("Low productivity", "Productividad baja")),
+        "high": changed(high, words("High productivity", "Productividad alta")),
     }
 
 

@@ -1,6 +1,6 @@
 """A conditioned operating model, checked and written as a study that is ready to run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import pandas as pd
 from mse.assessment.fit import FILE_NAME, Fit, load_fit
 from mse.conditioning import admb_folder, catch_at_age, integrated, lbpa, production
 from mse.conditioning.draft import HELD, NOT_IN_FIT, Draft
+from mse.conditioning.outside.check import Check
 from mse.errors import InputError
 from mse.formats.ledger import recording
 from mse.formats.output import Destination, refuse_overwrite
@@ -38,6 +39,8 @@ class Conditioned:
     experiment: Path | None
     provenance: list[tuple[str, str]]
     warnings: list[str]
+    #: How far each imported model is from its source.
+    checks: list[Check] = field(default_factory=list)
 
 
 def calendar(steps_per_year: int | None, first_year: int | None) -> Document:
@@ -181,17 +184,17 @@ def condition(source: Fit | Path, out: Path, calendar: Document, force: bool) ->
     with Destination(path.parent, ledger, force).staging() as folder:
         write_model(draft, folder / path.name)
         if not alone:
-            _write_study(spec, draft, folder / path.name)
+            write_study(spec, draft, folder, [path.name])
     return Conditioned(
         path, None if alone else out / "experiment.toml", draft.provenance, draft.warnings
     )
 
 
-def _write_study(spec: ModelSpec, draft: Draft, model: Path) -> None:
+def write_study(spec: ModelSpec, draft: Draft, folder: Path, models: list[str]) -> None:
     years = 20 if spec.steps_per_year == 1 else 10
     experiment = {
         "title": spec.title,
-        "operating_models": [model.name],
+        "operating_models": models,
         "procedures": ["procedures.toml"],
         "years": years,
         "replicates": 500,
@@ -201,8 +204,8 @@ def _write_study(spec: ModelSpec, draft: Draft, model: Path) -> None:
         "choice": {"maximise": "catch_ratio" if spec.relative else "catch"},
     }
     heading = tr("Rules to start from. The estimator's settings are assumed.")
-    write_toml(model.with_name("procedures.toml"), draft.procedures, heading)
-    write_toml(model.with_name("experiment.toml"), experiment)
+    write_toml(folder / "procedures.toml", draft.procedures, heading)
+    write_toml(folder / "experiment.toml", experiment)
 
 
 def _dated(table: pd.DataFrame, draft: Draft) -> pd.DataFrame:
