@@ -35,6 +35,8 @@ if TYPE_CHECKING:
         verdict,
         write_report,
     )
+    from mse.api.searching import search
+    from mse.api.serving import serve_workshop
     from mse.simulation.result import open_result
     from mse.study.catalogue import list_studies, new_study
 
@@ -62,14 +64,16 @@ _HOMES = {
         "verdict",
         "write_report",
     ),
+    "api.searching": ("search",),
+    "api.serving": ("serve_workshop",),
     "simulation.result": ("open_result",),
     "study.catalogue": ("list_studies", "new_study"),
 }
 __all__ = [
     "Estimate", "Estimator", "InputError", "Observations", "Rule", "__version__", "advise",
     "calibrate", "check", "condition", "cpue", "estimator", "fit", "indicator", "indicators",
-    "list_studies", "new_study", "open_result", "plot", "rank", "rule", "run", "scores", "tune",
-    "value_of_information", "verdict", "write_report",
+    "list_studies", "new_study", "open_result", "plot", "rank", "rule", "run", "scores", "search",
+    "serve_workshop", "tune", "value_of_information", "verdict", "write_report",
 ]  # fmt: skip
 
 

@@ -6,6 +6,8 @@ FLEETS = 100
 STEPS = 20_000
 CELLS = 20_000
 REPLICATES = 10_000_000
+#: Of one search.
+CANDIDATES = 100_000
 #: Posterior draws times ages times length bins: the largest array that a posterior needs.
 POSTERIOR_VALUES = 200_000_000
 #: Parameters of a fitted model, whose Hessian is dense.

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli import assessing, managing, studies, usage
+from mse.cli import assessing, managing, searching, studies, usage
 from mse.errors import InputError, StudyWarning, os_reason
 from mse.formats.ledger import recording
 from mse.messages import tr
@@ -48,6 +48,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "new": studies.new,
     "check": studies.check,
     "tune": managing.tune,
+    "search": searching.search,
+    "workshop": searching.workshop,
     "advise": managing.advise,
     "calibrate": managing.calibrate,
     "condition": assessing.condition,

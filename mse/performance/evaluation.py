@@ -1,5 +1,6 @@
 """A result with its study's settings: its windows, stocks, indicators and scores."""
 
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 
@@ -68,6 +69,14 @@ class Evaluation:
         self._windows: dict[Span, Window] = {}
         if (problem := self.lacks(self.settings.reference)) is not None:
             raise InputError(problem)
+
+    def of_the_like(self, names: list[str]) -> "Evaluation":
+        """Of procedures like its first, which the result lacks. Its windows must `adopt` them."""
+        other, stated = copy(self), self.experiment["procedures"][self.procedures[0]]
+        other.experiment = self.experiment | {"procedures": dict.fromkeys(names, stated)}
+        other.procedures, other._windows = names, {}
+        other.counted = self.counted
+        return other
 
     def _whole_years(self) -> np.ndarray:
         """The result's years, counted from the projection's first as 1."""
@@ -185,6 +194,10 @@ class Evaluation:
         relative = any(model["relative"] for model in self.models.values())
         units = {model["units"]["biomass"] for model in self.models.values()}
         return "catch_ratio" if relative or len(units) > 1 else "catch"
+
+    @property
+    def chosen_by(self) -> str:
+        return self.judging.choice.maximise or self.judging.choice.minimise or self.catch_name
 
     def across_scenarios(
         self, table: pd.DataFrame, shares: pd.Series | None = None

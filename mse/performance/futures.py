@@ -8,6 +8,7 @@ import xarray as xr
 
 from mse.errors import InputError, suggest
 from mse.messages import tr
+from mse.simulation.record import ACROSS, Arrays
 
 #: A value this close to its reference point, relatively, is on it.
 ON_REFERENCE = 1e-9
@@ -46,6 +47,11 @@ class CellReader:
             self._kept[name].flags.writeable = False
         return self._kept[name]
 
+    @property
+    def assessments(self) -> np.ndarray:
+        renewed = self.result.variables["assessment"].isel(procedure=self.procedure)
+        return np.flatnonzero(renewed.to_numpy())
+
     def _read(self, name: str) -> np.ndarray:
         variables = self.result.variables
         if name not in variables or "replicate" not in variables[name].dims:
@@ -68,13 +74,32 @@ class CellReader:
 
 
 @dataclass(frozen=True)
+class BlockReader:
+    """The same, from a block as the loop left it. What no procedure changes is its scenario's."""
+
+    arrays: Arrays
+    of_scenario: CellReader
+    assessments: np.ndarray
+
+    def __call__(self, name: str) -> np.ndarray:
+        if name not in self.arrays:
+            return self.of_scenario(name)
+        values = self.arrays[name]
+        if ACROSS.get(name) == "fleet":
+            values = values.sum(axis=1) if values.shape[1] > 1 else values[:, 0]
+        turned = np.moveaxis(values, -1, 0) if values.ndim > 2 else values.T
+        turned.flags.writeable = False
+        return turned
+
+
+@dataclass(frozen=True)
 class Futures:
     """`futures[name]` is a (replicate, step) series over the window, with fleets added up.
 
     A reference point is one column, unless it is dynamic.
     """
 
-    read: CellReader
+    read: CellReader | BlockReader
     lens: Lens
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -124,5 +149,4 @@ class Futures:
     @property
     def assessments(self) -> np.ndarray:
         """The steps at which advice is renewed, over the whole projection."""
-        renewed = self.read.result.variables["assessment"].isel(procedure=self.read.procedure)
-        return np.flatnonzero(renewed.to_numpy())
+        return self.read.assessments

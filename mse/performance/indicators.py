@@ -1,6 +1,6 @@
 """Performance indicators over a window of years: for one scenario, or for several pooled."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,8 +10,8 @@ import xarray as xr
 from mse.errors import InputError
 from mse.formats.schema import placing
 from mse.messages import tr
-from mse.performance.definitions import DEFINITIONS, Definition, checked
-from mse.performance.futures import CellReader, Futures, Lens
+from mse.performance.definitions import DEFINITIONS, Definition, Terms, checked
+from mse.performance.futures import BlockReader, CellReader, Futures, Lens
 from mse.performance.statistics import Ratio, Statistic, quantile
 from mse.study.indicator_names import NAMES, OF_LIMITS, split_percentile
 from mse.study.objectives import check_indicator
@@ -26,6 +26,9 @@ _ALL_OR_NOTHING = ("catch_variation", "effort_variation", "p_failed")
 #: Halfway between a number of years and never is still never.
 _WHOLE = ("years_to_rebuild",)
 
+#: Some futures' terms, by the definition that they are of.
+Taken = dict[str, Terms]
+
 
 def no_true_target(scenario: str) -> str:
     return tr(
@@ -39,12 +42,35 @@ def _source(name: str) -> tuple[str, bool]:
     return "catch_variation" if name == "catch_stability" else base, level is not None
 
 
+def _joined(parts: list[Terms]) -> Terms:
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], tuple):
+        return np.concatenate([a for a, _ in parts]), np.concatenate([b for _, b in parts])
+    return np.concatenate(parts)
+
+
 @dataclass
 class _Cell:
     """What was gathered from one scenario and procedure."""
 
     ratios: dict[str, Ratio] = field(default_factory=dict)
     samples: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def gathered(cls, names: Iterable[str], chunks: Iterable[Taken]) -> "_Cell":
+        sources, cell = dict.fromkeys(map(_source, names)), cls()
+        sampled: dict[str, list[np.ndarray]] = {base: [] for base, wanted in sources if wanted}
+        for taken in chunks:
+            for base, is_sampled in sources:
+                if not is_sampled:
+                    if base not in cell.ratios:
+                        cell.ratios[base] = Ratio(taken[base])
+                    cell.ratios[base].add(taken[base])
+                elif sum(map(len, sampled[base])) < _MOST_SAMPLED:
+                    sampled[base].append(np.asarray(taken[base]))
+        cell.samples = {base: np.concatenate(s)[:_MOST_SAMPLED] for base, s in sampled.items()}
+        return cell
 
     def only(self, name: str) -> "_Cell":
         base, is_sampled = _source(name)
@@ -89,25 +115,29 @@ class Window:
         needs = {"dynamic_depletion": "dynamic_b0"} | dict.fromkeys(OF_LIMITS, "shortfall")
         return base in needs and needs[base] not in self.result
 
-    def _gather(self, om: int, procedure: int, names: Iterable[str]) -> _Cell:
-        sources, cell = list(dict.fromkeys(map(_source, names))), _Cell()
-        sampled: dict[str, list[np.ndarray]] = {base: [] for base, wanted in sources if wanted}
-        size = max(100, _CHUNK_VALUES // self.result.sizes["step"])
-        for first in range(0, self.result.sizes["replicate"], size):
-            read = CellReader(self.result, om, procedure, slice(first, first + size))
-            futures = Futures(read, self.lens)
-            if self.lens.reference != "assessed" and np.isnan(futures["f_target"]).any():
-                raise InputError(no_true_target(str(self.result["om"][om].item())))
-            for base, is_sampled in sources:
-                if not is_sampled:
-                    terms = self._definitions[base](futures)
-                    if base not in cell.ratios:
-                        cell.ratios[base] = Ratio(terms)
-                    cell.ratios[base].add(terms)
-                elif first < _MOST_SAMPLED:
-                    sampled[base].append(np.asarray(self._definitions[base](futures)))
-        cell.samples = {base: np.concatenate(s)[:_MOST_SAMPLED] for base, s in sampled.items()}
-        return cell
+    def take(self, read: CellReader | BlockReader, names: Iterable[str]) -> Taken:
+        """What some indicators need of some futures, which can then be let go."""
+        futures = Futures(read, self.lens)
+        bases = dict.fromkeys(_source(name)[0] for name in names)
+        return {base: self._definitions[base](futures) for base in bases}
+
+    def adopt(self, om: int, procedure: int, names: Sequence[str], blocks: list[Taken]) -> None:
+        """Gather a cell that is not in the result, from what was taken of its blocks."""
+        # As one chunk, since the first chunk is what Monte Carlo errors are judged by.
+        joined = {base: _joined([block[base] for block in blocks]) for base in blocks[0]}
+        cell = _Cell.gathered(names, [joined])
+        self._cells |= {(om, procedure, name): cell for name in names}
+
+    def _gather(self, om: int, procedure: int, names: Sequence[str]) -> _Cell:
+        def chunks() -> Iterator[Taken]:
+            size = max(100, _CHUNK_VALUES // self.result.sizes["step"])
+            for first in range(0, self.result.sizes["replicate"], size):
+                read = CellReader(self.result, om, procedure, slice(first, first + size))
+                if self.lens.reference != "assessed" and np.isnan(read("true_f_target")).any():
+                    raise InputError(no_true_target(str(self.result["om"][om].item())))
+                yield self.take(read, names)
+
+        return _Cell.gathered(names, chunks())
 
     def pooled(self, name: str, shares: Mapping[int, float], procedure: int) -> Statistic:
         """Over some scenarios, by their positions, with shares that add up to 1."""

@@ -17,6 +17,7 @@ from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.performance.evaluation import Evaluation
 from mse.performance.verdict import worst_stock
+from mse.study.additions import reference_set
 from mse.study.experiment import Experiment
 from mse.study.grid_checks import check_measurable
 from mse.study.indicator_names import is_chance
@@ -107,7 +108,7 @@ def tune_procedure(
                 target=target,
             )
         )
-    trials = _Trials(_reference_set(experiment), parameter, indicator, window, run)
+    trials = _Trials(reference_set(experiment), parameter, indicator, window, run)
     scan = _scan(trials, parameter, bounds)
     gaps = {value: trials(value) - target for value in scan}
     brackets = [(a, b) for a, b in pairwise(scan) if gaps[a] * gaps[b] <= 0]
@@ -129,11 +130,6 @@ def tune_procedure(
     return Tuning(
         names[0], parameter, indicator, target, met, value, achieved, error, len(brackets), table
     )
-
-
-def _reference_set(experiment: Experiment) -> Experiment:
-    counted = [s for s in experiment.scenarios if s.weight and s.role == "reference"]
-    return replace(experiment, scenarios=counted)
 
 
 def _scan(trials: _Trials, parameter: str, bounds: tuple[float, float] | None) -> list[Any]:

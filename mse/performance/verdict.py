@@ -21,6 +21,16 @@ _EQUAL = 1e-9
 _MOST_FAILED = 0.5
 
 
+def shortfall(objective: Objective, value: float) -> float:
+    """How far a value falls short, as a share of the bound; negative if it has room to spare."""
+    gap = objective.sign * (objective.bound - value)
+    return math.inf if math.isnan(gap) else gap / (abs(objective.bound) or 1)
+
+
+def is_met(objective: Objective, value: float) -> bool:
+    return shortfall(objective, value) <= _EQUAL
+
+
 @dataclass(frozen=True)
 class Trial:
     """One rule against one objective, in one stock's pooled scenarios or in one scenario."""
@@ -38,13 +48,11 @@ class Trial:
 
     @property
     def miss(self) -> float:
-        """How far it falls short, as a share of the bound; negative if it has room to spare."""
-        gap = self.objective.sign * (self.objective.bound - self.value)
-        return math.inf if math.isnan(gap) else gap / (abs(self.objective.bound) or 1)
+        return shortfall(self.objective, self.value)
 
     @property
     def met(self) -> bool:
-        return self.miss <= _EQUAL
+        return is_met(self.objective, self.value)
 
     @property
     def is_close(self) -> bool:
@@ -83,7 +91,7 @@ class Verdict:
     def __init__(self, evaluation: Evaluation) -> None:
         self.evaluation, self.choice = evaluation, evaluation.judging.choice
         self.objectives = evaluation.judging.all_objectives()
-        self.indicator = self.choice.maximise or self.choice.minimise or evaluation.catch_name
+        self.indicator = evaluation.chosen_by
         #: By procedure and objective: a trial for each stock, or for each scenario.
         self.trials = {
             rule: {name: list(self._trials(rule, name)) for name in self.objectives}
@@ -124,6 +132,10 @@ class Verdict:
     def meets(self, rule: str) -> bool:
         return all(trial.met for trial in self.worst_trials(rule))
 
+    def miss(self, rule: str) -> float:
+        """By how much it falls short of the objectives, all told."""
+        return sum(trial.miss for trial in self.worst_trials(rule) if not trial.met)
+
     def failed_share(self, rule: str) -> float:
         """Of its estimates; none for a rule that needs no estimate."""
         if self.evaluation.experiment["procedures"][rule]["rule"]["kind"] == "constant-catch":
@@ -138,9 +150,9 @@ class Verdict:
         """Those that meet the objectives, best first; then the others, nearest first."""
 
         def standing(rule: str) -> tuple[float, ...]:
-            misses = [trial.miss for trial in self.worst_trials(rule) if not trial.met]
             merit = self.choice.sign * self.merit[rule].value
-            return sum(misses), self.is_untested(rule), math.inf if math.isnan(merit) else -merit
+            lack = math.inf if math.isnan(merit) else -merit
+            return self.miss(rule), self.is_untested(rule), lack
 
         return sorted(self.evaluation.procedures, key=standing)
 

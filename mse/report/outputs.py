@@ -9,12 +9,16 @@ from mse.formats.tables import write_csv
 from mse.formats.text import plain, write_text
 from mse.performance.evaluation import Evaluation
 from mse.report.findings import Findings
+from mse.performance.search.found import stored_search
+from mse.report.tally import Tally, stored_tally
 
 INDICATORS, WORKBOOK, PAGE, FIGURES = "indicators.csv", "indicators.xlsx", "report.html", "figures"
 VERDICT = "verdict.csv"
 TABLES = (INDICATORS, VERDICT)
 #: The votes' totals are kept, so that a page made again has them.
 TALLY = "votes-tally.json"
+#: And so is what a search found.
+SEARCH = ".search.json"
 #: Each figure's file, in the page's order, with its function and that function's argument.
 _FIGURES = {
     "rules": ("rules",),
@@ -65,40 +69,63 @@ def _aliases(evaluation: Evaluation, shown: dict[str, str]) -> dict[str, Sequenc
     return aliases
 
 
-def write_report(
-    findings: Findings,
-    destination: Destination,
-    votes: Path | None = None,
-    decimal: str | None = None,
-) -> Path:
-    """The figures, the workbook and the page. Returns the page's path."""
-    from mse.report.figures import comparison, dynamics, kobe, style, trade_off
-    from mse.report.page.build import render_page
-    from mse.report.tally import stored_tally
+def _tally(
+    findings: Findings, destination: Destination, votes: Path | Tally | None, decimal: str | None
+) -> Tally | None:
     from mse.report.votes import read_votes
-    from mse.report.workbook import write_workbook
 
-    evaluation, tally = findings.verdict.evaluation, None
-    if votes:
+    evaluation = findings.verdict.evaluation
+    if isinstance(votes, Path):
         aliases = _aliases(evaluation, findings.names.rules)
-        tally = read_votes(votes, evaluation.procedures, evaluation.scored, decimal, aliases)
-    elif destination.is_current(TALLY):
-        tally = stored_tally(destination.folder / TALLY)
-        # A report of only some of the rules is not the page that was voted on.
-        tally = tally if set(tally.overall_approvals.index) <= set(evaluation.procedures) else None
+        return read_votes(votes, evaluation.procedures, evaluation.scored, decimal, aliases)
+    if votes is not None or not destination.is_current(TALLY):
+        return votes
+    tally = stored_tally(destination.folder / TALLY)
+    # A report of only some of the rules is not the page that was voted on.
+    return tally if set(tally.overall_approvals.index) <= set(evaluation.procedures) else None
+
+
+def _draw(findings: Findings, folder: Path) -> None:
+    from mse.report.figures import comparison, dynamics, kobe, style, trade_off
+
+    evaluation, lang = findings.verdict.evaluation, findings.names.t.code
     functions: dict[str, Callable[..., Any]] = {}
     for module in (comparison, dynamics, kobe, trade_off):
         functions |= vars(module)
+    for (stock, name), file in figure_files(evaluation.stocks).items():
+        function, *arguments = _FIGURES[name]
+        figure = functions[function](evaluation, *arguments, stock=stock, lang=lang)
+        style.save(figure, folder / FIGURES, file)
+
+
+def pictures_in(folder: Path, stocks: Iterable[str]) -> dict[tuple[str, str], Path]:
+    return {key: folder / FIGURES / f"{file}.png" for key, file in figure_files(stocks).items()}
+
+
+def write_report(
+    findings: Findings,
+    destination: Destination,
+    votes: Path | Tally | None = None,
+    decimal: str | None = None,
+    *,
+    redraw: bool = True,
+) -> Path:
+    """The figures, the workbook and the page. Returns the page's path.
+
+    Without `redraw`, the figures and the workbook that the folder holds are taken to be right.
+    """
+    from mse.report.page.build import render_page
+    from mse.report.workbook import write_workbook
+
+    tally = _tally(findings, destination, votes, decimal)
+    search = stored_search(destination.folder / SEARCH) if destination.is_current(SEARCH) else None
     with destination.staging() as folder:
-        figures = {}
-        for (stock, name), file in figure_files(evaluation.stocks).items():
-            function, *arguments = _FIGURES[name]
-            figure = functions[function](
-                evaluation, *arguments, stock=stock, lang=findings.names.t.code
-            )
-            figures[stock, name] = style.save(figure, folder / FIGURES, file)
-        write_text(folder / PAGE, render_page(findings, figures, tally))
-        write_workbook(findings, folder / WORKBOOK)
+        if redraw:
+            _draw(findings, folder)
+            write_workbook(findings, folder / WORKBOOK)
+        home = folder if redraw else destination.folder
+        figures = pictures_in(home, findings.verdict.evaluation.stocks)
+        write_text(folder / PAGE, render_page(findings, figures, tally, search))
         if votes and tally:
             write_text(folder / TALLY, tally.stored())
     return destination.folder / PAGE

@@ -54,7 +54,22 @@ def stored_tally(path: Path) -> Tally:
         ) from None
 
 
-def by_sector(answers: pd.DataFrame, sectors: np.ndarray) -> Any:
+def tally_of(approvals: pd.DataFrame, weights: pd.DataFrame, sectors: np.ndarray) -> Tally:
+    """From a row for each person. Weights count as shares, so marking all high gains nothing."""
+    shares = weights.div(weights.sum(axis=1).where(lambda total: total > 0), axis=0)
+    approving, weighing = _by_sector(approvals, sectors), _by_sector(shares.dropna(), sectors)
+    return Tally(
+        respondents=len(sectors),
+        overall_approvals=approvals.sum(),
+        overall_weights=shares.mean().dropna(),
+        approvals=approving.sum(),
+        weights=weighing.mean(),
+        voters=approving.size(),
+        weighers=weighing.size(),
+    )
+
+
+def _by_sector(answers: pd.DataFrame, sectors: np.ndarray) -> Any:
     """Small sectors go together; with the next smallest, if subtraction would give them away."""
     names = pd.Series(sectors)[answers.index]
     for sector, count in names.value_counts(sort=False).sort_values(kind="stable").items():

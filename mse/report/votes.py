@@ -18,7 +18,7 @@ from mse.formats.tables import Table, read_table
 from mse.formats.text import plain, words
 from mse.messages import tr, word
 from mse.report.language import language, languages
-from mse.report.tally import FEWEST, Tally, by_sector
+from mse.report.tally import FEWEST, Tally, tally_of
 
 _YES = {"yes", "y", "si", "s", "x", "1", "true", "verdadero", "apruebo", "approve"}
 _NO = {"no", "n", "0", "false", "falso", "", "rechazo", "reject"}
@@ -38,6 +38,8 @@ _PERSONAL = re.compile(
 )
 _RANKING = re.compile(r"rank.*|order|orden(e|a|ar|ad.*)?|clasifique|jerar.*|priori[cz].*")
 _MOST_PARTS = 12
+#: A workshop's own headings. They end in an exact name, so no rule is taken for an indicator.
+APPROVES, WEIGHS = "approves=", "weighs="
 
 
 def _says(pattern: re.Pattern[str], header: str) -> bool:
@@ -69,6 +71,8 @@ def _sector_column(table: Table, columns: list[int]) -> int | None:
 
 def _subject(header: str) -> str:
     """Forms head a grid's columns "Question [row]"."""
+    if header.startswith((APPROVES, WEIGHS)):
+        return header
     bracketed = re.search(r"\[(.*)\]\s*$", header)
     return plain(bracketed[1] if bracketed else header)
 
@@ -91,8 +95,8 @@ def read_votes(
     table = read_table(path, decimal)
     # A lone note under a form's many columns is nobody's answer.
     table = table.rows((table.cells != "").sum(axis=1) > (len(table.names) > 2))
-    rules = _spellings(procedures, aliases or {})
-    known = {name: name for name in indicators} | {
+    rules = _spellings(procedures, aliases or {}) | {APPROVES + name: name for name in procedures}
+    known = {start + name: name for start in ("", WEIGHS) for name in indicators} | {
         plain(language(code)(f"{kind}.{name}")): name
         for code in languages()
         for kind in ("indicator", "score")
@@ -121,18 +125,9 @@ def read_votes(
                 names=", ".join(procedures[:8]),
             )
         )
-    approving, weighing = by_sector(approvals, sectors), by_sector(weights.dropna(), sectors)
     if sector_column is not None and pd.Series(sectors).value_counts().min() < FEWEST:
         table.note(tr("Sectors of fewer than {fewest} people are not shown apart.", fewest=FEWEST))
-    return Tally(
-        respondents=len(table),
-        overall_approvals=approvals.sum(),
-        overall_weights=weights.mean().dropna(),
-        approvals=approving.sum(),
-        weights=weighing.mean(),
-        voters=approving.size(),
-        weighers=weighing.size(),
-    )
+    return tally_of(approvals, weights, sectors)
 
 
 def _refuse_second_ballot(table: Table, rules: dict[str, str], others: list[int]) -> None:
@@ -288,15 +283,13 @@ def _listed(table: Table, rules: dict[str, str], others: list[int]) -> pd.DataFr
 
 
 def _weights(table: Table, known: dict[str, str], others: list[int]) -> pd.DataFrame:
-    """Each person's weights as shares, so that marking everything high gains nothing."""
     columns = [i for i, name in enumerate(table.names) if _subject(name) in known]
     numeric = [i for i in others if all(map(is_number, table.cells[:, i]))]
     _refuse_strays(table, columns, numeric, known, "indicator")
     _refuse_repeats(table, columns, known)
-    weights = pd.DataFrame(
+    return pd.DataFrame(
         {
             known[_subject(table.names[i])]: table.amounts(table.use(i, "weights"), 0)
             for i in columns
         }
     )
-    return weights.div(weights.sum(axis=1).where(lambda total: total > 0), axis=0)

@@ -1,11 +1,12 @@
 """Tasks on a dask.distributed cluster. Workers need the package, but no files and no plugins."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from itertools import islice
 from pickle import PicklingError
-from typing import Any
+from typing import Any, Protocol
 
 import cloudpickle
 
@@ -17,6 +18,12 @@ from mse.simulation.record import Arrays
 
 Finished = tuple[Block, Arrays | ProcedureError]
 _CONNECT_SECONDS = 10
+
+
+class Job(Protocol):
+    """Work that holds all it needs."""
+
+    def run(self) -> Iterable[Any]: ...
 
 
 @contextmanager
@@ -54,7 +61,7 @@ def threads(client: Any) -> int:
     return max(1, sum(client.nthreads().values()))
 
 
-def run_on_worker(payload: bytes, engine: str, lang: str | None = None) -> list[Finished]:
+def run_on_worker(payload: bytes, engine: str, lang: str | None = None) -> list[Any]:
     with speaking(lang):
         if fingerprint.engine() != engine:
             raise InputError(
@@ -69,29 +76,38 @@ def run_on_worker(payload: bytes, engine: str, lang: str | None = None) -> list[
 
 
 def run_tasks(client: Any, tasks: list[Task], skip: Callable[[Block], bool]) -> Iterator[Finished]:
-    """Only a few tasks are out at a time, so results never pile up on the workers."""
+    def still_wanted() -> Iterator[Task]:
+        for task in tasks:
+            if work := [(block, cell) for block, cell in task.work if not skip(block)]:
+                yield Task(task.seed, task.layout, work)
+
+    for _, finished in run_jobs(client, still_wanted()):
+        yield from finished
+
+
+def run_jobs(client: Any, jobs: Iterable[Job]) -> Iterator[tuple[int, list[Any]]]:
+    """Each job's position and what it gave, as they finish.
+
+    Only a few are out at a time, so results never pile up on the workers.
+    """
     from distributed import KilledWorker, as_completed
 
-    waiting, running = tasks[::-1], as_completed(loop=client.loop)
-    out: set[Any] = set()
+    waiting, running = enumerate(jobs), as_completed(loop=client.loop)
+    out: dict[Any, int] = {}
     try:
-        while waiting or out:
-            room = 2 * threads(client) + 2 - len(out)
-            for task in (waiting.pop() for _ in range(min(room, len(waiting)))):
-                work = [(block, cell) for block, cell in task.work if not skip(block)]
-                if work:
-                    # As bytes, so that the scheduler neither inspects nor imports it.
-                    payload = _pickled(Task(task.seed, task.layout, work))
-                    future = client.submit(
-                        run_on_worker, payload, fingerprint.engine(), current_language(), pure=False
-                    )
-                    out.add(future)
-                    running.add(future)
-            if out:
-                future = next(running)
-                yield from future.result()
-                out.remove(future)
-                future.release()
+        while True:
+            for position, job in islice(waiting, max(0, 2 * threads(client) + 2 - len(out))):
+                # As bytes, so that the scheduler neither inspects nor imports it.
+                sent = _pickled(job), fingerprint.engine(), current_language()
+                future = client.submit(run_on_worker, *sent, pure=False)
+                out[future] = position
+                running.add(future)
+            if not out:
+                return
+            future = next(running)
+            yield out[future], future.result()
+            del out[future]
+            future.release()
     except (KilledWorker, OSError, CancelledError, ImportError) as error:
         raise InputError(
             tr(
@@ -106,9 +122,9 @@ def run_tasks(client: Any, tasks: list[Task], skip: Callable[[Block], bool]) -> 
             future.release()
 
 
-def _pickled(task: Task) -> bytes:
+def _pickled(job: Job) -> bytes:
     try:
-        return cloudpickle.dumps(task)
+        return cloudpickle.dumps(job)
     except (TypeError, PicklingError) as error:
         raise InputError(
             tr(

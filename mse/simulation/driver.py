@@ -1,12 +1,13 @@
 """Runs an experiment's tasks, on Dask's threads or on a cluster, into a store."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import dask.threaded
+import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 
@@ -14,12 +15,18 @@ from mse.errors import InputError, ProcedureError
 from mse.messages import tr
 from mse.simulation import cluster
 from mse.simulation.grid import Block, Grid, Task
-from mse.simulation.record import Arrays
+from mse.simulation.record import Arrays, Record
 from mse.simulation.stores import DiskStore, MemoryStore, Output, Store
 from mse.study.experiment import Experiment
 
 #: Told the number of simulations that are finished, and the number in all.
 Progress = Callable[[int, int], None]
+
+
+def thread_count(workers: int | None) -> int:
+    if workers is not None and not 1 <= workers <= 1024:
+        raise InputError(tr("--workers: should be from 1 to 1024, not {workers}.", workers=workers))
+    return workers or CPU_COUNT
 
 
 def run_experiment(
@@ -29,13 +36,15 @@ def run_experiment(
     workers: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
+    earlier: Sequence[xr.Dataset] = (),
 ) -> xr.Dataset:
-    """The result: in memory, or stored in a folder whose lock the caller holds."""
-    if workers is not None and not 1 <= workers <= 1024:
-        raise InputError(tr("--workers: should be from 1 to 1024, not {workers}.", workers=workers))
-    grid = Grid(experiment)
+    """The result: in memory, or stored in a folder whose lock the caller holds.
+
+    A procedure that is named in an `earlier` result, of the very same study, is copied from it.
+    """
+    threads, grid = thread_count(workers), Grid(experiment)
     store: Store = DiskStore(grid, output) if output else MemoryStore(grid)
-    blocks = store.pending()
+    blocks = [block for block in store.pending() if not _copied(block, grid, earlier, store)]
     run = _Run(store, len(grid.cells) * experiment.spec.replicates, blocks, progress)
     if scheduler is not None and blocks:
         with cluster.connected(scheduler) as client:
@@ -43,7 +52,7 @@ def run_experiment(
             for block, outcome in cluster.run_tasks(client, tasks, run.skips):
                 run.take(block, outcome)
     elif blocks:
-        run.on_threads(grid.tasks(blocks, workers or CPU_COUNT), workers or CPU_COUNT)
+        run.on_threads(grid.tasks(blocks, threads), threads)
     if run.failures:
         errors = [run.failures[procedure] for procedure in sorted(run.failures)]
         lines = [str(error) for error in errors[:5]]
@@ -51,6 +60,20 @@ def run_experiment(
             lines.append(tr("The other procedures' work is kept. Mend this one and run again."))
         raise ProcedureError("\n".join(lines)) from errors[0].__cause__
     return store.finish()
+
+
+def _copied(block: Block, grid: Grid, earlier: Sequence[xr.Dataset], store: Store) -> bool:
+    name, layout = grid.experiment.variants[block.procedure].name, grid.layout
+    source = next((each for each in earlier if name in each.indexes["procedure"]), None)
+    if source is None:
+        return False
+    cell = source.sel(procedure=name).isel(om=block.om, replicate=block.rows)
+    # A new record blanks the variables that only other procedures have.
+    arrays = Record(layout.allocate(block.replicates), layout, layout.fleets).arrays
+    for variable in (each for each in layout.variables if each in cell):
+        arrays[variable][...] = np.moveaxis(cell[variable].to_numpy(), 0, -1)
+    store.save(block, arrays)
+    return True
 
 
 class _Run:

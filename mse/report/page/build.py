@@ -3,13 +3,16 @@
 import base64
 import io
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from functools import cache
 
 import jinja2
 from markupsafe import Markup
 from PIL import Image
 
-from mse.formats.text import read_text
+from mse.performance.search.found import Search
+from mse.report.page.front import front_data
+from mse.report.search_findings import SearchFindings
 from mse.performance.scores import DIMENSIONS
 from mse.report import tables
 from mse.report.assumptions import assumptions
@@ -108,19 +111,55 @@ def _tables(findings: Findings) -> dict[str, Any]:
     }
 
 
-def render_page(
-    findings: Findings, figures: dict[tuple[str, str], Path], tally: Tally | None
-) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_HERE),
+class Panel(NamedTuple):
+    """What a live workshop adds to the page."""
+
+    sections: Markup
+    style: Markup
+    script: Markup
+
+
+@cache
+def templates(*folders: Path) -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader([_HERE, *folders]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def source(*names: str, folder: Path = _HERE) -> Markup:
+    """Some of the package's own scripts or styles, as one."""
+    return Markup("".join((folder / name).read_text(encoding="utf-8") for name in names))
+
+
+def _shared(names: Names, tally: Tally | None) -> dict[str, Any]:
+    sectors = {"": names.t("votes.no_sector"), OTHERS: names.t("votes.others")}
+    return {
+        "t": names.t,
+        "names": names,
+        "colour": lambda name: colour(names.evaluation, name),
+        "tally": tally,
+        "sector_name": lambda name: sectors.get(name, name),
+    }
+
+
+def render_tally(names: Names, tally: Tally) -> str:
+    return templates().get_template("tally.html").render(_shared(names, tally))
+
+
+def render_page(
+    findings: Findings,
+    figures: dict[tuple[str, str], Path],
+    tally: Tally | None,
+    search: Search | None = None,
+    panel: Panel | None = None,
+) -> str:
     names, evaluation, t = findings.names, findings.verdict.evaluation, findings.names.t
     experiment, stocks = evaluation.experiment, list(evaluation.stocks)
-    sectors = {"": t("votes.no_sector"), OTHERS: t("votes.others")}
+    front = front_data(findings, search) if search or panel else None
     images = [
         _embedded(path)
         | {
@@ -130,21 +169,19 @@ def render_page(
         }
         for (stock, name), path in figures.items()
     ]
-    return environment.get_template("page.html").render(
-        t=t,
-        names=names,
+    return templates().get_template("page.html").render(
+        **_shared(names, tally),
         title=t.text(experiment["title"]) or experiment["name"],
         evaluation=evaluation,
-        colour=lambda name: colour(evaluation, name),
         dimensions=DIMENSIONS,
-        data=_data(names, tally),
+        data=_data(names, tally) | {"front": front},
         views=[View(evaluation, None, None, t.code, stock) for stock in stocks],
         images=images,
-        tally=tally,
-        sector_name=lambda name: sectors.get(name, name),
+        search=SearchFindings(search, findings.names) if search else None,
+        panel=panel,
         assumptions=list(assumptions(names)),
-        style=Markup(read_text(_HERE / "page.css")),
-        script=Markup(read_text(_HERE / "page.js")),
+        style=source("page.css"),
+        script=source("page.js", *["front.js"] * bool(front)),
         **_verdict(findings),
         **_tables(findings),
     )

@@ -148,11 +148,36 @@ function axis(values, least, from, to, highest = Infinity) {
   return { ticks, place: (value) => from + ((to - from) * (value / step - first)) / (last - first) };
 }
 
+const tickText = (tick) => number(tick, 4, 0);
+const frameOf = ({ viewBox: { baseVal } }) => ({ left: 74, right: baseVal.width - 20, top: 34, bottom: baseVal.height - 52 });
+
+function drawAxes(svg, { left, right, top, bottom }, x, y, acrossText, acrossTitle, upTitle, upText = tickText) {
+  for (const tick of x.ticks) {
+    add(svg, "path", { class: "grid", d: `M${x.place(tick)} ${top}V${bottom}` });
+    add(svg, "text", { class: "tick", x: x.place(tick), y: bottom + 20, "text-anchor": "middle" }, acrossText(tick));
+  }
+  for (const tick of y.ticks) {
+    add(svg, "path", { class: "grid", d: `M${left} ${y.place(tick)}H${right}` });
+    add(svg, "text", { class: "tick", x: left - 10, y: y.place(tick) + 4, "text-anchor": "end" }, upText(tick));
+  }
+  add(svg, "text", { x: (left + right) / 2, y: bottom + 44, "text-anchor": "middle" }, acrossTitle);
+  add(svg, "text", { class: "up", x: 10, y: 18 }, upTitle);
+}
+
+// A grey line through the rows that no other beats on both catch and a cost. It returns them.
+function drawUnbeaten(svg, rows, cost, at) {
+  const beats = (a, b) => cost(a) <= cost(b) && a.catch >= b.catch && (cost(a) < cost(b) || a.catch > b.catch);
+  const front = rows.filter((row) => !rows.some((other) => beats(other, row))).sort((a, b) => cost(a) - cost(b));
+  add(svg, "polyline", { points: front.map(at).join(" "), fill: "none", stroke: "#d3d8de", "stroke-width": 6, "stroke-linejoin": "round" });
+  return front;
+}
+
 function drawTradeOff(rows) {
   const svg = byId("trade-off");
   svg.replaceChildren();
   if (!rows.length) return;
-  const [left, right, top, bottom] = [74, 420, 34, 298];
+  const box = frameOf(svg);
+  const { left, right, top, bottom } = box;
   const ends = (row, key, k) => [Math.max(0, row[key] - row.noise[k]), row[key] + row.noise[k]];
   const spans = (key, k) => rows.flatMap((row) => ends(row, key, k));
   const x = axis(spans("risk", 0), 0.02, left, right, 1);
@@ -160,19 +185,8 @@ function drawTradeOff(rows) {
   const at = (row) => [x.place(row.risk), y.place(row.catch)];
   const limit = Math.max(left, x.place(state.ceiling[0]));
   if (limit < right) add(svg, "rect", { x: limit, y: top, width: right - limit, height: bottom - top, fill: "#fbe3e1" });
-  for (const tick of x.ticks) {
-    add(svg, "path", { class: "grid", d: `M${x.place(tick)} ${top}V${bottom}` });
-    add(svg, "text", { class: "tick", x: x.place(tick), y: bottom + 20, "text-anchor": "middle" }, plainPercent(tick));
-  }
-  for (const tick of y.ticks) {
-    add(svg, "path", { class: "grid", d: `M${left} ${y.place(tick)}H${right}` });
-    add(svg, "text", { class: "tick", x: left - 10, y: y.place(tick) + 4, "text-anchor": "end" }, number(tick, 4, 0));
-  }
-  add(svg, "text", { x: (left + right) / 2, y: 342, "text-anchor": "middle" }, words.risk);
-  add(svg, "text", { x: 10, y: 18 }, words.catch);
-  const beats = (a, b) => a.risk <= b.risk && a.catch >= b.catch && (a.risk < b.risk || a.catch > b.catch);
-  const front = rows.filter((row) => !rows.some((other) => beats(other, row))).sort((a, b) => a.risk - b.risk);
-  add(svg, "polyline", { points: front.map(at).join(" "), fill: "none", stroke: "#d3d8de", "stroke-width": 6 });
+  drawAxes(svg, box, x, y, plainPercent, words.risk, words.catch);
+  const front = drawUnbeaten(svg, rows, (row) => row.risk, at);
   for (const [cx, cy] of front.map(at)) add(svg, "circle", { cx, cy, r: 13, fill: "#d3d8de" });
   for (const row of [...rows].reverse()) {
     const [across, up] = [ends(row, "risk", 0).map(x.place), ends(row, "catch", 1).map(y.place)];
@@ -184,16 +198,17 @@ function drawTradeOff(rows) {
 }
 
 // Each label goes to the nearest free place, with a line back to its point. Where names would not
-// fit, a rule has its number in the ranking.
-function drawLabels(svg, rows, at, frame) {
-  const named = rows.length <= MOST_NAMED && rows.every((row) => row.name.length <= 24);
+// fit, a rule has its number in the ranking or, where there is no ranking, its name cut short.
+function drawLabels(svg, rows, at, frame, unranked = false) {
+  const named = unranked || (rows.length <= MOST_NAMED && rows.every((row) => row.name.length <= 24));
+  const short = (name) => (name.length > 24 ? `${name.slice(0, 10)}…${name.slice(-13)}` : name);
   const taken = rows.map(at).map(([x, y]) => ({ x, y, half: 8 }));
   const clashes = ({ x, y, half }) =>
     taken.filter((box) => Math.abs(x - box.x) < half + box.half && Math.abs(y - box.y) < 15).length
     + 9 * (x - half < frame.left || x + half > frame.right || y < frame.top || y > frame.bottom - 8);
-  rows.slice(0, MOST_NUMBERED).forEach((row, place) => {
+  rows.slice(0, unranked ? 2 * MOST_NAMED : MOST_NUMBERED).forEach((row, place) => {
     const [x, y] = at(row);
-    const name = named ? row.name : `${place + 1}`;
+    const name = named ? short(row.name) : `${place + 1}`;
     const half = 3.7 * name.length + 2;
     const options = [9, 24, 40, 56, 72, 90, 110].flatMap((distance) =>
       [[1, -1], [-1, -1], [1, 1], [-1, 1], [1, 0], [-1, 0], [0, -1], [0, 1]].map(([i, j]) =>

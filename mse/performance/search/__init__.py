@@ -1,0 +1,1 @@
+"""The search for a procedure's best numbers."""
