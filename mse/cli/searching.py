@@ -90,6 +90,9 @@ def workshop(
     sectors: Annotated[
         list[str] | None, o.option("A sector that people may pick. May be repeated.", "--sector")
     ] = None,
+    procedures: Annotated[
+        list[str] | None, o.option("Only this procedure. May be repeated.", "--procedure")
+    ] = None,
     address: Annotated[
         str | None, o.option("With --share, this computer's address on the room's network.")
     ] = None,
@@ -109,6 +112,7 @@ def workshop(
             share=share,
             browser=not no_browser,
             sectors=sectors or (),
+            procedures=procedures or (),
             address=address,
             replicates=replicates,
             seed=seed,

@@ -38,13 +38,8 @@ class Comparison:
         stocks = (scenario.truth.spec.stock for scenario in experiment.scenarios)
         self.destination.reserve([*outputs.TABLES, *outputs.report_files(stocks), *more])
 
-    def take_over(self, experiment: Experiment, is_ours: bool = False) -> None:
-        """Build on a stored result of some of these procedures. Any other must not be lost.
-
-        If it `is_ours`, the caller wrote it, and it may be replaced though it cannot be used.
-        """
-        if not (self._folder / FILE_NAME).exists():
-            return
+    def take_over(self, experiment: Experiment) -> None:
+        """Build on a stored result of some of these procedures. Any other must not be lost."""
         variants, stored = experiment.variants, None
         with suppress(InputError), recording(apart=True), open_result(self._folder) as stored:
             variants = [each for each in variants if each.name in stored.indexes["procedure"]]
@@ -52,7 +47,7 @@ class Comparison:
             part = Grid(replace(experiment, variants=variants or experiment.variants))
             is_whole = not DiskStore(part, Output(self._folder)).pending()
         except InputError:
-            if not (self._force or is_ours):
+            if not self._force:
                 raise
         else:
             self._stored = [stored] if stored is not None and is_whole else []

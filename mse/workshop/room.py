@@ -1,0 +1,196 @@
+"""What the facilitator and the participants can do, whatever carries their requests."""
+
+import json
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import asdict
+from typing import Any
+
+import xarray as xr
+
+from mse.errors import InputError, os_reason
+from mse.formats.text import folded
+from mse.formats.toml import flatten
+from mse.management.procedure import Procedure
+from mse.messages import tr
+from mse.performance.search.running import study_fingerprint
+from mse.report.language import Language, language, languages
+from mse.report.page.build import render_tally
+from mse.report.search_findings import in_words
+from mse.simulation.driver import Progress
+from mse.simulation.fingerprint import Fingerprints
+from mse.study.experiment import Experiment
+from mse.study.numeric_keys import stated
+from mse.workshop import limits
+from mse.workshop.archive import Archive
+from mse.workshop.ballots import USUAL_SECTORS, Ballot, checked_name
+from mse.workshop.bench import Bench, Tried
+from mse.workshop.controls import Changes, Controls
+from mse.workshop.edition import Edition, make_edition, questions_of
+from mse.workshop.network import Links
+from mse.workshop.records import Records, Refusal
+
+
+class Room:
+    edition: Edition
+
+    def __init__(
+        self,
+        study: Experiment,
+        archive: Archive,
+        records: Records,
+        links: Links,
+        workers: int | None,
+        t: Language,
+    ) -> None:
+        self._study, self._archive, self._records, self._links = study, archive, records, links
+        self._workers, self.t = workers, t
+        self._bench = Bench(study, workers, t)
+        #: All that is written to the folder goes through this one thread, in order.
+        self._clerk = ThreadPoolExecutor(1)
+        self._publishing: Future[None] | None = None
+
+    def open(self, sectors: list[str], progress: Progress | None = None) -> None:
+        self._refuse_another_study()
+        self._archive.take_over()
+        if sectors:
+            self._records.set("sectors", json.dumps(sectors))
+        self._archive.write_kept()
+        self._publish(progress=progress)
+
+    def _refuse_another_study(self) -> None:
+        """Votes for a rule must not pass to another that has its name."""
+        named = self._archive.named
+        if len(named) > limits.NAMED_RULES:
+            raise InputError(
+                tr(
+                    "{path}: a room cannot weigh {count} rules. Pick up to {most} with "
+                    "--procedure.",
+                    path=self._study.path,
+                    count=len(named),
+                    most=limits.NAMED_RULES,
+                )
+            )
+        rules = {name: stated(each) | {"title": "", "label": ""} for name, each in named.items()}
+        stamp = Fingerprints().of((study_fingerprint(self._study), json.dumps(rules, default=str)))
+        if self._records.setting("study") != stamp:
+            if not self._records.is_empty:
+                raise InputError(
+                    tr(
+                        "{folder}: this folder holds the votes or kept rules of a different "
+                        "study. Give the earlier command, or choose another folder.",
+                        folder=self._archive.folder,
+                    )
+                )
+            self._records.set("study", stamp)
+            self._records.set("closed", "")
+
+    def _publish(self, known: Sequence[xr.Dataset] = (), progress: Progress | None = None) -> None:
+        """Brings the result, the offline report and the live pages up to date with the records."""
+        archive, experiment, tally = self._archive, self._archive.experiment(), None
+        findings = archive.compare(experiment, known, self._workers, progress)
+        if self._records.is_closed and (ballots := self._records.ballots()):
+            questions = questions_of(findings, self._sectors)
+            archive.write_votes(questions.table(ballots, self.t))
+            tally = questions.tally(ballots, self.t)
+        archive.write_report(findings, tally)
+        self.edition = make_edition(
+            findings, experiment, archive.search, self._sectors, self._links, archive.folder
+        )
+
+    @property
+    def _sectors(self) -> list[str]:
+        return json.loads(self._records.setting("sectors") or "[]") or list(USUAL_SECTORS)
+
+    def _controls(self, start: str) -> Controls:
+        if start not in self.edition.controls:
+            raise InputError(tr("There is no such rule to start from. Load the page again."))
+        return self.edition.controls[start]
+
+    def attempt(self, start: str, changes: Changes) -> Future[Tried]:
+        return self._bench.attempt(self._controls(start).changed(changes))
+
+    def keep(self, text: str, start: str, changes: Changes) -> None:
+        """It returns once the rule is on disk. The comparison follows."""
+        name, controls = checked_name(text, self.t("panel.keep")), self._controls(start)
+        self._check_room_for(name)
+        tried = self._bench.prove(controls.changed(changes)).result()
+        title = {code: _title(start, controls, tried.procedure, self.edition, code) for code in languages()}
+        document = stated(tried.procedure) | {"title": title, "label": name}
+        result = tried.result.assign_coords(procedure=[name])
+
+        def record() -> None:
+            self._check_room_for(name)
+            self._archive.reserve_kept()
+            self._records.keep(name, document)
+            self._publishing = self._clerk.submit(self._publish, [result])
+            self._archive.write_kept()
+
+        self._clerk.submit(record).result()
+
+    def _check_room_for(self, name: str) -> None:
+        kept = self._records.kept()
+        if self._records.is_closed:
+            raise InputError(tr("Voting is closed, so no more rules can be kept."))
+        if len(kept) >= limits.KEPT_RULES:
+            raise InputError(tr("No more than {most} rules can be kept.", most=limits.KEPT_RULES))
+        shown = (rule["label"] for form in self.edition.forms.values() for rule in form["rules"])
+        if folded(name) in map(folded, (*kept, *self._archive.named, *shown, "sector")):
+            raise InputError(tr("The name '{name}' is taken. Give another.", name=name))
+
+    def cast(self, device: str, ballot: Ballot) -> None:
+        if not self.edition.questions.admit(ballot):
+            raise Refusal("unknown")
+        self._records.cast(device, ballot)
+
+    def reveal(self, shown: bool) -> None:
+        self._records.set("revealed", "yes" * shown)
+
+    def close_voting(self) -> None:
+        """It can be asked again, should a file have been in use."""
+        self._records.set("closed", "yes")
+        self.reveal(True)
+        self._publishing = self._clerk.submit(self._publish)
+        self._publishing.result()
+
+    def form(self, lang: str) -> dict[str, Any]:
+        edition = self.edition
+        return edition.forms.get(lang, edition.forms[self.t.code]) | self.news()
+
+    def news(self) -> dict[str, Any]:
+        """All that a phone is told as the workshop goes on."""
+        return {"stamp": self.edition.stamp, "closed": self._records.is_closed}
+
+    def state(self) -> dict[str, Any]:
+        """The same for the projector."""
+        running, publishing, tally = self._bench.running, self._publishing, None
+        is_publishing = publishing is not None and not publishing.done()
+        failure = publishing.exception() if publishing and not is_publishing else None
+        edition, is_revealed = self.edition, bool(self._records.setting("revealed"))
+        if is_revealed:
+            tally = edition.questions.tally(self._records.ballots(), self.t)
+        return self.news() | {
+            "ballots": self._records.ballot_count(),
+            "revealed": is_revealed,
+            "tally": render_tally(edition.names, tally) if tally else "",
+            "running": asdict(running) if running else None,
+            "publishing": is_publishing,
+            "problem": in_plain_words(failure) if failure else "",
+            "report": self._archive.page.name,
+        }
+
+    def close(self) -> None:
+        self._bench.close()
+        self._clerk.shutdown()
+
+
+def in_plain_words(error: BaseException) -> str:
+    return os_reason(error) if isinstance(error, OSError) else str(error)
+
+
+def _title(start: str, controls: Controls, kept: Procedure, edition: Edition, code: str) -> str:
+    """What was changed of which rule."""
+    t = language(code)
+    label = next(rule["label"] for rule in edition.forms[code]["rules"] if rule["name"] == start)
+    changes = "; ".join(controls.differences(kept, t))
+    return t("panel.changed", name=label, changes=changes) if changes else label
