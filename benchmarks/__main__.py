@@ -8,11 +8,12 @@ from pathlib import Path
 # One core means one core: the plain loop's matrix products must not spread over the others.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import engine, fits
+from benchmarks import engine, fits, workshop
 from benchmarks.timing import REFERENCE
 
 ALL = (engine.loop, engine.cores, engine.scaling, engine.catch_control)
 ALL += (fits.lbpa, fits.integrated, fits.full, fits.depletion, fits.cpue)
+ALL += (workshop.search, workshop.slider)
 NEED_REFERENCE = (fits.lbpa, fits.integrated)
 
 for benchmark in (job for job in ALL if job.__name__ in sys.argv[1:] or not sys.argv[1:]):

@@ -74,7 +74,9 @@ def search(
             print_search(SearchFindings(found, Names(screen.evaluation, t)))
         if comparison:
             with terminal.working(t("summary.drawing"), verbose):
-                _write(found, space, study, comparison, report, workers=workers, scheduler=scheduler)
+                _write(
+                    found, space, study, comparison, report, workers=workers, scheduler=scheduler
+                )
             _warn(comparison.destination.notes, t, verbose)
     return found
 

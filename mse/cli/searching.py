@@ -28,7 +28,8 @@ def search(
     experiment: o.Experiment,
     out: Annotated[Path, o.option("The folder for the front, the winner and the page.")],
     vary: Annotated[
-        list[str] | None, o.option("A number and its range, as rule.trigger=0.5:2. May be repeated.")
+        list[str] | None,
+        o.option("A number and its range, as rule.trigger=0.5:2. May be repeated."),
     ] = None,
     procedure: Annotated[
         str | None, o.option("The variant's name, or a kind of rule.", "--procedure")

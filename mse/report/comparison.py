@@ -40,9 +40,10 @@ class Comparison:
 
     def take_over(self, experiment: Experiment) -> None:
         """Build on a stored result of some of these procedures. Any other must not be lost."""
-        variants, stored = experiment.variants, None
-        with suppress(InputError), recording(apart=True), open_result(self._folder) as stored:
-            variants = [each for each in variants if each.name in stored.indexes["procedure"]]
+        variants, stored = experiment.variants, []
+        with suppress(InputError), recording(apart=True), open_result(self._folder) as result:
+            variants = [each for each in variants if each.name in result.indexes["procedure"]]
+            stored = [result]
         try:
             part = Grid(replace(experiment, variants=variants or experiment.variants))
             is_whole = not DiskStore(part, Output(self._folder)).pending()
@@ -50,7 +51,7 @@ class Comparison:
             if not self._force:
                 raise
         else:
-            self._stored = [stored] if stored is not None and is_whole else []
+            self._stored = stored if is_whole else []
 
     def store(
         self, experiment: Experiment, known: Sequence[xr.Dataset] = (), **running: Any
@@ -65,7 +66,9 @@ class Comparison:
         with result:  # it opens itself whenever it is read
             return findings_of(Evaluation(result), self._t)
 
-    def write_tables(self, findings: Findings, search: Search | None, renewed: Sequence[str]) -> None:
+    def write_tables(
+        self, findings: Findings, search: Search | None, renewed: Sequence[str]
+    ) -> None:
         """What described an earlier result is set aside, unless it is about to be `renewed`."""
         kept = {*outputs.TABLES, *renewed, *[outputs.SEARCH] * bool(search)}
         self.destination.retire(name for name in self.destination.written if name not in kept)

@@ -8,8 +8,8 @@ from mse.formats.output import Destination
 from mse.formats.tables import write_csv
 from mse.formats.text import plain, write_text
 from mse.performance.evaluation import Evaluation
-from mse.report.findings import Findings
 from mse.performance.search.found import stored_search
+from mse.report.findings import Findings
 from mse.report.tally import Tally, stored_tally
 
 INDICATORS, WORKBOOK, PAGE, FIGURES = "indicators.csv", "indicators.xlsx", "report.html", "figures"

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from mse.report.language import Language
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from mse.performance.search.screening import Figure
 from mse.performance.statistics import SIGNIFICANT
 from mse.performance.verdict import is_met
 from mse.report import terminal
+from mse.report.language import Language
 from mse.report.naming import Names
 from mse.report.tables import Cell
 from mse.study.objectives import Objective
@@ -74,7 +74,9 @@ class SearchFindings:
             is_met(objective, value) or abs(value - objective.bound) < SIGNIFICANT * 2**0.5 * error
             for objective, (value, error) in zip(self._objectives, fresh.objectives, strict=True)
         )
-        return t("search.slips" if is_slight and math.isfinite(fresh.choice.error) else "search.fails")
+        return t(
+            "search.slips" if is_slight and math.isfinite(fresh.choice.error) else "search.fails"
+        )
 
     @property
     def _objectives(self) -> list[Objective]:
@@ -83,12 +85,17 @@ class SearchFindings:
     @property
     def rows(self) -> Iterator[Row]:
         names, search = self.names, self.search
-        both = [each for each in (search.tried[search.best], search.on_fresh_futures) if each.objectives]
+        both = [
+            each for each in (search.tried[search.best], search.on_fresh_futures) if each.objectives
+        ]
         for place, objective in enumerate(self._objectives):
             yield Row(
                 names.heading(objective.indicator),
                 f"{names.bound(objective)}, {names.years(objective.window)}",
-                [self._cell(objective.indicator, each.objectives[place], objective) for each in both],
+                [
+                    self._cell(objective.indicator, each.objectives[place], objective)
+                    for each in both
+                ],
             )
         indicator, window = names.evaluation.chosen_by, names.evaluation.judging.choice.window
         cells = [self._cell(indicator, each.choice, None) for each in both]
@@ -96,7 +103,9 @@ class SearchFindings:
 
     def _cell(self, indicator: str, figure: Figure, objective: Objective | None) -> Cell:
         names, (value, error) = self.names, figure
-        noise = f"± {names.difference(indicator, SIGNIFICANT * error)}" if 0 < error < math.inf else ""
+        noise = (
+            f"± {names.difference(indicator, SIGNIFICANT * error)}" if 0 < error < math.inf else ""
+        )
         if objective is None:
             window = names.evaluation.judging.choice.window
             return Cell(names.value(indicator, value, span=window), value, None, noise)
@@ -113,6 +122,8 @@ def print_search(findings: SearchFindings) -> None:
         [row.heading, row.note, *(f"{c.text} {c.note}{' *' * (c.met is False)}" for c in row.cells)]
         for row in rows
     ]
-    terminal.print_rows(["", "", t("search.own_futures"), t("search.fresh_futures")], lines, names=2)
+    terminal.print_rows(
+        ["", "", t("search.own_futures"), t("search.fresh_futures")], lines, names=2
+    )
     if any(cell.met is False for row in rows for cell in row.cells):
         terminal.say(t("verdict.starred"))

@@ -49,7 +49,8 @@ def _of_table(table: BaseModel, prefix: str) -> Iterator[NumericKey]:
 
 def _schema(field: FieldInfo) -> Document:
     try:
-        return TypeAdapter(Annotated[field.annotation, *field.metadata, None]).json_schema()
+        kind: Any = Annotated[field.annotation, *field.metadata, None]
+        return TypeAdapter(kind).json_schema()
     except PydanticUserError:  # a plugin's own type
         return {}
 
@@ -61,12 +62,14 @@ def _of_value(key: str, value: Any, schema: Document, is_optional: bool) -> Iter
         table = types.get("array" if is_list else "object", {})
         inner = table.get("items" if is_list else "additionalProperties")
         for place, item in enumerate(value) if isinstance(value, list) else value.items():
-            yield from _of_value(f"{key}.{place}", item, inner if type(inner) is dict else {}, False)
+            yield from _of_value(
+                f"{key}.{place}", item, inner if type(inner) is dict else {}, False
+            )
     elif type(value) in (int, float) or (value is None and types.keys() & {"number", "integer"}):
         stated = schema | (types.get("number") or types.get("integer") or {})
         is_whole = "integer" in types and "number" not in types
-        low = stated.get("minimum", stated.get("exclusiveMinimum", -math.inf))
-        high = stated.get("maximum", stated.get("exclusiveMaximum", math.inf))
+        low: Any = stated.get("minimum", stated.get("exclusiveMinimum", -math.inf))
+        high: Any = stated.get("maximum", stated.get("exclusiveMaximum", math.inf))
         yield NumericKey(key, value, is_whole, is_optional, low, high)
 
 

@@ -50,7 +50,9 @@ class Archive:
 
     def experiment(self) -> Experiment:
         """With every rule that has been kept."""
-        kept = {name: validate(Procedure, each, name) for name, each in self._records.kept().items()}
+        kept = {
+            name: validate(Procedure, each, name) for name, each in self._records.kept().items()
+        }
         return with_procedures(self._study, self.named | kept)
 
     def take_over(self) -> None:

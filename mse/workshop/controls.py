@@ -184,7 +184,8 @@ def shape_of(trial: Experiment) -> Shape:
         return Shape([], [])
     places = rule.corners(_limit_status(trial))
     movable = {f"rule.{key}": at for key, at in places.items() if key in type(rule).model_fields}
-    *lower, (across, status) = sorted(movable.items(), key=lambda pair: pair[1]) or [(None, 1.0)]
+    lower = sorted(movable.items(), key=lambda pair: pair[1])
+    across, status = lower.pop() if lower else (None, 1.0)
     # Just past the corner, since a rule may jump there.
     height = float(curve[min(np.searchsorted(STATUS, status, "right"), len(curve) - 1)])
     height = height if across else float(np.interp(status, STATUS, curve))

@@ -59,7 +59,9 @@ def make_edition(
     questions = questions_of(findings, sectors)
     controls = {each.name: Controls(each.procedure, experiment) for each in experiment.variants}
     panel = _panel(findings, _panel_data(findings, controls) | {"stamp": stamp}, links)
-    page = render_page(findings, outputs.pictures_in(folder, evaluation.stocks), None, search, panel)
+    page = render_page(
+        findings, outputs.pictures_in(folder, evaluation.stocks), None, search, panel
+    )
     forms = {code: _form(findings, questions, language(code)) for code in languages()}
     return Edition(stamp, page, findings.names, questions, controls, forms)
 

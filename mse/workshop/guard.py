@@ -52,10 +52,12 @@ class Guard:
         return _refusal_of_body(headers) if scope["method"] == "POST" else None
 
     def _role(self, path: str, peer: str) -> str:
-        """The facilitator's link may be seen on the projector, so it works only at this computer."""
+        """The facilitator's link may be seen on the projector, so it works on loopback alone."""
         _, role, token, *_ = [*path.split("/"), "", ""]
         wanted = self._links.tokens.get(role)
-        if not wanted or not secrets.compare_digest(token.encode(errors="replace"), wanted.encode()):
+        if not wanted or not secrets.compare_digest(
+            token.encode(errors="replace"), wanted.encode()
+        ):
             return ""
         return role if role != FACILITATOR or peer == LOOPBACK else ""
 

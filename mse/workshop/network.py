@@ -1,4 +1,4 @@
-"""Where the workshop listens: on loopback, and with --share on one address of the room's network."""
+"""Where the workshop listens: on loopback, and with --share on the room's network too."""
 
 import ipaddress
 import re

@@ -109,7 +109,9 @@ class Records:
             is_new = not self._rows("SELECT 1 FROM ballots WHERE device = ?", key)
             if is_new and self.ballot_count() >= limits.BALLOTS:
                 raise Refusal("full")
-            self._rows("INSERT OR REPLACE INTO ballots VALUES (?, ?)", key, ballot.model_dump_json())
+            self._rows(
+                "INSERT OR REPLACE INTO ballots VALUES (?, ?)", key, ballot.model_dump_json()
+            )
 
     def close(self) -> None:
         with self._lock:

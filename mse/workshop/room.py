@@ -10,13 +10,11 @@ import xarray as xr
 
 from mse.errors import InputError, os_reason
 from mse.formats.text import folded
-from mse.formats.toml import flatten
 from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.performance.search.running import study_fingerprint
 from mse.report.language import Language, language, languages
 from mse.report.page.build import render_tally
-from mse.report.search_findings import in_words
 from mse.simulation.driver import Progress
 from mse.simulation.fingerprint import Fingerprints
 from mse.study.experiment import Experiment
@@ -115,7 +113,10 @@ class Room:
         name, controls = checked_name(text, self.t("panel.keep")), self._controls(start)
         self._check_room_for(name)
         tried = self._bench.prove(controls.changed(changes)).result()
-        title = {code: _title(start, controls, tried.procedure, self.edition, code) for code in languages()}
+        title = {
+            code: _title(start, controls, tried.procedure, self.edition, code)
+            for code in languages()
+        }
         document = stated(tried.procedure) | {"title": title, "label": name}
         result = tried.result.assign_coords(procedure=[name])
 

@@ -93,7 +93,9 @@ def participant_routes(room: Room) -> list[Route]:
 
     return [
         Route("/", lambda request: HTMLResponse(html)),
-        Route("/form", lambda request: JSONResponse(room.form(request.query_params.get("lang", "")))),
+        Route(
+            "/form", lambda request: JSONResponse(room.form(request.query_params.get("lang", "")))
+        ),
         Route("/news", lambda request: JSONResponse(room.news())),
         Route("/ballot", cast, methods=["POST"]),
     ]
@@ -103,7 +105,9 @@ def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, Refusal | Superseded):
         return JSONResponse({"refusal": str(error) or "superseded"}, HTTPStatus.CONFLICT)
     # A message may name a file, which is nothing for a phone to know.
-    is_told = isinstance(error, InputError | OSError) and request.url.path.split("/")[1] == FACILITATOR
+    is_told = (
+        isinstance(error, InputError | OSError) and request.url.path.split("/")[1] == FACILITATOR
+    )
     problem = in_plain_words(error) if is_told else HTTPStatus.BAD_REQUEST.phrase
     return JSONResponse({"problem": problem}, HTTPStatus.BAD_REQUEST)
 
@@ -114,7 +118,9 @@ def make_app(room: Room, links: Links) -> ASGIApp:
         Mount(f"/{PARTICIPANT}/{{token}}", routes=participant_routes(room)),
     ]
     refused = (InputError, OSError, ValidationError, Refusal, Superseded, ClientDisconnect)
-    return Guard(Starlette(routes=routes, exception_handlers=dict.fromkeys(refused, _refuse)), links)
+    return Guard(
+        Starlette(routes=routes, exception_handlers=dict.fromkeys(refused, _refuse)), links
+    )
 
 
 def make_server(room: Room, links: Links) -> uvicorn.Server:
@@ -138,7 +144,9 @@ def serve(server: uvicorn.Server, doors: list[socket.socket]) -> None:
     with ThreadPoolExecutor(1) as pool:
         serving = pool.submit(server.run, doors)
         try:
-            while wait([serving], timeout=0.2).not_done:  # on Windows, an endless wait hears nothing
+            while wait(
+                [serving], timeout=0.2
+            ).not_done:  # on Windows, an endless wait hears nothing
                 pass
         finally:
             server.should_exit = True

@@ -56,7 +56,9 @@ class Search:
     @property
     def summary(self) -> dict[str, Any]:
         """Flat, as `--json` prints it."""
-        own, fresh = (self._row(self.best, o) for o in (self.tried[self.best], self.on_fresh_futures))
+        own, fresh = (
+            self._row(self.best, o) for o in (self.tried[self.best], self.on_fresh_futures)
+        )
         figures = [key for key in own if key not in (*self.values, "meets", "chosen")]
         counts = {"candidates": len(self.tried), "front": len(self.on_front)}
         counts["invalid"] = sum(bool(each.problem) for each in self.tried.values())

@@ -2,15 +2,13 @@
 
 import math
 import uuid
-from pathlib import Path
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from mse import limits
 from mse.errors import InputError
@@ -23,10 +21,10 @@ from mse.performance.search.screening import Batch, Outcome, Screen
 from mse.performance.search.space import Point, Space
 from mse.simulation import cluster, fingerprint
 from mse.simulation.driver import Progress, thread_count
-from mse.study.experiment import Experiment
-from mse.study.own_indicators import OwnIndicator, own_indicators
-from mse.study.indicator_names import split_percentile
 from mse.study.additions import reference_set
+from mse.study.experiment import Experiment
+from mse.study.indicator_names import split_percentile
+from mse.study.own_indicators import OwnIndicator, own_indicators
 
 #: A batch draws its random numbers once. It is also the most that a kill can lose on a thread.
 _BATCH = 16
@@ -71,7 +69,9 @@ def fingerprint_of(screen: Screen, space: Space, budget: int) -> str:
     named = {split_percentile(name)[0] for name in study.spec.named_indicators().values()}
     own = [_origin(each) for name, each in own_indicators().items() if name in named]
     plans = list(study.plans.values())
-    return fingerprint.Fingerprints().of((code, own, study_fingerprint(study), plans, space, budget))
+    return fingerprint.Fingerprints().of(
+        (code, own, study_fingerprint(study), plans, space, budget)
+    )
 
 
 def _origin(indicator: OwnIndicator) -> str:
@@ -84,7 +84,7 @@ def study_fingerprint(experiment: Experiment) -> str:
     """Of the futures that count and how they are judged, whatever the procedures."""
     counted = reference_set(experiment).scenarios
     scenarios = [(each.name, each.weight, each.truth, each.believed) for each in counted]
-    files = {"operating_models": [], "procedures": [], "sweep": {}}
+    files: dict[str, Any] = {"operating_models": [], "procedures": [], "sweep": {}}
     return fingerprint.Fingerprints().of((experiment.spec.model_copy(update=files), scenarios))
 
 

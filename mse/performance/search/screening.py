@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,10 @@ from mse.management.procedure import Procedure
 from mse.performance.evaluation import Evaluation, Span
 from mse.performance.front import Place, axes_of, place_of
 from mse.performance.futures import BlockReader, CellReader
-from mse.performance.indicators import Taken
 from mse.performance.verdict import Verdict
-from mse.simulation.stores import MemoryStore
 from mse.simulation.grid import Block, Cell, Grid, Task, layout_of
 from mse.simulation.record import Layout
+from mse.simulation.stores import MemoryStore
 from mse.study.additions import reference_set, with_procedures
 from mse.study.experiment import Experiment
 

@@ -2,18 +2,16 @@
 
 import base64
 import io
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
-from functools import cache
 
 import jinja2
 from markupsafe import Markup
 from PIL import Image
 
-from mse.performance.search.found import Search
-from mse.report.page.front import front_data
-from mse.report.search_findings import SearchFindings
 from mse.performance.scores import DIMENSIONS
+from mse.performance.search.found import Search
 from mse.report import tables
 from mse.report.assumptions import assumptions
 from mse.report.cautions import cautions, deciding_assumptions
@@ -21,6 +19,8 @@ from mse.report.figures.style import DPI, WIDTH
 from mse.report.figures.view import View, colour, position
 from mse.report.findings import Findings
 from mse.report.naming import Names
+from mse.report.page.front import front_data
+from mse.report.search_findings import SearchFindings
 from mse.report.tally import OTHERS, Tally
 
 _HERE = Path(__file__).parent
@@ -169,19 +169,23 @@ def render_page(
         }
         for (stock, name), path in figures.items()
     ]
-    return templates().get_template("page.html").render(
-        **_shared(names, tally),
-        title=t.text(experiment["title"]) or experiment["name"],
-        evaluation=evaluation,
-        dimensions=DIMENSIONS,
-        data=_data(names, tally) | {"front": front},
-        views=[View(evaluation, None, None, t.code, stock) for stock in stocks],
-        images=images,
-        search=SearchFindings(search, findings.names) if search else None,
-        panel=panel,
-        assumptions=list(assumptions(names)),
-        style=source("page.css"),
-        script=source("page.js", *["front.js"] * bool(front)),
-        **_verdict(findings),
-        **_tables(findings),
+    return (
+        templates()
+        .get_template("page.html")
+        .render(
+            **_shared(names, tally),
+            title=t.text(experiment["title"]) or experiment["name"],
+            evaluation=evaluation,
+            dimensions=DIMENSIONS,
+            data=_data(names, tally) | {"front": front},
+            views=[View(evaluation, None, None, t.code, stock) for stock in stocks],
+            images=images,
+            search=SearchFindings(search, findings.names) if search else None,
+            panel=panel,
+            assumptions=list(assumptions(names)),
+            style=source("page.css"),
+            script=source("page.js", *["front.js"] * bool(front)),
+            **_verdict(findings),
+            **_tables(findings),
+        )
     )

@@ -66,6 +66,7 @@ function addRule(rule) {
 
 function draw() {
   const { ballot } = mine;
+  ballot.approved = ballot.approved.filter((name) => form.rules.some((rule) => rule.name === name));
   document.documentElement.lang = mine.lang;
   document.title = byId("title").textContent = form.title;
   for (const button of offered) button.setAttribute("aria-pressed", button.lang === mine.lang);
