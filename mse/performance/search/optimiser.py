@@ -1,4 +1,4 @@
-"""Which candidates to try: a Sobol sample, then differential evolution, then along the front.
+"""Which candidates to try: a Sobol sample, differential evolution, a polish, then the front.
 
 Each step follows from the outcomes so far and a fixed seed. So a search that is given its earlier
 outcomes retraces its steps, whatever the number of workers.
@@ -8,19 +8,23 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import differential_evolution
+from scipy.optimize import NonlinearConstraint, differential_evolution, minimize
 from scipy.stats import qmc
 
 from mse.performance.front import front_of
 from mse.performance.search.screening import Outcome
+from mse.performance.verdict import shortfall
+from mse.study.objectives import Judging
 from mse.performance.search.space import Point, Space
 
 #: The outcome of each of some points.
 Judge = Callable[[list[Point]], list[Outcome]]
-#: The shares of the candidates that are used by the end of the sample, and of the evolution.
-_SAMPLED, _EVOLVED = 0.25, 0.8
+#: The shares of the candidates that are used by the end of the sample, the evolution and the polish.
+_SAMPLED, _EVOLVED, _POLISHED = 0.25, 0.55, 0.9
 #: How far from a point of the front its neighbours are tried, as a share of each range.
 _NEARBY, _ROUNDS = 0.05, 4
+#: The polish aims this far inside each bound, relatively, so that rounding leaves it there.
+_INSIDE = 5e-4
 #: More than the inverse hyperbolic sine of any float, so that kinds of outcome never overlap.
 _APART = 2000.0
 
@@ -35,8 +39,9 @@ def cost(outcome: Outcome, sign: int) -> float:
 
 
 class Explorer:
-    def __init__(self, space: Space, judge: Judge, sign: int, budget: int) -> None:
-        self._space, self._judge, self._sign, self._budget = space, judge, sign, budget
+    def __init__(self, space: Space, judge: Judge, judging: Judging, budget: int) -> None:
+        self._space, self._judge, self._budget = space, judge, budget
+        self._sign, self._objectives = judging.choice.sign, list(judging.all_objectives().values())
         self._size, self._rng = len(space.ranges), np.random.default_rng(0)
         self.tried: dict[Point, Outcome] = {}
 
@@ -47,8 +52,12 @@ class Explorer:
         self._costs(sample[:count])
         if not all(outcome.problem for outcome in self.tried.values()):
             self._evolve()
+            self._polish()
             self._fill_front()
         return self.tried
+
+    def ranked(self) -> list[Point]:
+        return sorted(self.tried, key=lambda point: cost(self.tried[point], self._sign))
 
     def _try(self, points: list[Point]) -> None:
         new = [point for point in dict.fromkeys(points) if point not in self.tried]
@@ -64,7 +73,7 @@ class Explorer:
         """From the best of the sample. With many candidates, a larger population looks wider."""
         allowed = round(_EVOLVED * self._budget)
         members = max(4 + 3 * self._size, (allowed - len(self.tried)) // 25)
-        best = sorted(self.tried, key=lambda point: cost(self.tried[point], self._sign))
+        best = self.ranked()
         differential_evolution(
             lambda columns: self._costs(columns.T),
             [(0, 1)] * self._size,
@@ -77,6 +86,35 @@ class Explorer:
             vectorized=True,
             updating="deferred",
             rng=self._rng,
+        )
+
+    def _polish(self) -> None:
+        """The best rule mostly lies on an objective's bound, along which COBYQA can travel."""
+        best, left = self.ranked()[0], round(_POLISHED * self._budget) - len(self.tried)
+        start, scale = np.array(self._space.shares(best)), abs(self.tried[best].choice.value)
+        free = np.array([not each.is_whole for each in self._space.ranges])
+        if left < 1 or not free.any() or not scale > 0:
+            return
+
+        def outcome(shares: np.ndarray) -> Outcome:
+            moved = start.copy()
+            moved[free] = shares
+            self._try([point := self._space.point(moved)])
+            return self.tried.get(point, Outcome())
+
+        def shortfalls(shares: np.ndarray) -> list[float]:
+            values = [figure.value for figure in outcome(shares).objectives]
+            return list(map(shortfall, self._objectives, values)) or [1.0] * len(self._objectives)
+
+        # Where a candidate cannot be run, it is told of one much worse than the start.
+        worse = 1 - self._sign * self.tried[best].choice.value / scale
+        minimize(
+            lambda x: np.nan_to_num(-self._sign * outcome(x).choice.value / scale, nan=worse),
+            start[free],
+            method="COBYQA",
+            bounds=[(0, 1)] * free.sum(),
+            constraints=NonlinearConstraint(lambda x: np.minimum(shortfalls(x), 10), -np.inf, -_INSIDE),
+            options={"maxfev": left, "initial_tr_radius": _NEARBY, "final_tr_radius": 2e-4},
         )
 
     def _fill_front(self) -> None:

@@ -16,7 +16,7 @@ from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.performance.search.found import Search
 from mse.performance.search.journal import Journal
-from mse.performance.search.optimiser import Explorer, cost
+from mse.performance.search.optimiser import Explorer
 from mse.performance.search.screening import Batch, Outcome, Screen
 from mse.performance.search.space import Point, Space
 from mse.simulation import cluster, fingerprint
@@ -113,9 +113,10 @@ def run_search(
 
     journal.begin()
     tell(len(journal.known), budget)
-    tried = Explorer(space, judge, spec.choice.sign, budget).explore()
+    explorer = Explorer(space, judge, spec, budget)
+    tried = explorer.explore()
     tell(budget, budget)
-    best = min(tried, key=lambda point: cost(tried[point], spec.choice.sign))
+    best = explorer.ranked()[0]
     if tried[best].problem:
         raise InputError(
             tr("No candidate could be run. The first: {problem}", problem=tried[best].problem)
