@@ -1,6 +1,7 @@
 """Performance indicators over a window of years: for one scenario, or for several pooled."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,6 +37,7 @@ def no_true_target(scenario: str) -> str:
     )
 
 
+@cache
 def _source(name: str) -> tuple[str, bool]:
     """The definition behind an indicator, and whether its futures' own values are needed."""
     base, level = split_percentile(name)
@@ -63,12 +65,13 @@ class _Cell:
         sampled: dict[str, list[np.ndarray]] = {base: [] for base, wanted in sources if wanted}
         for taken in chunks:
             for base, is_sampled in sources:
-                if not is_sampled:
-                    if base not in cell.ratios:
-                        cell.ratios[base] = Ratio(taken[base])
+                if is_sampled:
+                    if sum(map(len, sampled[base])) < _MOST_SAMPLED:
+                        sampled[base].append(np.asarray(taken[base]))
+                elif base in cell.ratios:
                     cell.ratios[base].add(taken[base])
-                elif sum(map(len, sampled[base])) < _MOST_SAMPLED:
-                    sampled[base].append(np.asarray(taken[base]))
+                else:
+                    cell.ratios[base] = Ratio(taken[base])
         cell.samples = {base: np.concatenate(s)[:_MOST_SAMPLED] for base, s in sampled.items()}
         return cell
 
@@ -80,15 +83,22 @@ class _Cell:
             else _Cell({base: self.ratios[base]})
         )
 
-    def mean(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Values, errors and pulls, with a column for each year if the worst is wanted."""
+    def mean(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Values and pulls, with a column for each year if the worst is wanted."""
         if name == "catch_stability":
-            variation, error, pulls = self.mean("catch_variation")
-            return np.maximum(1 - variation, 0), error * (variation < 1), -pulls * (variation < 1)
+            variation, pulls = self.mean("catch_variation")
+            return np.maximum(1 - variation, 0), -pulls * (variation < 1)
         ratio = self.ratios[name]
-        if name in _ALL_OR_NOTHING and np.isnan(ratio.values[0]):
-            return np.array([float(ratio.numerator > 0)]), np.zeros(1), ratio.pulls
-        return ratio.values - (name == "catch_change"), ratio.errors, ratio.pulls
+        values = ratio.values
+        if name in _ALL_OR_NOTHING and np.isnan(values[0]):
+            return np.array([float(ratio.numerator > 0)]), ratio.pulls
+        return values - (name == "catch_change"), ratio.pulls
+
+    def errors(self, name: str) -> np.ndarray:
+        if name == "catch_stability":
+            return self.errors("catch_variation") * (self.mean("catch_variation")[0] < 1)
+        ratio = self.ratios[name]
+        return np.zeros(1) if name in _ALL_OR_NOTHING and np.isnan(ratio.values[0]) else ratio.errors
 
 
 class Window:
@@ -139,15 +149,18 @@ class Window:
 
         return _Cell.gathered(names, chunks())
 
-    def pooled(self, name: str, shares: Mapping[int, float], procedure: int) -> Statistic:
-        """Over some scenarios, by their positions, with shares that add up to 1."""
+    def _check(self, name: str) -> None:
         with placing(tr("This result")):
             check_indicator(name, self._own, "indicator")
         if self._lacks(name):
             raise InputError(
                 tr("This result does not hold what {name} needs. Run it again.", name=name)
             )
+
+    def pooled(self, name: str, shares: Mapping[int, float], procedure: int) -> Statistic:
+        """Over some scenarios, by their positions, with shares that add up to 1."""
         for om in (om for om in shares if (om, procedure, name) not in self._cells):
+            self._check(name)
             self._cells[om, procedure, name] = self._gather(om, procedure, [name])
         cells = [self._cells[om, procedure, name] for om in shares]
         base, level = split_percentile(name)
@@ -155,9 +168,9 @@ class Window:
             samples = [cell.samples[base] for cell in cells]
             return quantile(samples, list(shares.values()), level, base in _WHOLE)
         parts = [(share, *c.mean(name)) for share, c in zip(shares.values(), cells, strict=True)]
-        values = np.sum([share * value for share, value, _, _ in parts], axis=0)
-        worst = int(np.argmax(values))
-        pulls = np.sum([share * pulls[:, worst] for share, _, _, pulls in parts], axis=0)
+        values = np.asarray(sum(share * value for share, value, _ in parts))
+        worst = int(values.argmax())
+        pulls = np.asarray(sum(share * pulls[:, worst] for share, _, pulls in parts))
         return Statistic(float(values[worst]), pulls)
 
     def _row(self, om: int, procedure: int, names: Sequence[str]) -> dict[str, float]:
@@ -167,7 +180,7 @@ class Window:
         for name in names:
             base, level = split_percentile(name)
             if level is None:
-                row[name], row[f"{name}_se"] = max(zip(*cell.mean(name)[:2], strict=True))
+                row[name], row[f"{name}_se"] = max(zip(cell.mean(name)[0], cell.errors(name), strict=True))
             else:
                 sample = cell.samples[base]
                 found = quantile([sample], [1.0], level, base in _WHOLE)

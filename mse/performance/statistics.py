@@ -58,21 +58,31 @@ def gap_between(first: Statistic, second: Statistic, replicates: int) -> Gap:
 
 
 class Ratio:
-    """Σa/Σb over replicates. `a` may have a column for each year."""
+    """Σa/Σb over replicates, from a first chunk on. `a` may have a column for each year."""
 
     def __init__(self, terms: Terms) -> None:
         a, b = _parts(terms)
+        self._count, self._sums = len(a), np.zeros((5, a.shape[1]))
+        self._sums[0], self._sums[1] = a.sum(axis=0), (whole := b.sum())
         # Squares are taken about the first chunk's ratio, to keep precision.
-        self._first = a.sum(axis=0) / b.sum() if b.any() else np.zeros(a.shape[1])
-        self.pulls = (a - self._first * b) / b.mean() if b.any() else np.zeros(a.shape)
-        self._count, self._sums = 0, np.zeros((5, a.shape[1]))
+        self._first = self._sums[0] / whole if whole else np.zeros(a.shape[1])
+        self.pulls = (a - self._first * b) / (whole / len(b)) if whole else np.zeros(a.shape)
+        #: Squares wait until they are needed, since a search never asks for them.
+        self._unsquared: tuple[np.ndarray, np.ndarray] | None = a, b
 
     def add(self, terms: Terms) -> None:
-        a, b = _parts(terms)
-        gap = a - self._first * b
+        self._square()
+        a, b = self._unsquared = _parts(terms)
         self._count += len(a)
-        for sums, part in zip(self._sums, (a, b, gap * gap, gap * b, b * b), strict=True):
-            sums += part.sum(axis=0)
+        self._sums[0] += a.sum(axis=0)
+        self._sums[1] += b.sum(axis=0)
+
+    def _square(self) -> None:
+        if self._unsquared is not None:
+            (a, b), self._unsquared = self._unsquared, None
+            gap = a - self._first * b
+            for sums, part in zip(self._sums[2:], (gap * gap, gap * b, b * b), strict=True):
+                sums += part.sum(axis=0)
 
     @property
     def numerator(self) -> float:
@@ -81,10 +91,11 @@ class Ratio:
     @property
     def values(self) -> np.ndarray:
         a, b = self._sums[:2]
-        return a / b if b.all() else np.full(len(a), np.nan)
+        return a / b if b[0] else np.full(len(a), np.nan)
 
     @property
     def errors(self) -> np.ndarray:
+        self._square()
         _, b, gap2, gap_b, b2 = self._sums
         shift, n = self.values - self._first, self._count
         squares = np.maximum(gap2 - 2 * shift * gap_b + shift**2 * b2, 0.0)

@@ -8,7 +8,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, differential_evolution, minimize
+from scipy.optimize import differential_evolution
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from mse.performance.front import front_of
@@ -20,11 +22,13 @@ from mse.performance.search.space import Point, Space
 #: The outcome of each of some points.
 Judge = Callable[[list[Point]], list[Outcome]]
 #: The shares of the candidates that are used by the end of the sample, the evolution and the polish.
-_SAMPLED, _EVOLVED, _POLISHED = 0.25, 0.55, 0.9
+_SAMPLED, _EVOLVED, _POLISHED = 0.25, 0.5, 0.85
 #: How far from a point of the front its neighbours are tried, as a share of each range.
 _NEARBY, _ROUNDS = 0.05, 4
-#: The polish aims this far inside each bound, relatively, so that rounding leaves it there.
-_INSIDE = 5e-4
+#: The polish looks at this many points within each reach of the best, as a share of each range.
+_POOL, _REACHES = 1024, (0.3, 0.1, 0.03, 0.008)
+#: Its surface passes near this many outcomes for each key. It stops after some idle rounds.
+_NEIGHBOURS, _SMOOTHING, _PATIENCE = 15, 1e-6, 8
 #: More than the inverse hyperbolic sine of any float, so that kinds of outcome never overlap.
 _APART = 2000.0
 
@@ -43,6 +47,7 @@ class Explorer:
         self._space, self._judge, self._budget = space, judge, budget
         self._sign, self._objectives = judging.choice.sign, list(judging.all_objectives().values())
         self._size, self._rng = len(space.ranges), np.random.default_rng(0)
+        self._sequence = qmc.Sobol(self._size, rng=self._rng)
         self.tried: dict[Point, Outcome] = {}
 
     def explore(self) -> dict[Point, Outcome]:
@@ -89,33 +94,41 @@ class Explorer:
         )
 
     def _polish(self) -> None:
-        """The best rule mostly lies on an objective's bound, along which COBYQA can travel."""
-        best, left = self.ranked()[0], round(_POLISHED * self._budget) - len(self.tried)
-        start, scale = np.array(self._space.shares(best)), abs(self.tried[best].choice.value)
-        free = np.array([not each.is_whole for each in self._space.ranges])
-        if left < 1 or not free.any() or not scale > 0:
-            return
+        """The best rule mostly lies on an objective's bound, which evolution follows only slowly.
 
-        def outcome(shares: np.ndarray) -> Outcome:
-            moved = start.copy()
-            moved[free] = shares
-            self._try([point := self._space.point(moved)])
-            return self.tried.get(point, Outcome())
+        So a smooth surface through the outcomes near the best says where to try next.
+        """
+        allowed, idle = round(_POLISHED * self._budget), 0
+        while len(self.tried) < allowed and idle < _PATIENCE:
+            best = self.ranked()[0]
+            self._costs(self._promising(np.array(self._space.shares(best))))
+            idle = idle + 1 if self.ranked()[0] == best else 0
 
-        def shortfalls(shares: np.ndarray) -> list[float]:
-            values = [figure.value for figure in outcome(shares).objectives]
-            return list(map(shortfall, self._objectives, values)) or [1.0] * len(self._objectives)
+    def _promising(self, centre: np.ndarray) -> np.ndarray:
+        """The best point that the surface foresees within each of some distances."""
+        shares = np.array([self._space.shares(point) for point in self.tried])
+        figures = np.array([self._figures(outcome) for outcome in self.tried.values()])
+        is_sound = np.isfinite(figures).all(axis=1)
+        order = np.argsort(np.linalg.norm(shares - centre, axis=1), kind="stable")
+        near = order[is_sound[order]][: _NEIGHBOURS * (1 + self._size)]
+        try:
+            surface = RBFInterpolator(shares[near], figures[near], smoothing=_SMOOTHING)
+        except (ValueError, np.linalg.LinAlgError):  # too few, or all in a line
+            return np.empty((0, self._size))
+        offsets, tree, found = 2 * self._sequence.random(_POOL) - 1, KDTree(shares), []
+        for reach in _REACHES:
+            pool = self._space.snapped(centre + reach * offsets)
+            distance, nearest = tree.query(pool)
+            foreseen = surface(pool)
+            miss = np.maximum(foreseen[:, 1:], 0).sum(axis=1)
+            is_useless = ~is_sound[nearest] | (distance < reach / _POOL**0.5)
+            found.append(pool[np.lexsort((foreseen[:, 0], miss, is_useless))[0]])
+        return np.array(found)
 
-        # Where a candidate cannot be run, it is told of one much worse than the start.
-        worse = 1 - self._sign * self.tried[best].choice.value / scale
-        minimize(
-            lambda x: np.nan_to_num(-self._sign * outcome(x).choice.value / scale, nan=worse),
-            start[free],
-            method="COBYQA",
-            bounds=[(0, 1)] * free.sum(),
-            constraints=NonlinearConstraint(lambda x: np.minimum(shortfalls(x), 10), -np.inf, -_INSIDE),
-            options={"maxfev": left, "initial_tr_radius": _NEARBY, "final_tr_radius": 2e-4},
-        )
+    def _figures(self, outcome: Outcome) -> list[float]:
+        """What is to be lowered, and then how far it falls short of each objective."""
+        values = [figure.value for figure in outcome.objectives] or [math.nan] * len(self._objectives)
+        return [-self._sign * outcome.choice.value, *map(shortfall, self._objectives, values)]
 
     def _fill_front(self) -> None:
         steps = qmc.MultivariateNormalQMC(

@@ -73,6 +73,16 @@ class Space:
     def shares(self, point: Point) -> list[float]:
         return [each.share_of(value) for each, value in zip(self.ranges, point, strict=True)]
 
+    def snapped(self, shares: np.ndarray) -> np.ndarray:
+        """(point, range) shares, moved to the nearest that stand for a value."""
+        moved = np.clip(shares, _AT_THE_END, 1 - _AT_THE_END)
+        for column, each in enumerate(self.ranges):
+            if each.is_whole:
+                count = each.high - each.low + 1
+                place = np.clip(np.floor(shares[:, column] * count), 0, count - 1)
+                moved[:, column] = (place + 0.5) / count
+        return moved
+
     def procedure_at(self, point: Point) -> Procedure:
         values = values_at(self.ranges, point)
         return with_values(self.procedure, values, self.seasons, spelt(values))
