@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -46,6 +47,19 @@ def run(study):
 @pytest.fixture(scope="session")
 def industrial():
     return mse.run("pomada-industrial", replicates=200)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = (
+        os.environ.get("MSE_BROWSER")
+        or shutil.which("chromium")
+        or shutil.which("chromium-browser")
+    )
+    if not found:
+        pytest.skip("no chromium on the PATH, and MSE_BROWSER is not set")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found)
 
 
 @pytest.fixture

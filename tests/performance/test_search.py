@@ -82,7 +82,7 @@ def test_it_is_as_good_as_a_dense_grid_with_a_tenth_of_the_runs(tmp_path):
     )
     assert len(names) == 900 and len(found.candidates) <= 90 and 0 < meets.sum() < 900
     best = pooled(last["catch"].sum("fleet")).where(meets).max()
-    assert found.met and found.figures.loc["search", "choice"] >= 0.999 * best
+    assert found.met and found.figures.loc["search", "choice"] >= best
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -22,19 +22,6 @@ VOTES = "Nombre,Correo,Sector,Voto,catch,p_collapse\n" + 3 * (
 )
 
 
-@pytest.fixture(scope="module")
-def browser():
-    found = (
-        os.environ.get("MSE_BROWSER")
-        or shutil.which("chromium")
-        or shutil.which("chromium-browser")
-    )
-    if not found:
-        pytest.skip("no chromium on the PATH, and MSE_BROWSER is not set")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
-
-
 @pytest.fixture
 def visit(browser):
     """Opens a page, and at the end checks that it logged nothing and asked for nothing."""

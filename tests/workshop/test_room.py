@@ -18,6 +18,7 @@ import pytest
 
 import mse
 from mse.formats.toml import read_toml
+from mse.performance.scores import SCORED
 from mse.report.votes import read_votes
 from mse.workshop import limits, network, server
 from tests.support import assert_same_numbers
@@ -138,7 +139,7 @@ def test_200_ballots_at_once_are_each_counted_once(room):
     assert room.lead.post("close", json={}).is_success
     assert room.join.post("ballot", json=answers(0)).json() == {"refusal": "closed"}
     assert keep(room, "late").status_code == 400
-    tally = read_votes(room.out / "votes.csv", ["ramp", "catch"], mse.scores(room.out).columns[2:])
+    tally = read_votes(room.out / "votes.csv", ["ramp", "catch"], SCORED)
     assert tally.overall_approvals.to_dict() == {"ramp": 151, "catch": 30}
     assert tally.voters.to_dict() == {"Small-scale fishing": 99, "Science": 101}
     assert (tally.overall_weights["catch"], tally.overall_weights["b_ratio"]) == (0.25, 0.75)

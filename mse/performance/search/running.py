@@ -27,7 +27,7 @@ from mse.study.indicator_names import split_percentile
 from mse.study.own_indicators import OwnIndicator, own_indicators
 
 #: A batch draws its random numbers once. It is also the most that a kill can lose on a thread.
-_BATCH = 16
+_BATCH = 32
 #: Below this many replicates in a block an estimator is slow, and each candidate goes alone.
 _SLOW = 1000
 _FEWEST_CANDIDATES = 20
@@ -105,7 +105,7 @@ def run_search(
         while waiting:
             now, waiting = waiting[: size * workers.count], waiting[size * workers.count :]
             groups = [now[start : start + size] for start in range(0, len(now), size)]
-            batches = [screen.batch([_built(space, point) for point in group]) for group in groups]
+            batches = [screen.batch(space, group) for group in groups]
             for position, outcomes in workers.run(batches):
                 journal.add(dict(zip(groups[position], outcomes, strict=True)))
                 tell(len(journal.known), budget)
@@ -123,15 +123,8 @@ def run_search(
         )
     # A seed is hashed into its streams, so those of another have nothing in common with them.
     seed = (spec.seed + 2**30) % 2**31
-    winner = space.procedure_at(best)
-    fresh = Screen(replace(screen.experiment, spec=spec.model_copy(update={"seed": seed})), winner)
-    ((_, (checked,)),) = workers.run([fresh.batch([winner])])
+    study = replace(screen.experiment, spec=spec.model_copy(update={"seed": seed}))
+    fresh = Screen(study, space.procedure)
+    ((_, (checked,)),) = workers.run([fresh.batch(space, [best])])
     about = space.name, space.winner, space.ranges, tried, list(spec.all_objectives())
     return Search(*about, best, checked, seed, study_fingerprint(screen.experiment))
-
-
-def _built(space: Space, point: Point) -> Procedure | InputError:
-    try:
-        return space.procedure_at(point)
-    except InputError as error:
-        return error

@@ -13,6 +13,7 @@ from mse.management.procedure import Procedure
 from mse.performance.evaluation import Evaluation, Span
 from mse.performance.front import Place, axes_of, place_of
 from mse.performance.futures import BlockReader, CellReader
+from mse.performance.search.space import Point, Space, spelt, values_at
 from mse.performance.verdict import Verdict
 from mse.simulation.grid import Block, Cell, Grid, Task, layout_of
 from mse.simulation.record import Layout
@@ -53,27 +54,26 @@ class Screen:
     """What every candidate of a search shares: the reference scenarios, and how they judge."""
 
     def __init__(self, experiment: Experiment, like: Procedure) -> None:
-        self.experiment = study = with_procedures(reference_set(experiment), {"": like})
-        self._layout = layout_of(study)
+        self.experiment = study = with_procedures(reference_set(experiment), {like.rule.kind: like})
+        grid = Grid(study)
+        self._layout = grid.layout
+        self._block_size = min(map(grid.block_size, grid.cells.values()))
         # A result in all but its series, which pass through a block at a time.
-        unfilled = MemoryStore(Grid(study)).finish()
+        unfilled = MemoryStore(grid).finish()
         self.evaluation = Evaluation(unfilled.assign(dict.fromkeys(self._layout.variables, np.nan)))
 
-    def batch(self, procedures: list[Procedure | InputError]) -> "Batch":
-        """An error stands for a candidate that is no valid procedure."""
-        candidates: list[list[Cell] | str] = []
-        size = self.experiment.spec.replicates
-        for number, procedure in enumerate(procedures):
-            try:
-                if isinstance(procedure, InputError):
-                    raise procedure
-                grid = Grid(with_procedures(self.experiment, {str(number + 1): procedure}))
-            except InputError as error:
-                candidates.append(str(error))
-                continue
-            candidates.append(list(grid.cells.values()))
-            size = min(size, *map(grid.block_size, grid.cells.values()))
-        return Batch(self.evaluation, self.experiment.spec.seed, self._layout, size, candidates)
+    def batch(self, space: Space, points: list[Point]) -> "Batch":
+        candidates = [self._cells(space, point) for point in points]
+        seed = self.experiment.spec.seed
+        return Batch(self.evaluation, seed, self._layout, self._block_size, candidates)
+
+    def _cells(self, space: Space, point: Point) -> list[Cell] | str:
+        name = spelt(values_at(space.ranges, point))
+        try:
+            trial = with_procedures(self.experiment, {name: space.procedure_at(point)})
+            return list(Grid(trial).cells.values())
+        except InputError as error:
+            return str(error)
 
 
 @dataclass(frozen=True)
