@@ -60,8 +60,10 @@ def serve_workshop(
             stack.enter_context(door)
         archive = Archive(study, comparison, records)
         room = stack.enter_context(closing(Room(study, archive, records, links, workers, t)))
-        with terminal.progress_bar(t("workshop.preparing"), True) as progress:
+        with terminal.progress_bar(t("summary.simulating"), True) as progress:
             room.open(sectors, progress)
+        with terminal.working(t("summary.drawing")):
+            room.publish()
         terminal.warn(comparison.destination.notes)
         _announce(links, t)
         if browser:

@@ -61,6 +61,8 @@ class Comparison:
         if not (self._stored and list(self._stored[0].indexes["procedure"]) == names):
             output, earlier = Output(self._folder, force=True), [*self._stored, *known]
             self._stored = [run_experiment(experiment, output, earlier=earlier, **running)]
+        elif progress := running.get("progress"):
+            progress(1, 1)
         (result,) = self._stored
         self.destination.about = result.attrs["fingerprint"]
         with result:  # it opens itself whenever it is read

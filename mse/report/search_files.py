@@ -24,7 +24,8 @@ def titled(winner: Procedure, search: Search) -> Procedure:
     words = [language(code) for code in languages()]
     label = {t.code: t("search.label") for t in words}
     title = {
-        t.code: t("search.title", name=search.procedure, values=in_words(search.values, t))
+        t.code: t("search.title", kind=t.term(search.kind), values=in_words(search.values, t))
+        + ("" if search.met_fresh else t("search.unconfirmed"))
         for t in words
     }
     return Procedure.model_validate(stated(winner) | {"title": title, "label": label})

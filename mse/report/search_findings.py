@@ -49,6 +49,7 @@ class SearchFindings:
     def reasons(self) -> Iterator[str]:
         t, search = self.names.t, self.search
         outcomes = search.tried.values()
+        yield t("search.based_on", kind=t.term(search.kind), name=search.procedure)
         yield t(
             "search.tried",
             count=t.number(len(outcomes), 0),
@@ -62,6 +63,14 @@ class SearchFindings:
         for each, value in zip(search.ranges, search.best, strict=True):
             if value in each.open_ends:
                 yield t("search.at_end", key=key_in_words(each.key, t), value=t.short(value))
+
+    @property
+    def warning(self) -> str:
+        """For beside the verdict, which knows only the futures that the winner was picked on."""
+        search, names = self.search, self.names
+        if search.met_fresh or search.winner not in names.rules or not search.met:
+            return ""
+        return names.t("search.warning", rule=names.quoted(search.winner))
 
     def _fresh_verdict(self) -> str:
         fresh, t = self.search.on_fresh_futures, self.names.t

@@ -70,12 +70,11 @@ class Archive:
 
     def compare(
         self,
-        experiment: Experiment,
         known: Sequence[xr.Dataset],
         workers: int | None,
         progress: Progress | None,
     ) -> Findings:
-        findings = self._comparison.store(experiment, known, workers=workers, progress=progress)
+        findings = self._comparison.store(self.experiment(), known, workers=workers, progress=progress)
         own = [KEPT, EXPERIMENT, VOTES] * (not self._records.is_empty)
         own += search_files.FILES if self.search else ()
         drawn = outputs.report_files(findings.verdict.evaluation.stocks)
@@ -98,7 +97,3 @@ class Archive:
     def write_votes(self, table: pd.DataFrame) -> None:
         with self._destination.staging() as folder:
             write_csv(folder / VOTES, table)
-
-    @property
-    def page(self) -> Path:
-        return self.folder / outputs.PAGE

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Slider:
     high: float
     step: float
     can_be_off: bool
-    is_share: bool
+    in_percent: bool
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,14 @@ class Controls:
 
     def __init__(self, procedure: Procedure, experiment: Experiment) -> None:
         self.procedure, self._seasons = _with_corners(procedure), experiment.steps_per_year
-        self._limit = _limit_status(experiment)
+        corners = self.procedure.rule.corners(_limit_status(experiment))
+        self._corners = {f"rule.{name}": round(status, 4) for name, status in corners.items()}
         found = numeric_keys(self.procedure, self._seasons).values()
         self._keys = {each.key: each for each in found if _is_managers_choice(each)}
+        for name, key in self._keys.items():
+            if name in self._corners:  # one that is left to its default is still somewhere
+                value = self._corners[name] if key.value is None else key.value
+                self._keys[name] = replace(key, value=value, is_optional=False)
 
     def changed(self, changes: Changes) -> Procedure:
         values = {key: self._checked(key, value) for key, value in changes.items()}
@@ -87,24 +92,27 @@ class Controls:
 
     def sliders(self, advice: float, t: Language) -> Iterator[Slider]:
         """`advice` is a typical amount of it, which sets the scale of a cap."""
-        corners = {f"rule.{k}": v for k, v in self.procedure.rule.corners(self._limit).items()}
         for key in self._keys.values():
             is_amount = key.key == "cap" or key.key.endswith("_amount")
-            is_share = _is_share(key)
-            low, high, step = _span(key, advice if is_amount else 0.5 if is_share else 1.0)
-            usual = corners.get(key.key, advice if key.key == "cap" else low + (high - low) / 5)
+            low, high, step = _span(key, advice if is_amount else 0.5 if _is_share(key) else 1.0)
+            usual = advice if key.key == "cap" else low + (high - low) / 5
             usual = round(round(usual / step) * step, 12)
             if key.value is not None or not key.key.startswith("rule.") or self._takes(key, usual):
-                about = key.key, self._label(key.key, t), _group(key, corners), key.value, usual
-                yield Slider(*about, low, high, step, self._can_be_off(key), is_share)
+                about = key.key, self._label(key.key, t), _group(key), key.value, usual
+                yield Slider(*about, low, high, step, self._can_be_off(key), self._in_percent(key))
+
+    def _in_percent(self, key: NumericKey) -> bool:
+        """Shares are, and what the curve's own axes show."""
+        return _is_share(key) or key.key == _MULTIPLIER or key.key in self._corners
 
     def differences(self, other: Procedure, t: Language) -> Iterator[str]:
         """In words, each number in which another differs from the starting rule."""
         theirs = numeric_keys(other, self._seasons)
         for name, key in self._keys.items():
-            if (value := theirs[name].value) != key.value:
+            value = theirs[name].value
+            if value != key.value and not (value is None and name in self._corners):
                 shown = t("panel.off") if value is None else t.short(value)
-                if value is not None and _is_share(key):
+                if value is not None and self._in_percent(key):
                     shown = t("format.percent", value=t.short(100 * value))
                 yield f"{self._label(name, t)}: {shown}"
         if other.closure and other.closure != self.procedure.closure and any(other.closure.closed):
@@ -146,14 +154,13 @@ def _is_managers_choice(key: NumericKey) -> bool:
 
 
 def _is_share(key: NumericKey) -> bool:
-    """Whether it is shown as a percentage."""
     return key.key == "max_increase" or (key.low, key.high) == (0, 1)
 
 
-def _group(key: NumericKey, corners: Mapping[str, float]) -> str:
+def _group(key: NumericKey) -> str:
     table, _, rest = key.key.partition(".")
     if table == "rule":
-        return "rule" if key.value is not None or key.key in corners else "more"
+        return "rule" if key.value is not None else "more"
     if rest:
         return table
     return "change" if key.key in ("max_increase", "max_decrease", "min_change") else "more"

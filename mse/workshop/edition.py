@@ -17,6 +17,7 @@ from mse.report.naming import Names
 from mse.report.page.build import Panel, render_page, source, templates
 from mse.study.experiment import Experiment
 from mse.workshop import limits
+from mse.workshop.archive import Archive
 from mse.workshop.ballots import HEAVIEST, WEIGHED, Questions, sector_in_words
 from mse.workshop.controls import Controls
 from mse.workshop.network import Links
@@ -31,6 +32,8 @@ class Edition:
 
     #: It changes whenever the rules do.
     stamp: str
+    #: Whether its figures have the newest rule too.
+    is_drawn: bool
     page: str
     names: Names
     questions: Questions
@@ -46,24 +49,17 @@ def questions_of(findings: Findings, sectors: list[str]) -> Questions:
 
 
 def make_edition(
-    findings: Findings,
-    experiment: Experiment,
-    search: Search | None,
-    sectors: list[str],
-    links: Links,
-    folder: Path,
+    findings: Findings, archive: Archive, sectors: list[str], links: Links, is_drawn: bool
 ) -> Edition:
-    """The folder holds the result's figures."""
-    evaluation = findings.verdict.evaluation
+    evaluation, experiment = findings.verdict.evaluation, archive.experiment()
     stamp = evaluation.result.attrs["fingerprint"]
     questions = questions_of(findings, sectors)
     controls = {each.name: Controls(each.procedure, experiment) for each in experiment.variants}
-    panel = _panel(findings, _panel_data(findings, controls) | {"stamp": stamp}, links)
-    page = render_page(
-        findings, outputs.pictures_in(folder, evaluation.stocks), None, search, panel
-    )
+    panel = _panel(findings, _panel_data(findings, controls) | {"stamp": stamp, "is_drawn": is_drawn}, links)
+    pictures = outputs.pictures_in(archive.folder, evaluation.stocks)
+    page = render_page(findings, pictures, None, archive.search, panel)
     forms = {code: _form(findings, questions, language(code)) for code in languages()}
-    return Edition(stamp, page, findings.names, questions, controls, forms)
+    return Edition(stamp, is_drawn, page, findings.names, questions, controls, forms)
 
 
 def _panel(findings: Findings, data: dict[str, Any], links: Links) -> Panel:

@@ -13,6 +13,7 @@ from mse.formats.text import folded
 from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.performance.search.running import study_fingerprint
+from mse.report.findings import Findings
 from mse.report.language import Language, language, languages
 from mse.report.page.build import render_tally
 from mse.simulation.driver import Progress
@@ -31,6 +32,7 @@ from mse.workshop.records import Records, Refusal
 
 class Room:
     edition: Edition
+    _findings: Findings
 
     def __init__(
         self,
@@ -49,12 +51,13 @@ class Room:
         self._publishing: Future[None] | None = None
 
     def open(self, sectors: list[str], progress: Progress | None = None) -> None:
+        """Simulates what the folder lacks. `publish` comes next."""
         self._refuse_another_study()
         self._archive.take_over()
         if sectors:
             self._records.set("sectors", json.dumps(sectors))
         self._archive.write_kept()
-        self._publish(progress=progress)
+        self._findings = self._archive.compare((), self._workers, progress)
 
     def _refuse_another_study(self) -> None:
         """Votes for a rule must not pass to another that has its name."""
@@ -83,18 +86,22 @@ class Room:
             self._records.set("study", stamp)
             self._records.set("closed", "")
 
-    def _publish(self, known: Sequence[xr.Dataset] = (), progress: Progress | None = None) -> None:
-        """Brings the result, the offline report and the live pages up to date with the records."""
-        archive, experiment, tally = self._archive, self._archive.experiment(), None
-        findings = archive.compare(experiment, known, self._workers, progress)
+    def publish(self) -> None:
+        """Brings the offline report and the live pages up to date with the stored result."""
+        findings, tally = self._findings, None
         if self._records.is_closed and (ballots := self._records.ballots()):
             questions = questions_of(findings, self._sectors)
-            archive.write_votes(questions.table(ballots, self.t))
+            self._archive.write_votes(questions.table(ballots, self.t))
             tally = questions.tally(ballots, self.t)
-        archive.write_report(findings, tally)
-        self.edition = make_edition(
-            findings, experiment, archive.search, self._sectors, self._links, archive.folder
-        )
+        self._archive.write_report(findings, tally)
+        self.edition = make_edition(findings, self._archive, self._sectors, self._links, True)
+
+    def _renew(self, known: Sequence[xr.Dataset] = ()) -> None:
+        """The room need not wait for the figures to see a new rule, and to vote on it."""
+        self._findings = findings = self._archive.compare(known, self._workers, None)
+        if known:
+            self.edition = make_edition(findings, self._archive, self._sectors, self._links, False)
+        self.publish()
 
     @property
     def _sectors(self) -> list[str]:
@@ -113,9 +120,10 @@ class Room:
         name, controls = checked_name(text, self.t("panel.keep")), self._controls(start)
         self._check_room_for(name)
         tried = self._bench.prove(controls.changed(changes)).result()
+        forms = self.edition.forms
         title = {
-            code: _title(start, controls, tried.procedure, self.edition, code)
-            for code in languages()
+            code: _title(start, controls, tried.procedure, forms[code], language(code))
+            for code in forms
         }
         document = stated(tried.procedure) | {"title": title, "label": name}
         result = tried.result.assign_coords(procedure=[name])
@@ -124,7 +132,7 @@ class Room:
             self._check_room_for(name)
             self._archive.reserve_kept()
             self._records.keep(name, document)
-            self._publishing = self._clerk.submit(self._publish, [result])
+            self._publishing = self._clerk.submit(self._renew, [result])
             self._archive.write_kept()
 
         self._clerk.submit(record).result()
@@ -151,7 +159,7 @@ class Room:
         """It can be asked again, should a file have been in use."""
         self._records.set("closed", "yes")
         self.reveal(True)
-        self._publishing = self._clerk.submit(self._publish)
+        self._publishing = self._clerk.submit(self._renew)
         self._publishing.result()
 
     def form(self, lang: str) -> dict[str, Any]:
@@ -177,7 +185,7 @@ class Room:
             "running": asdict(running) if running else None,
             "publishing": is_publishing,
             "problem": in_plain_words(failure) if failure else "",
-            "report": self._archive.page.name,
+            "is_drawn": edition.is_drawn,
         }
 
     def close(self) -> None:
@@ -189,9 +197,8 @@ def in_plain_words(error: BaseException) -> str:
     return os_reason(error) if isinstance(error, OSError) else str(error)
 
 
-def _title(start: str, controls: Controls, kept: Procedure, edition: Edition, code: str) -> str:
+def _title(start: str, controls: Controls, kept: Procedure, form: dict[str, Any], t: Language) -> str:
     """What was changed of which rule."""
-    t = language(code)
-    label = next(rule["label"] for rule in edition.forms[code]["rules"] if rule["name"] == start)
+    label = next(rule["label"] for rule in form["rules"] if rule["name"] == start)
     changes = "; ".join(controls.differences(kept, t))
     return t("panel.changed", name=label, changes=changes) if changes else label

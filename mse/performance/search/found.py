@@ -21,8 +21,9 @@ from mse.performance.search.space import Point, Range, values_at
 class Search:
     """What a search found. Check `met` before using `values`."""
 
-    #: The procedure that was searched, and the name of its winner among the others.
+    #: The procedure that was searched, its kind of rule, and its winner's name among the others.
     procedure: str
+    kind: str
     winner: str
     ranges: tuple[Range, ...]
     tried: dict[Point, Outcome]
@@ -63,7 +64,7 @@ class Search:
         counts = {"candidates": len(self.tried), "front": len(self.on_front)}
         counts["invalid"] = sum(bool(each.problem) for each in self.tried.values())
         return (
-            {"procedure": self.procedure, "fresh_seed": self.fresh_seed}
+            {"procedure": self.procedure, "rule.kind": self.kind, "fresh_seed": self.fresh_seed}
             | {key: own[key] for key in figures}
             | {f"fresh.{key}": fresh.get(key) for key in figures}
             | {"met": self.met, "met_fresh": self.met_fresh, **self.values, **counts}

@@ -126,5 +126,5 @@ def run_search(
     study = replace(screen.experiment, spec=spec.model_copy(update={"seed": seed}))
     fresh = Screen(study, space.procedure)
     ((_, (checked,)),) = workers.run([fresh.batch(space, [best])])
-    about = space.name, space.winner, space.ranges, tried, list(spec.all_objectives())
-    return Search(*about, best, checked, seed, study_fingerprint(screen.experiment))
+    about = space.name, space.procedure.rule.kind, space.winner, space.ranges
+    return Search(*about, tried, list(spec.all_objectives()), best, checked, seed, study_fingerprint(screen.experiment))

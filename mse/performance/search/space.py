@@ -142,7 +142,7 @@ def _procedure(experiment: Experiment, name: str | None) -> tuple[str, Procedure
         if procedure.rule.kind == name:
             return each, procedure
     document = stated(known[first]) | {"rule": {"kind": name}, "title": "", "label": ""}
-    return name, validate(Procedure, document, f"--procedure {name}")
+    return first, validate(Procedure, document, f"--procedure {name}")
 
 
 def _range(key: NumericKey, low: float, high: float) -> Range:

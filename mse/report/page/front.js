@@ -15,14 +15,14 @@ function drawFront(svg, across, tried = null) {
     add(svg, "rect", { x: left, y: box.top, width: Math.max(0, box.right - left), height: box.bottom - box.top, fill: "#fbe3e1" });
   }
   drawAxes(svg, box, x, y, isRisk ? plainPercent : tickText, titles[across], titles.catch);
-  drawUnbeaten(svg, all, (row) => (isRisk ? row.risk : -row.stability), at);
+  if (!points.length) drawUnbeaten(svg, all, (row) => (isRisk ? row.risk : -row.stability), at);
   for (const point of points) {
     const [cx, cy] = at(point);
     const look = point.meets ? { fill: "#17603f" } : { fill: "none", stroke: "#8793a0" };
     add(add(svg, "circle", { class: "candidate", cx, cy, r: 2.4, ...look }), "title", {}, point.name);
   }
   for (const row of [...named].reverse()) marker(svg, row, ...at(row), row === tried ? 10 : 7).setAttribute("class", row === tried ? "named tried" : "named");
-  drawLabels(svg, named, at, { ...box, right: box.right + 20, top: box.top - 10 }, true);
+  drawLabels(svg, named, at, { ...box, right: box.right + 20, top: box.top - 2 }, true);
 }
 
 for (const svg of document.querySelectorAll("[data-front]")) drawFront(svg, svg.dataset.front);

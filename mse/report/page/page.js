@@ -136,12 +136,16 @@ function drawRadar(rows) {
   }
 }
 
+function roundStep(span) {
+  const power = 10 ** Math.floor(Math.log10(span / 3));
+  return power * [1, 2, 5, 10].find((size) => size * power >= span / 3.5);
+}
+
 // Round ticks that take in some values, and the map from a value to its place between two ends.
 function axis(values, least, from, to, highest = Infinity) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const span = Math.max(high - low, least, 1e-9);
-  const power = 10 ** Math.floor(Math.log10(span / 3));
-  const step = power * [1, 2, 5, 10].find((size) => size * power >= span / 3.5);
+  const step = roundStep(span);
   const first = Math.max(0, Math.floor((low - span / 10) / step));
   const last = Math.max(first + 1, Math.ceil(Math.min(high + span / 10, highest) / step));
   const ticks = Array.from({ length: last - first + 1 }, (_, i) => (first + i) * step);

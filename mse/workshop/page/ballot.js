@@ -92,6 +92,7 @@ function showStatus(problem) {
   const key = form.closed ? closed : problem || open;
   byId("status").textContent = form.words[key] || "";
   byId("status").className = key.endsWith("counted") ? "met" : "missed";
+  byId("status").parentNode.className = key ? "telling" : "";
   byId("questions").disabled = form.closed;
   byId("send").hidden = form.closed || open === "counted";
   byId("send").textContent = mine.sent ? form.words.send_again : form.words.send;

@@ -9,7 +9,10 @@ const HIGHEST_STATUS = 2;
 const tops = new Map();
 function steadyAxis(name, highest, box) {
   if (!(highest <= tops.get(name))) tops.set(name, highest);
-  return axis([0, tops.get(name)], 1e-9, box.bottom, box.top);
+  const top = 1.08 * tops.get(name) || 1;
+  const step = roundStep(0.65 * top);
+  const ticks = Array.from({ length: 1 + Math.floor(top / step) }, (_, i) => i * step);
+  return { top, ticks, place: (value) => box.bottom + ((box.top - box.bottom) * value) / top };
 }
 
 function evenAxis(first, last, ticks, box) {
@@ -24,19 +27,19 @@ function line(svg, points, stroke, width, dash = "none") {
 // `fan` and `before` hold the 5, 25, 50, 75 and 95% levels, year by year.
 function drawFan(name, title, fan, before, marks = []) {
   const svg = byId(`${name}-chart`);
-  const box = { ...frameOf(svg), bottom: 222 };
+  const box = { ...frameOf(svg), bottom: 222, right: 412 };
   const every = [1, 2, 5, 10, 20, 50, 100].find((size) => live.years.length / size <= 7) ?? 1000;
   const x = evenAxis(live.years[0], live.years.at(-1), live.years.filter((year) => year % every === 0), box);
   const y = steadyAxis(name, Math.max(...fan[4], ...before[4], ...marks.map(([level]) => level)), box);
   const along = (values) => values.map((value, i) => [x.place(live.years[i]), y.place(value)]);
   svg.replaceChildren();
-  drawAxes(svg, box, x, y, String, "", title);
+  drawAxes(svg, box, x, y, String, "", title, marks.length ? plainPercent : tickText);
   for (const [low, high] of [[0, 4], [1, 3]]) {
     add(svg, "polygon", { points: [...along(fan[low]), ...along(fan[high]).reverse()].join(" "), fill: YOURS, "fill-opacity": 0.16 });
   }
   for (const [level, text, colour] of marks) {
     line(svg, [[box.left, y.place(level)], [box.right, y.place(level)]], colour, 1.5);
-    add(svg, "text", { class: "label", x: box.right - 4, y: y.place(level) + 14, "text-anchor": "end", style: `fill: ${colour}` }, text);
+    add(svg, "text", { x: box.right + 4, y: y.place(level) + 4, style: `fill: ${colour}` }, text);
   }
   line(svg, along(fan[2]), YOURS, 4).setAttribute("class", "median");
   line(svg, along(before[2]), START, 2, "5 4");
@@ -80,7 +83,7 @@ function drawCurve(shape) {
     const [across, up] = [(clientX - frame.left) * scale, (clientY - frame.top) * scale];
     return {
       status: within((HIGHEST_STATUS * (across - box.left)) / (box.right - box.left), HIGHEST_STATUS),
-      height: within((y.ticks.at(-1) * (box.bottom - up)) / (box.bottom - box.top), y.ticks.at(-1)),
+      height: within((y.top * (box.bottom - up)) / (box.bottom - box.top), y.top),
     };
   };
 }

@@ -44,6 +44,8 @@ function showAnswer(answer) {
   showShape(answer.shape);
   drawOutlook(answer.outlook, startOf());
   showStanding(answer.outlook.standing, says[answer.outlook.standing], answer.outlook.doubts);
+  // It never shrinks, or the curve would jump about under the pointer.
+  byId("summary").style.minHeight = getComputedStyle(byId("summary")).height;
 }
 
 async function send() {
@@ -88,7 +90,7 @@ function showValues() {
     range.max = Math.max(slider.high, value);
     range.value = value ?? slider.usual;
     if (typed === document.activeElement) continue;
-    typed.value = String(tidy((value ?? slider.usual) * (slider.is_share ? 100 : 1))).replace(".", words.decimal);
+    typed.value = String(tidy((value ?? slider.usual) * (slider.in_percent ? 100 : 1))).replace(".", words.decimal);
     typed.setAttribute("aria-invalid", false);
   }
   byId("effort").value = trial.changes["closure.effort"] ?? startOf().effort;
@@ -109,9 +111,9 @@ function addSlider(parent, slider) {
     // Only the reader's own decimal mark, or a point: in English, 1,500 is not 1.5.
     const value = target.value.trim() ? Number(target.value.replace(words.decimal, ".")) : NaN;
     target.setAttribute("aria-invalid", !Number.isFinite(value));
-    if (Number.isFinite(value)) move(tidy(value / (slider.is_share ? 100 : 1)));
+    if (Number.isFinite(value)) move(tidy(value / (slider.in_percent ? 100 : 1)));
   };
-  add(row, "span", { class: "unit" }, slider.is_share ? "%" : "");
+  add(row, "span", { class: "unit" }, slider.in_percent ? "%" : "");
   const range = { type: "range", id: `slide-${slider.key}`, min: slider.low, max: slider.high, step: slider.step, "aria-label": slider.label };
   add(row, "input", range).oninput = ({ target }) => move(Number(target.value));
 }
@@ -142,8 +144,7 @@ function drag(event) {
     set(corner.across, (dragged.at.status = Math.min(most, Math.max(least, isLast ? 0.01 : 0, hundredths(to.status)))));
   }
   if (corner.up) {
-    const isShare = startOf().sliders.find((slider) => slider.key === corner.up).is_share;
-    const value = Math.min(isShare ? 1 : Infinity, hundredths(to.height / corner.unit));
+    const value = Math.min(corner.up === "rule.floor" ? 1 : Infinity, hundredths(to.height / corner.unit));
     set(corner.up, value);
     dragged.at.height = value * corner.unit;
   }

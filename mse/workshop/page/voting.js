@@ -38,7 +38,7 @@ async function refresh() {
   if (shown?.offline && !out) send();
   // A new comparison is a new page, which waits until the facilitator's hands are free.
   const isIdle = !isPressed && Date.now() - lastTouched > 1500 && !byId("rule-name").value && !byId("keep").disabled;
-  if (state.stamp !== live.stamp && isIdle) location.reload();
+  if ((state.stamp !== live.stamp || state.is_drawn !== live.is_drawn) && isIdle) location.reload();
 }
 
 async function follow() {
