@@ -93,7 +93,9 @@ def slider_seconds(study: str, folder: Path, browser: str) -> list[float]:
         [sys.executable, "-m", "mse", *arguments], stdout=subprocess.PIPE, encoding="utf-8"
     ) as server:
         try:
-            link = next(found[0] for line in server.stdout if (found := re.search(r"http\S+", line)))
+            link = next(
+                found[0] for line in server.stdout if (found := re.search(r"http\S+", line))
+            )
             with sync_playwright() as playwright:
                 page = playwright.chromium.launch(executable_path=browser).new_page()
                 page.goto(f"{link}#try")

@@ -1,8 +1,8 @@
 """Performance indicators over a window of years: for one scenario, or for several pooled."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -98,7 +98,9 @@ class _Cell:
         if name == "catch_stability":
             return self.errors("catch_variation") * (self.mean("catch_variation")[0] < 1)
         ratio = self.ratios[name]
-        return np.zeros(1) if name in _ALL_OR_NOTHING and np.isnan(ratio.values[0]) else ratio.errors
+        return (
+            np.zeros(1) if name in _ALL_OR_NOTHING and np.isnan(ratio.values[0]) else ratio.errors
+        )
 
 
 class Window:
@@ -180,7 +182,9 @@ class Window:
         for name in names:
             base, level = split_percentile(name)
             if level is None:
-                row[name], row[f"{name}_se"] = max(zip(cell.mean(name)[0], cell.errors(name), strict=True))
+                row[name], row[f"{name}_se"] = max(
+                    zip(cell.mean(name)[0], cell.errors(name), strict=True)
+                )
             else:
                 sample = cell.samples[base]
                 found = quantile([sample], [1.0], level, base in _WHOLE)

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 import xarray as xr
@@ -74,7 +73,9 @@ class Archive:
         workers: int | None,
         progress: Progress | None,
     ) -> Findings:
-        findings = self._comparison.store(self.experiment(), known, workers=workers, progress=progress)
+        findings = self._comparison.store(
+            self.experiment(), known, workers=workers, progress=progress
+        )
         own = [KEPT, EXPERIMENT, VOTES] * (not self._records.is_empty)
         own += search_files.FILES if self.search else ()
         drawn = outputs.report_files(findings.verdict.evaluation.stocks)

@@ -8,14 +8,12 @@ import numpy as np
 import segno
 from markupsafe import Markup
 
-from mse.performance.search.found import Search
 from mse.report import outputs, tables
 from mse.report.figures.view import colour
 from mse.report.findings import Findings
 from mse.report.language import Language, language, languages
 from mse.report.naming import Names
 from mse.report.page.build import Panel, render_page, source, templates
-from mse.study.experiment import Experiment
 from mse.workshop import limits
 from mse.workshop.archive import Archive
 from mse.workshop.ballots import HEAVIEST, WEIGHED, Questions, sector_in_words
@@ -55,7 +53,9 @@ def make_edition(
     stamp = evaluation.result.attrs["fingerprint"]
     questions = questions_of(findings, sectors)
     controls = {each.name: Controls(each.procedure, experiment) for each in experiment.variants}
-    panel = _panel(findings, _panel_data(findings, controls) | {"stamp": stamp, "is_drawn": is_drawn}, links)
+    panel = _panel(
+        findings, _panel_data(findings, controls) | {"stamp": stamp, "is_drawn": is_drawn}, links
+    )
     pictures = outputs.pictures_in(archive.folder, evaluation.stocks)
     page = render_page(findings, pictures, None, archive.search, panel)
     forms = {code: _form(findings, questions, language(code)) for code in languages()}

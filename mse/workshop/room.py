@@ -14,7 +14,7 @@ from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.performance.search.running import study_fingerprint
 from mse.report.findings import Findings
-from mse.report.language import Language, language, languages
+from mse.report.language import Language, language
 from mse.report.page.build import render_tally
 from mse.simulation.driver import Progress
 from mse.simulation.fingerprint import Fingerprints
@@ -197,7 +197,9 @@ def in_plain_words(error: BaseException) -> str:
     return os_reason(error) if isinstance(error, OSError) else str(error)
 
 
-def _title(start: str, controls: Controls, kept: Procedure, form: dict[str, Any], t: Language) -> str:
+def _title(
+    start: str, controls: Controls, kept: Procedure, form: dict[str, Any], t: Language
+) -> str:
     """What was changed of which rule."""
     label = next(rule["label"] for rule in form["rules"] if rule["name"] == start)
     changes = "; ".join(controls.differences(kept, t))

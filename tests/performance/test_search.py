@@ -114,7 +114,10 @@ def test_a_candidates_figures_are_those_of_an_ordinary_run(study, seed):
     columns = [n + end for n in ("safe", "low", "calm", "choice") for end in ("", "_se")]
     rows = [(found.figures.loc["fresh"], found.fresh_seed), (found.candidates.iloc[7], 1)]
     for row, futures in rows:
-        own = {"rule.multiplier": row["rule.multiplier"], "interval_years": int(row["interval_years"])}
+        own = {
+            "rule.multiplier": row["rule.multiplier"],
+            "interval_years": int(row["interval_years"]),
+        }
         path = study(base=model, procedure=keys | own, **judging)
         verdict = mse.verdict(mse.run(path, seed=futures, workers=1)).iloc[0]
         assert row[columns].tolist() == pytest.approx(verdict[columns].tolist(), rel=1e-9)
@@ -159,7 +162,9 @@ def test_plugins_whole_numbers_and_candidates_that_cannot_run(study):
     settings = {"processes": False, "n_workers": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with Client(protocol="tcp://", threads_per_worker=2, **settings) as client:
         on_cluster = search(path, vary, plugins=plugins, candidates=40, scheduler=client)
-    pd.testing.assert_frame_equal(*(f.candidates.drop(columns="problem") for f in (found, on_cluster)))
+    pd.testing.assert_frame_equal(
+        *(f.candidates.drop(columns="problem") for f in (found, on_cluster))
+    )
 
 
 def test_a_limit_above_its_trigger_is_passed_over(study):

@@ -1,8 +1,6 @@
 """The page in a real browser, and users' text in every output."""
 
-import os
 import re
-import shutil
 from xml.etree import ElementTree
 
 import openpyxl

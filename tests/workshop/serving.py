@@ -45,7 +45,13 @@ def serving(path, out, **options):
         try:
             with lead, join:
                 yield SimpleNamespace(
-                    lead=lead, join=join, links=links, out=out, server=running, stop=stop, settle=settle
+                    lead=lead,
+                    join=join,
+                    links=links,
+                    out=out,
+                    server=running,
+                    stop=stop,
+                    settle=settle,
                 )
         finally:
             stop()

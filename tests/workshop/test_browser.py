@@ -120,7 +120,10 @@ def test_a_rule_with_no_curve_and_a_searchs_front(study, window, tmp_path, blank
     found = mse.search(path, {"rule.catch": (100, 6000)}, candidates=20, out=tmp_path / "out")
     report = window((tmp_path / "out/report.html").as_uri(), 1280, 800)
     assert report.locator("[data-front=risk] .candidate").count() == len(found.front)
-    assert report.locator("[data-front=stability] .label").all_text_contents() == ["Best found", "procedure"]
+    assert report.locator("[data-front=stability] .label").all_text_contents() == [
+        "Best found",
+        "procedure",
+    ]
     with serving(path, tmp_path / "out", lang="es") as room:
         page = window(room.links.facilitator, 1280, 720)
         answered(page)

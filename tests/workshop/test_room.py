@@ -45,7 +45,12 @@ class Slow(mse.Estimator):
 
 @pytest.fixture
 def path(study):
-    return study(procedure=VARIANTS, model={"scenarios": {"base": {}, "poor": {"weight": 3, "recruitment": {"productivity": 0.7}}}})
+    return study(
+        procedure=VARIANTS,
+        model={
+            "scenarios": {"base": {}, "poor": {"weight": 3, "recruitment": {"productivity": 0.7}}}
+        },
+    )
 
 
 @pytest.fixture
@@ -132,7 +137,9 @@ def test_200_ballots_at_once_are_each_counted_once(room):
             return await asyncio.gather(*sent)
 
     with ThreadPoolExecutor(1) as pool:
-        assert {each.status_code for each in pool.submit(asyncio.run, all_at_once()).result()} == {200}
+        assert {each.status_code for each in pool.submit(asyncio.run, all_at_once()).result()} == {
+            200
+        }
     assert room.join.post("ballot", json=answers(1) | {"device": ballot(0)["device"]}).is_success
     state = room.lead.get("state").json()
     assert (state["ballots"], state["tally"]) == (200, "")
@@ -167,7 +174,11 @@ def test_a_ballot_holds_only_what_was_offered(room, monkeypatch):
     ):
         assert room.join.post("ballot", json=wrong).status_code in (400, 409)
     monkeypatch.setattr(limits, "BALLOTS", 1)
-    assert [room.join.post("ballot", json=ballot(n)).status_code for n in (1, 2, 1)] == [200, 409, 200]
+    assert [room.join.post("ballot", json=ballot(n)).status_code for n in (1, 2, 1)] == [
+        200,
+        409,
+        200,
+    ]
 
 
 def test_a_participants_token_is_refused_on_every_facilitators_route(room):
@@ -217,7 +228,9 @@ def test_the_facilitators_link_works_at_this_computer_alone(room):
 
 def test_it_listens_on_loopback_alone_unless_shared(room, path, tmp_path):
     listening = psutil.Process().net_connections("tcp")
-    own = [c.laddr.ip for c in listening if c.status == "LISTEN" and c.laddr.port == room.links.port]
+    own = [
+        c.laddr.ip for c in listening if c.status == "LISTEN" and c.laddr.port == room.links.port
+    ]
     assert own == ["127.0.0.1"] and 'id="code"' not in room.lead.get("").text
     with serving(path, tmp_path / "shared", share=True, address="127.0.0.1") as shared:
         assert 'id="code" src="data:image/svg+xml' in shared.lead.get("").text
@@ -229,7 +242,9 @@ def test_the_rooms_address_comes_from_the_interfaces(monkeypatch):
     cards = {"lo": "127.0.0.1", "docker0": "172.17.0.1", "eth0": "10.0.0.5", "Wi-Fi": "192.168.1.9"}
     listed = {n: [SimpleNamespace(family=socket.AF_INET, address=a)] for n, a in cards.items()}
     monkeypatch.setattr(psutil, "net_if_addrs", lambda: listed)
-    monkeypatch.setattr(psutil, "net_if_stats", lambda: dict.fromkeys(cards, SimpleNamespace(isup=True)))
+    monkeypatch.setattr(
+        psutil, "net_if_stats", lambda: dict.fromkeys(cards, SimpleNamespace(isup=True))
+    )
     assert network.local_addresses() == ["192.168.1.9", "10.0.0.5", "172.17.0.1"]
     assert network.room_address(False, None) == "127.0.0.1"
     listed.clear()
@@ -275,6 +290,11 @@ def test_a_search_in_the_folder_lends_its_front_and_its_winner(path, tmp_path):
         room.settle()
         data = json.loads(room.lead.get("").text.split('id="data">')[1].split("</script>")[0])
     assert [point["catch"] for point in data["front"]["points"]] == found.front["catch"].tolist()
-    assert {rule["name"] for rule in data["front"]["rules"]} == {"ramp", "catch", "Best found", "mine"}
+    assert {rule["name"] for rule in data["front"]["rules"]} == {
+        "ramp",
+        "catch",
+        "Best found",
+        "mine",
+    }
     assert (out / "front.csv").exists() and (out / "procedure.toml").exists()
     assert 'id="front"' in mse.write_report(out).read_text(encoding="utf-8")

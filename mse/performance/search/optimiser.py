@@ -8,16 +8,16 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import differential_evolution
 from scipy.interpolate import RBFInterpolator
+from scipy.optimize import differential_evolution
 from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from mse.performance.front import front_of
 from mse.performance.search.screening import Outcome
+from mse.performance.search.space import Point, Space
 from mse.performance.verdict import shortfall
 from mse.study.objectives import Judging
-from mse.performance.search.space import Point, Space
 
 #: The outcome of each of some points.
 Judge = Callable[[list[Point]], list[Outcome]]
@@ -127,7 +127,9 @@ class Explorer:
 
     def _figures(self, outcome: Outcome) -> list[float]:
         """What is to be lowered, and then how far it falls short of each objective."""
-        values = [figure.value for figure in outcome.objectives] or [math.nan] * len(self._objectives)
+        values = [figure.value for figure in outcome.objectives] or [math.nan] * len(
+            self._objectives
+        )
         return [-self._sign * outcome.choice.value, *map(shortfall, self._objectives, values)]
 
     def _fill_front(self) -> None:

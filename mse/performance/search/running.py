@@ -12,7 +12,6 @@ from typing import Any
 
 from mse import limits
 from mse.errors import InputError
-from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.performance.search.found import Search
 from mse.performance.search.journal import Journal
@@ -127,4 +126,12 @@ def run_search(
     fresh = Screen(study, space.procedure)
     ((_, (checked,)),) = workers.run([fresh.batch(space, [best])])
     about = space.name, space.procedure.rule.kind, space.winner, space.ranges
-    return Search(*about, tried, list(spec.all_objectives()), best, checked, seed, study_fingerprint(screen.experiment))
+    return Search(
+        *about,
+        tried,
+        list(spec.all_objectives()),
+        best,
+        checked,
+        seed,
+        study_fingerprint(screen.experiment),
+    )

@@ -15,7 +15,7 @@ from mse.performance.front import Place, axes_of, place_of
 from mse.performance.futures import BlockReader, CellReader
 from mse.performance.search.space import Point, Space, spelt, values_at
 from mse.performance.verdict import Verdict
-from mse.simulation.grid import Block, Cell, Grid, Task, layout_of
+from mse.simulation.grid import Block, Cell, Grid, Task
 from mse.simulation.record import Layout
 from mse.simulation.stores import MemoryStore
 from mse.study.additions import reference_set, with_procedures
