@@ -33,7 +33,7 @@ _MOVE = """async (value) => {
   slider.dispatchEvent(new Event("input"));
   while (panel.getAttribute("aria-busy") === "true") await frame();
   await frame();
-  if (document.querySelector(".stale")) throw new Error(panel.querySelector("#standing").textContent);
+  if (panel.querySelector(".stale")) throw new Error(panel.querySelector("#standing").innerText);
   return (performance.now() - start) / 1000;
 }"""
 

@@ -34,9 +34,10 @@ def serving(path, out, **options):
             time.sleep(0.05)
         assert not state["problem"]
 
-    with patch.object(server, "make_server", noted), ThreadPoolExecutor(1) as pool:
-        served = pool.submit(mse.serve_workshop, path, out, browser=False, workers=1, **options)
-        wait([made, served], return_when="FIRST_COMPLETED")
+    with ThreadPoolExecutor(1) as pool:
+        with patch.object(server, "make_server", noted):
+            served = pool.submit(mse.serve_workshop, path, out, browser=False, workers=1, **options)
+            wait([made, served], return_when="FIRST_COMPLETED")
         running, links = made.result() if made.done() else served.result()
         lead, join = (
             httpx.Client(base_url=link, trust_env=False, timeout=60)

@@ -95,9 +95,8 @@ def test_an_unchanged_rule_is_the_named_one(room):
         assert attempt(room, {}, start["name"]).json()["outlook"] == start["outlook"]
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
+def test_only_the_panels_own_numbers_can_be_changed(room):
+    for changes in [
         {"rule.limit": 1.5},
         {"rule.kind": "linear"},
         {"estimator.sigma": 0},
@@ -107,11 +106,9 @@ def test_an_unchanged_rule_is_the_named_one(room):
         {"interval_years": 1.5},
         {"closure.closed.9": 1},
         {"closure.effort": "model.toml"},
-    ],
-)
-def test_only_the_panels_own_numbers_can_be_changed(room, changes):
-    for answer in (attempt(room, changes), keep(room, "mine", changes)):
-        assert answer.status_code == 400 and next(iter(changes)) in answer.json()["problem"]
+    ]:
+        for answer in (attempt(room, changes), keep(room, "mine", changes)):
+            assert answer.status_code == 400 and next(iter(changes)) in answer.json()["problem"]
     assert not (room.out / "kept.toml").exists()
 
 
@@ -282,7 +279,8 @@ def test_votes_never_pass_to_another_study(path, study, tmp_path):
     assert pd.read_csv(tmp_path / "out/votes.csv")["sector"].tolist() == ["'=Buzos"]
 
 
-def test_a_search_in_the_folder_lends_its_front_and_its_winner(path, tmp_path):
+def test_a_search_in_the_folder_lends_its_front_and_its_winner(study, tmp_path):
+    path = study(procedure=VARIANTS)
     vary, out = {"rule.multiplier": (0.1, 1.5)}, tmp_path / "out"
     found = mse.search(path, vary, procedure="ramp", candidates=20, out=out, report=False)
     with serving(path, out) as room:

@@ -21,7 +21,7 @@ from mse.study.objectives import Judging
 
 #: The outcome of each of some points.
 Judge = Callable[[list[Point]], list[Outcome]]
-#: The shares of the candidates that are used by the end of the sample, the evolution and the polish.
+#: The shares of the candidates that are used up after the sample, the evolution and the polish.
 _SAMPLED, _EVOLVED, _POLISHED = 0.25, 0.5, 0.85
 #: How far from a point of the front its neighbours are tried, as a share of each range.
 _NEARBY, _ROUNDS = 0.05, 4
