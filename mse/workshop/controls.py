@@ -95,6 +95,9 @@ class Controls:
         for key in self._keys.values():
             is_amount = key.key == "cap" or key.key.endswith("_amount")
             low, high, step = _span(key, advice if is_amount else 0.5 if _is_share(key) else 1.0)
+            # A bound may itself be out of bounds, as 0 is for a trigger.
+            low += 0 if self._takes(key, low) else step
+            high -= 0 if self._takes(key, high) or high < key.high else step
             usual = advice if key.key == "cap" else low + (high - low) / 5
             usual = round(round(usual / step) * step, 12)
             if key.value is not None or not key.key.startswith("rule.") or self._takes(key, usual):

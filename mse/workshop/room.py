@@ -17,7 +17,6 @@ from mse.report.findings import Findings
 from mse.report.language import Language, language
 from mse.report.page.build import render_tally
 from mse.simulation.driver import Progress
-from mse.simulation.fingerprint import Fingerprints
 from mse.study.experiment import Experiment
 from mse.study.numeric_keys import stated
 from mse.workshop import limits
@@ -60,7 +59,7 @@ class Room:
         self._findings = self._archive.compare((), self._workers, progress)
 
     def _refuse_another_study(self) -> None:
-        """Votes for a rule must not pass to another that has its name."""
+        """Votes for a rule must not pass to another that has its name. More rules may join."""
         named = self._archive.named
         if len(named) > limits.NAMED_RULES:
             raise InputError(
@@ -72,9 +71,10 @@ class Room:
                     most=limits.NAMED_RULES,
                 )
             )
-        rules = {name: stated(each) | {"title": "", "label": ""} for name, each in named.items()}
-        stamp = Fingerprints().of((study_fingerprint(self._study), json.dumps(rules, default=str)))
-        if self._records.setting("study") != stamp:
+        study = study_fingerprint(self._study)
+        rules = {name: _numbers_of(procedure) for name, procedure in named.items()}
+        before = json.loads(self._records.setting("rules") or "{}")
+        if self._records.setting("study") != study or not before.items() <= rules.items():
             if not self._records.is_empty:
                 raise InputError(
                     tr(
@@ -83,8 +83,9 @@ class Room:
                         folder=self._archive.folder,
                     )
                 )
-            self._records.set("study", stamp)
             self._records.set("closed", "")
+        self._records.set("study", study)
+        self._records.set("rules", json.dumps(rules))
 
     def publish(self) -> None:
         """Brings the offline report and the live pages up to date with the stored result."""
@@ -191,6 +192,11 @@ class Room:
     def close(self) -> None:
         self._bench.close()
         self._clerk.shutdown()
+
+
+def _numbers_of(procedure: Procedure) -> str:
+    """Its words may be mended."""
+    return json.dumps(stated(procedure) | {"title": "", "label": ""}, default=str, sort_keys=True)
 
 
 def in_plain_words(error: BaseException) -> str:

@@ -282,9 +282,11 @@ def test_votes_never_pass_to_another_study(path, study, tmp_path):
 def test_a_search_in_the_folder_lends_its_front_and_its_winner(study, tmp_path):
     path = study(procedure=VARIANTS)
     vary, out = {"rule.multiplier": (0.1, 1.5)}, tmp_path / "out"
+    with serving(path, out) as room:
+        assert room.join.post("ballot", json=ballot(1)).is_success
     found = mse.search(path, vary, procedure="ramp", candidates=20, out=out, report=False)
     with serving(path, out) as room:
-        assert keep(room, "mine").is_success
+        assert keep(room, "mine").is_success and room.lead.get("state").json()["ballots"] == 1
         room.settle()
         data = json.loads(room.lead.get("").text.split('id="data">')[1].split("</script>")[0])
     assert [point["catch"] for point in data["front"]["points"]] == found.front["catch"].tolist()

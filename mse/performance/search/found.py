@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ class Search:
     kind: str
     winner: str
     ranges: tuple[Range, ...]
-    tried: dict[Point, Outcome]
+    tried: dict[Point, Outcome] = field(repr=False)
     objectives: list[str]
     #: The best candidate that meets every objective or, if none does, the nearest.
     best: Point
@@ -88,7 +88,7 @@ class Search:
         return [points[i] for i in front_of([each.place for each in self.tried.values()])]
 
     def stored(self) -> str:
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        parts = {each.name: getattr(self, each.name) for each in fields(self)}
         return json.dumps(parts | {"tried": list(self.tried.items())}, default=astuple)
 
     def _row(self, point: Point, outcome: Outcome) -> dict[str, float]:

@@ -32,6 +32,9 @@ function showStanding(standing, text, doubts = []) {
   byId("outlook").classList.toggle("stale", standing === "problem" || standing === "waiting");
 }
 
+// A message names a key as a file would. The room knows it by its slider.
+const withLabels = (text) => startOf().sliders.reduce((said, { key, label }) => said.replace(` ${key}:`, () => ` ${label}:`), text);
+
 function showShape(shape) {
   const corners = shape.corners.map((corner, i) => (i === dragged?.index ? { ...corner, ...dragged.at } : corner));
   pointed = { shape, at: drawCurve({ ...shape, corners }) };
@@ -40,7 +43,7 @@ function showShape(shape) {
 function showAnswer(answer) {
   byId("progress").hidden = true;
   shown = answer;
-  if (answer.problem) return showStanding("problem", answer.problem);
+  if (answer.problem) return showStanding("problem", withLabels(answer.problem));
   showShape(answer.shape);
   drawOutlook(answer.outlook, startOf());
   showStanding(answer.outlook.standing, says[answer.outlook.standing], answer.outlook.doubts);
