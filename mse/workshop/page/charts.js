@@ -58,7 +58,7 @@ function drawOutlook(outlook, start) {
     const before = start.outlook.tiles.find((each) => each.heading === tile.heading && each.note === tile.note);
     add(card, "small", {}, [tile.note, tile.where].filter(Boolean).join(" · "));
     add(card, "b", {}, tile.text + ({ true: " ✓", false: " ✗" }[tile.met] ?? ""));
-    if (before) add(card, "small", {}, `${start.label}: ${before.text}`);
+    if (before) add(card, "small", {}, fill(says.before, { value: before.text }));
   }
 }
 
