@@ -20,7 +20,7 @@ def _mean(name: str, over: str | None = None) -> Definition:
 
 
 def _chance(event: str) -> Definition:
-    return lambda futures: futures.events[event].mean(axis=1)
+    return lambda futures: futures.happened(event).mean(axis=1)
 
 
 def _where_known(name: str) -> Definition:
@@ -33,7 +33,8 @@ def _variation(name: str) -> Definition:
     def terms(futures: Futures) -> Terms:
         years = futures.lens.years
         first = max(0, min(years.start, years.stop - 2))
-        annual = futures.by_year(futures.whole(name))[:, first : years.stop]
+        steps = slice(first * futures.lens.seasons, years.stop * futures.lens.seasons)
+        annual = futures.by_year(futures.whole(name)[:, steps])
         return np.abs(np.diff(annual)).sum(axis=1), annual[:, 1:].sum(axis=1)
 
     return terms
@@ -88,7 +89,7 @@ DEFINITIONS: dict[str, Definition] = {
     "catch_variation": _variation("catch"),
     "effort_variation": _variation("f"),
     "catch_change": lambda futures: (futures.yearly("catch")[:, -1], futures["catch_start"][:, 0]),
-    "risk_ever": lambda futures: futures.events["p_collapse"].max(axis=1),
+    "risk_ever": lambda futures: futures.happened("p_collapse").max(axis=1),
     # By year: the worst is found once the futures, and any scenarios, are pooled.
     "risk_max": lambda futures: futures.yearly_share("p_collapse"),
     "shortfall": _mean("shortfall"),

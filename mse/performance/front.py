@@ -52,11 +52,13 @@ def place_of(verdict: Verdict, rule: str, axes: Sequence[Axis]) -> Place:
 def unbeaten(merits: np.ndarray) -> list[int]:
     """The rows that no other beats, where each column is to be raised. Of equal rows, the first."""
     known = np.flatnonzero(np.isfinite(merits).all(axis=1))
-    front: list[int] = []
-    # In this order a row can be beaten only by an earlier one.
-    for row in known[np.lexsort(-merits[known].T[::-1])].tolist():
-        if not (merits[front] >= merits[row]).all(axis=1).any():
-            front.append(row)
+    waiting, front = known[np.lexsort(-merits[known].T[::-1])], []
+    columns = merits[waiting].T
+    # In this order a row can be beaten only by an earlier one, so the first never is.
+    while len(waiting):
+        front.append(int(waiting[0]))
+        stays = np.logical_or.reduce([column > column[0] for column in columns])
+        waiting, columns = waiting[stays], columns.compress(stays, axis=1)
     return front
 
 

@@ -1,7 +1,6 @@
 """Some futures of one scenario and procedure, over a window of years: what an indicator reads."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -128,22 +127,18 @@ class Futures:
         """By step or by year, as the study takes its status."""
         return self.yearly(name) if self.lens.status == "year" else self[name]
 
-    @cached_property
-    def events(self) -> dict[str, np.ndarray]:
-        """Whether each of the four probabilities' events happened, in each step or year."""
-        ssb = self.judged("ssb")
-        overfished = ssb < self.judged("b_target") * (1 - ON_REFERENCE)
-        overfishing = self.judged("f") > self["f_target"] * (1 + ON_REFERENCE)
-        return {
-            "p_overfished": overfished,
-            "p_overfishing": overfishing,
-            "p_collapse": ssb < self.judged("b_limit") * (1 - ON_REFERENCE),
-            "p_green": ~(overfished | overfishing),
-        }
+    def happened(self, event: str) -> np.ndarray:
+        """Whether one of the four probabilities' events happened, in each step or year."""
+        if event == "p_green":
+            return ~(self.happened("p_overfished") | self.happened("p_overfishing"))
+        if event == "p_overfishing":
+            return self.judged("f") > self["f_target"] * (1 + ON_REFERENCE)
+        point = {"p_overfished": "b_target", "p_collapse": "b_limit"}[event]
+        return self.judged("ssb") < self.judged(point) * (1 - ON_REFERENCE)
 
     def yearly_share(self, event: str) -> np.ndarray:
         """The (replicate, year) share of each year for which an event lasted."""
-        happened = self.events[event]
+        happened = self.happened(event)
         return happened.reshape(len(happened), len(self.lens.years), -1).mean(axis=2)
 
     @property

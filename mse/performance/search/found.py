@@ -82,7 +82,7 @@ class Search:
         rows = (self._row(point, self.tried[point]) for point in self.on_front)
         return pd.DataFrame(rows, columns=self.figures.columns)
 
-    @property
+    @cached_property
     def on_front(self) -> list[Point]:
         points = list(self.tried)
         return [points[i] for i in front_of([each.place for each in self.tried.values()])]
