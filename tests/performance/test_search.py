@@ -44,9 +44,12 @@ def search(path, vary=LEVEL, **options):
     return mse.search(path, vary, **{"candidates": 24, "workers": 1, "report": False} | options)
 
 
-@pytest.mark.parametrize(("least", "best_f"), [(0.5, 0.2), (1.2, 0.16)])
-def test_the_closed_form_best_f_of_a_noise_free_stock(study, least, best_f):
-    """Schaefer: B = K(1 − F/r), so catch peaks at F = r/2, and B/Bmsy ≥ b needs F ≤ r(1 − b/2)."""
+@pytest.mark.parametrize(("least", "rate"), [(0.5, 0.2), (1.2, 0.16)])
+def test_the_closed_form_best_f_of_a_noise_free_stock(study, least, rate):
+    """Schaefer, harvested at the rate u = 1 − exp(−F), settles at B = K(1 − u/r).
+
+    So catch peaks at u = r/2, and B/Bmsy ≥ b needs u ≤ r(1 − b/2).
+    """
     path = study(
         base=SCHAEFER,
         procedure=PERFECT | {"rule.kind": "constant"},
@@ -57,9 +60,10 @@ def test_the_closed_form_best_f_of_a_noise_free_stock(study, least, best_f):
     )
     found = search(path, candidates=60)
     assert found.met and found.met_fresh
-    assert 0.2 * found.values["rule.multiplier"] == pytest.approx(best_f, rel=0.01)
+    f = -np.log(1 - 0.2) * found.values["rule.multiplier"]
+    assert f == pytest.approx(-np.log(1 - rate), rel=0.01)
     assert found.figures.loc["fresh", "choice"] == pytest.approx(
-        1000 * best_f * (1 - best_f / 0.4), rel=0.01
+        1000 * rate * (1 - rate / 0.4), rel=0.01
     )
 
 
