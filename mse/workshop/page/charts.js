@@ -48,8 +48,9 @@ function drawFan(name, title, fan, before, marks = []) {
 function drawOutlook(outlook, start) {
   const place = Number(byId("fan-stock")?.value ?? 0);
   const [fans, before] = [outlook.fans[place], start.outlook.fans[place]];
-  drawFan("fan-stock", says["chart.fan-stock"], fans.stock, before.stock, [[1, says.target, "#17603f"], [fans.limit, says.limit, "#8a4b00"]]);
-  drawFan("fan-catch", says.catch, fans.catch, before.catch);
+  const titled = (title) => (live.stocks.length > 1 ? `${live.stocks[place]}. ${title}` : title);
+  drawFan("fan-stock", titled(says["chart.fan-stock"]), fans.stock, before.stock, [[1, says.target, "#17603f"], [fans.limit, says.limit, "#8a4b00"]]);
+  drawFan("fan-catch", titled(says.catch), fans.catch, before.catch);
   drawFront(byId("place-chart"), "risk", { ...outlook.place, name: says.yours, colour: YOURS, place: 2 });
   byId("legend").textContent = fill(says.legend, { name: start.label });
   byId("tiles").replaceChildren();
