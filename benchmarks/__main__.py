@@ -9,11 +9,12 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from benchmarks import engine, fits, importing
+from benchmarks import engine, fits, workshop
 from benchmarks.timing import REFERENCE
 
 ALL = (engine.loop, engine.cores, engine.scaling, engine.catch_control)
 ALL += (fits.lbpa, fits.integrated, fits.full, fits.depletion, fits.cpue)
-ALL += (importing.swordfish,)
+ALL += (importing.swordfish, workshop.search, workshop.slider)
 NEED_REFERENCE = (importing.swordfish, fits.lbpa, fits.integrated)
 
 for benchmark in (job for job in ALL if job.__name__ in sys.argv[1:] or not sys.argv[1:]):

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
         verdict,
         write_report,
     )
+    from mse.api.searching import search
+    from mse.api.serving import serve_workshop
     from mse.simulation.result import open_result
     from mse.study.catalogue import list_studies, new_study
 
@@ -66,6 +68,8 @@ _HOMES = {
         "verdict",
         "write_report",
     ),
+    "api.searching": ("search",),
+    "api.serving": ("serve_workshop",),
     "simulation.result": ("open_result",),
     "study.catalogue": ("list_studies", "new_study"),
 }
@@ -94,11 +98,13 @@ __all__ = [
     "rule",
     "run",
     "scores",
+    "search",
+    "serve_workshop",
     "tune",
     "value_of_information",
     "verdict",
     "write_report",
-]  # fmt: skip
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,13 +1,13 @@
 """Some futures of one scenario and procedure, over a window of years: what an indicator reads."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from mse.errors import InputError, suggest
 from mse.messages import tr
+from mse.simulation.record import ACROSS, Arrays
 
 #: A value this close to its reference point, relatively, is on it.
 ON_REFERENCE = 1e-9
@@ -46,6 +46,11 @@ class CellReader:
             self._kept[name].flags.writeable = False
         return self._kept[name]
 
+    @property
+    def assessments(self) -> np.ndarray:
+        renewed = self.result.variables["assessment"].isel(procedure=self.procedure)
+        return np.flatnonzero(renewed.to_numpy())
+
     def _read(self, name: str) -> np.ndarray:
         variables = self.result.variables
         if name not in variables or "replicate" not in variables[name].dims:
@@ -68,13 +73,32 @@ class CellReader:
 
 
 @dataclass(frozen=True)
+class BlockReader:
+    """The same, from a block as the loop left it. What no procedure changes is its scenario's."""
+
+    arrays: Arrays
+    of_scenario: CellReader
+    assessments: np.ndarray
+
+    def __call__(self, name: str) -> np.ndarray:
+        if name not in self.arrays:
+            return self.of_scenario(name)
+        values = self.arrays[name]
+        if ACROSS.get(name) == "fleet":
+            values = values.sum(axis=1) if values.shape[1] > 1 else values[:, 0]
+        turned = np.moveaxis(values, -1, 0) if values.ndim > 2 else values.T
+        turned.flags.writeable = False
+        return turned
+
+
+@dataclass(frozen=True)
 class Futures:
     """`futures[name]` is a (replicate, step) series over the window, with fleets added up.
 
     A reference point is one column, unless it is dynamic.
     """
 
-    read: CellReader
+    read: CellReader | BlockReader
     lens: Lens
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -103,26 +127,21 @@ class Futures:
         """By step or by year, as the study takes its status."""
         return self.yearly(name) if self.lens.status == "year" else self[name]
 
-    @cached_property
-    def events(self) -> dict[str, np.ndarray]:
-        """Whether each of the four probabilities' events happened, in each step or year."""
-        ssb = self.judged("ssb")
-        overfished = ssb < self.judged("b_target") * (1 - ON_REFERENCE)
-        overfishing = self.judged("f") > self["f_target"] * (1 + ON_REFERENCE)
-        return {
-            "p_overfished": overfished,
-            "p_overfishing": overfishing,
-            "p_collapse": ssb < self.judged("b_limit") * (1 - ON_REFERENCE),
-            "p_green": ~(overfished | overfishing),
-        }
+    def happened(self, event: str) -> np.ndarray:
+        """Whether one of the four probabilities' events happened, in each step or year."""
+        if event == "p_green":
+            return ~(self.happened("p_overfished") | self.happened("p_overfishing"))
+        if event == "p_overfishing":
+            return self.judged("f") > self["f_target"] * (1 + ON_REFERENCE)
+        point = {"p_overfished": "b_target", "p_collapse": "b_limit"}[event]
+        return self.judged("ssb") < self.judged(point) * (1 - ON_REFERENCE)
 
     def yearly_share(self, event: str) -> np.ndarray:
         """The (replicate, year) share of each year for which an event lasted."""
-        happened = self.events[event]
+        happened = self.happened(event)
         return happened.reshape(len(happened), len(self.lens.years), -1).mean(axis=2)
 
     @property
     def assessments(self) -> np.ndarray:
         """The steps at which advice is renewed, over the whole projection."""
-        renewed = self.read.result.variables["assessment"].isel(procedure=self.read.procedure)
-        return np.flatnonzero(renewed.to_numpy())
+        return self.read.assessments

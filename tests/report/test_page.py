@@ -1,8 +1,6 @@
 """The page in a real browser, and users' text in every output."""
 
-import os
 import re
-import shutil
 from xml.etree import ElementTree
 
 import openpyxl
@@ -20,19 +18,6 @@ NAMES = ["</script><b>", "=1+1", "$\\frac{$", "../../[red]{name}"]
 VOTES = "Nombre,Correo,Sector,Voto,catch,p_collapse\n" + 3 * (
     'Zoila Prueba,zp@example.org,<i>Flota,"ramp, power",5,0\n'
 )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = (
-        os.environ.get("MSE_BROWSER")
-        or shutil.which("chromium")
-        or shutil.which("chromium-browser")
-    )
-    if not found:
-        pytest.skip("no chromium on the PATH, and MSE_BROWSER is not set")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
 
 
 @pytest.fixture
