@@ -3,7 +3,9 @@
 python -m scripts.validate
 """
 
+import itertools
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -32,22 +34,31 @@ def pomada(experiment: str, table: pd.DataFrame) -> None:
     print(published.gaps(ours, table), "failed:", ours["failed_estimates"].sum(), end="\n\n")
 
 
-def depletion() -> None:
+def recovery(series: pd.DataFrame, name: str, truth: np.ndarray) -> dict[str, float]:
+    estimate, low, high = (series[name + ending] for ending in ("", "_low", "_high"))
+    return {
+        "estimate over truth": np.median(estimate / truth),
+        "stated cv": np.median(series[f"{name}_se"] / estimate),
+        "coverage": np.mean((low < truth) & (truth < high)),
+    }
+
+
+def depletion(errors: Sequence[float] = (0.03, 0.1), count: int = 160) -> None:
+    """The correction was worked out on seeds 1 to 100, so these start at 1,001."""
     rows, groups = [], {name: fleet[0] for name, fleet in simulate.MAHI_FLEETS.items()}
+    design = {"structure": "separate", "groups": groups, "diagnostics": False}
     with tempfile.TemporaryDirectory() as folder:
-        for error in (0.01, 0.03, 0.1):
-            found = []
-            for seed in range(1, 161):
-                table, pulses, biomass = simulate.six_fleets(seed, error)
-                table.to_csv(path := Path(folder) / "catches.csv", index=False)
-                fit = mse.fit("depletion", path, pulses=pulses, structure="separate", groups=groups)
-                estimate, se = fit.tables["series"][["biomass", "biomass_se"]].to_numpy().T
-                inside = np.abs(np.log(estimate / biomass)) < 1.96 * se / estimate
-                found.append(
-                    [np.median(estimate / biomass), np.median(se / estimate), inside.mean()]
-                )
-            rows.append([error, *np.mean(found, axis=0).round(3)])
-    markdown(pd.DataFrame(rows, columns=["noise", "estimate over truth", "stated cv", "coverage"]))
+        for error, seed in itertools.product(errors, range(1001, 1001 + count)):
+            table, pulses, biomass = simulate.six_fleets(seed, error)
+            table.to_csv(path := Path(folder) / "catches.csv", index=False)
+            series = mse.fit("depletion", path, pulses=pulses, seed=seed, **design).tables["series"]
+            published = "biomass_uncorrected" if "biomass_uncorrected" in series else "biomass"
+            for estimator, name in (("published", published), ("corrected", "biomass")):
+                place = {"noise": error, "estimator": estimator}
+                rows.append(place | recovery(series, name, biomass))
+    groups_of = pd.DataFrame(rows).groupby(["noise", "estimator"], sort=False)
+    mean, error = (table.map("{:.3f}".format) for table in (groups_of.mean(), groups_of.sem()))
+    markdown((mean + " ± " + error).reset_index())
 
 
 if __name__ == "__main__":

@@ -73,6 +73,12 @@ def with_errors(estimates: pd.DataFrame) -> dict[str, float]:
     return summary
 
 
+def interval(value: Any, error: Any) -> tuple[Any, Any]:
+    """The lognormal 95% interval, within 20 times the value. NaN where the value is zero."""
+    spread = np.exp(np.minimum(1.96 * error / np.where(value > 0, value, np.nan), 3))
+    return value / spread, value * spread
+
+
 def check_names(given: Any, known: Any, option: str) -> None:
     for name in given:
         if name not in known:

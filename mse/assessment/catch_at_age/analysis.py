@@ -37,7 +37,8 @@ def fit_catch_at_age(
     inputs = read_inputs(path, decimal)
     problem = build(inputs)
     uncertain = (*_SCALARS, *_SERIES, "selectivity")
-    solution = solve(problem, in_phases(problem), uncertain, draws, sampler, seed)
+    compared = "ssb" if diagnostics else None
+    solution = solve(problem, in_phases(problem), uncertain, draws, sampler, seed, compared)
     ages = inputs.settings.first_age + np.arange(len(inputs.settings.start_weight))
     rows = {name: solution.estimate(name) for name in _SCALARS}
     rows |= {f"{name}_last": solution.estimate(name, -1) for name in ("ssb", "counted_ssb", "f")}

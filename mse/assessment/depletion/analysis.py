@@ -9,27 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.assessment.depletion.inputs import Fishing, read_fishing
+from mse.assessment.depletion.bootstrap import Correction, correct
+from mse.assessment.depletion.inputs import Fishing, Pulse, read_fishing
 from mse.assessment.depletion.model import MOST_TAKEN, Design, build
-from mse.assessment.fit import Fit, check_names, estimates_table, with_errors
+from mse.assessment.depletion.tables import BY_FLEET, SERIES, Names, tables_of
+from mse.assessment.fit import Fit, check_names, with_errors
 from mse.assessment.fitting.optimiser import Minimum, examine, in_phases, listed, refit
 from mse.assessment.fitting.problem import Problem
 from mse.assessment.fitting.solution import Solution, moments, solve
 from mse.errors import InputError
 from mse.messages import tr, word
 
-_SERIES = ("abundance", "biomass", "recruitment", "f", "exploitation_rate")
-_BY_FLEET = ("fleet_f", "fleet_exploitation_rate")
 _LIKELIHOODS = ("normal", "lognormal")
 #: How many times the catch the stock is taken to be, in each start of the search.
 _DEPTHS = (3.0, 10.0)
 _MOST_COMPARED = 8
 #: Up to this many proposed pulses are each tried at every step of their period.
 _MOST_SEARCHED = 4
-_MANY_PULSES = 10
-
-#: The name that a user knows a parameter by, and its vector and position.
-Names = dict[str, tuple[str, int]]
+_FEWEST_REFITS, _MOST_REFITS = 4, 10_000
+#: A correction by more than this factor, either way, is itself in doubt.
+_LARGE_CORRECTION = 1.5
 
 
 def fit_depletion(
@@ -43,6 +42,8 @@ def fit_depletion(
     fix: Mapping[str, float] | None = None,
     unit: float = 1.0,
     compare: bool = False,
+    refits: int = 40,
+    diagnostics: bool = True,
     draws: int | None = None,
     sampler: str = "nuts",
     seed: int = 1,
@@ -53,6 +54,14 @@ def fit_depletion(
     check_names([structure], ("common", "separate"), "--structure")
     if compare and len(fishing.fleets) > _MOST_COMPARED:
         raise InputError(tr("--compare: works with at most {most} fleets.", most=_MOST_COMPARED))
+    if refits and not _FEWEST_REFITS <= refits <= _MOST_REFITS:
+        raise InputError(
+            tr(
+                "--refits: should be 0, or from {fewest} to {most:,}.",
+                fewest=_FEWEST_REFITS,
+                most=_MOST_REFITS,
+            )
+        )
     stated = fishing.pulses(pulses)
     proposed = [] if propose is None else fishing.propose_pulses(propose)
     proposed = [pulse for pulse in proposed if pulse not in stated]
@@ -69,34 +78,23 @@ def fit_depletion(
     names, proposed = _names(fishing, design, list(labels)), design.pulses[len(stated) :]
     problem, minimum = best_fit(fishing, design)
     problem.names = list(names)
-    solution = solve(problem, minimum, (*_SERIES, *_BY_FLEET, "k"), draws, sampler, seed)
-    tables = _tables(fishing, solution, names)
+    corrected, compared = (*SERIES, *BY_FLEET), "biomass" if diagnostics else None
+    solution = solve(problem, minimum, (*corrected, "k"), draws, sampler, seed, compared)
+    warnings, sound = _identification(fishing, solution, names)
+    determined = solution.optimum.converged and not _runaway(solution, names).any()
+    wanted = refits if problem.free.any() else 0
+    correction = correct(solution, corrected, wanted, seed) if wanted and determined else None
+    tables = tables_of(fishing, solution, correction, names)
+    summary: dict[str, Any] = with_errors(tables["estimates"])
+    summary |= _posterior(solution, correction) if draws else {}
+    summary |= {"refits": correction.refits if correction else 0, "converged": sound}
+    notes = [_proposal(fishing, proposed)] if propose else []
+    if correction:
+        summary["correction"] = float(np.median(correction.factor))
+        notes.append(_corrected(correction))
+    warnings += _doubts_of_bias(correction) if problem.free.any() else []
     if compare:
         tables["likelihoods"] = _compare(fishing, design)
-    summary: dict[str, Any] = with_errors(tables["estimates"])
-    if draws and (drawn := solution.drawn("biomass")):
-        summary |= moments({"biomass_last": drawn["biomass"][:, -1]})
-    warnings, summary["converged"] = _identification(fishing, solution, names)
-    places = [f"--pulse {fishing.fleets[fleet]}:{fishing.steps[step]}" for fleet, step in proposed]
-    notes = (
-        [
-            tr(
-                "Pulses proposed from the catch rates: {names}",
-                names=" ".join(places) or word("none"),
-            )
-        ]
-        if propose
-        else []
-    )
-    if len(design.pulses) >= _MANY_PULSES:
-        notes.append(
-            tr(
-                "With many pulses and light fishing, noise in the catches biases abundance "
-                "downward, by more than these errors show. See the depletion model in "
-                "docs/validation.md."
-            )
-        )
-    if compare:
         notes.append(
             tr("Objectives of different likelihoods are not comparable, so none is listed.")
         )
@@ -105,6 +103,52 @@ def fit_depletion(
     return solution.to_fit(
         "depletion", path.name, summary, tables, warnings, notes=notes, draws=sample
     )
+
+
+def _proposal(fishing: Fishing, pulses: list[Pulse]) -> str:
+    places = [f"--pulse {fishing.fleets[fleet]}:{fishing.steps[step]}" for fleet, step in pulses]
+    return tr(
+        "Pulses proposed from the catch rates: {names}", names=" ".join(places) or word("none")
+    )
+
+
+def _posterior(solution: Solution, correction: Correction | None) -> dict[str, float]:
+    """Of the last biomass, with each draw corrected as the estimate is."""
+    if not (drawn := solution.drawn("biomass")):
+        return {}
+    last, estimate = drawn["biomass"][:, -1], solution.values["biomass"][-1]
+    if correction:
+        last = correction.values["biomass"][-1] * (last / estimate) ** max(correction.factor[-1], 1)
+    return moments({"biomass_last": last})
+
+
+def _corrected(correction: Correction) -> str:
+    return tr(
+        "The series are corrected for the estimator's bias, from {refits} refits to simulated "
+        "catches: abundance is {factor:.2f} times the published estimator's. That estimator gives "
+        "the parameters, and the columns marked uncorrected.",
+        refits=correction.refits,
+        factor=np.median(correction.factor),
+    )
+
+
+def _doubts_of_bias(correction: Correction | None) -> list[str]:
+    if correction is None:
+        return [
+            tr(
+                "The series are not corrected for the estimator's bias, which needs a clear "
+                "optimum and --refits that converge. With many pulses and noisy catches, "
+                "abundance comes out too low, by more than these errors show."
+            )
+        ]
+    if abs(np.log(np.median(correction.factor))) > np.log(_LARGE_CORRECTION):
+        return [
+            tr(
+                "The correction for bias is large, so the catches say little of the stock's size, "
+                "and some bias may be left. Use fewer pulses, or fix M and beta."
+            )
+        ]
+    return []
 
 
 def best_fit(fishing: Fishing, design: Design) -> tuple[Problem, Minimum]:
@@ -174,36 +218,17 @@ def _fixed(names: Names, fix: Mapping[str, float]) -> dict[tuple[str, int], floa
     return {place: value for place, value in values.items() if value is not None}
 
 
-def _tables(fishing: Fishing, solution: Solution, names: Names) -> dict[str, pd.DataFrame]:
-    rows = {
-        name: solution.estimate(*place) if place[0] == "k" else solution.parameter(*place)
-        for name, place in names.items()
-    }
-    rows |= {f"{name}_last": solution.estimate(name, -1) for name in ("abundance", "biomass")}
-    series = {
-        "step": fishing.steps,
-        **solution.columns(*_SERIES),
-        "catch": fishing.catch.sum(axis=1),
-    }
-    series |= {f"catch_{name}": fishing.catch[:, i] for i, name in enumerate(fishing.fleets)}
-    by_fleet = {"effort": fishing.effort, "observed": fishing.numbers}
-    by_fleet |= solution.columns("predicted", "residuals", "numbers", *_BY_FLEET)
-    fleets = {"step": np.tile(fishing.steps, len(fishing.fleets))}
-    fleets["fleet"] = np.repeat(fishing.fleets, len(fishing.steps))
-    fleets |= {name.removeprefix("fleet_"): values.T.ravel() for name, values in by_fleet.items()}
-    return {
-        "estimates": estimates_table(rows),
-        "series": pd.DataFrame(series),
-        "fleets": pd.DataFrame(fleets),
-    }
+def _runaway(solution: Solution, names: Names) -> np.ndarray:
+    """The parameters on a bound at which the stock's size is no estimate."""
+    optimum, kinds = solution.optimum, [kind for kind, _ in names.values()]
+    vital = np.isin(kinds, ("M", "beta")) | (optimum.x >= solution.problem.upper)
+    return vital & np.isin(list(names), optimum.on_bound)
 
 
 def _identification(fishing: Fishing, solution: Solution, names: Names) -> tuple[list[str], bool]:
     """What the data leave open, and whether the stock's size and M have an interior optimum."""
-    optimum, problem = solution.optimum, solution.problem
-    kinds = np.array([kind for kind, _ in names.values()])
-    vital = np.isin(kinds, ("M", "beta")) | (optimum.x >= problem.upper)
-    runaway = vital & np.isin(list(names), optimum.on_bound)
+    optimum, runaway = solution.optimum, _runaway(solution, names)
+    kinds = [kind for kind, _ in names.values()]
     vague = np.isin(kinds, ("M", "beta")) & (optimum.errors > 1)
     warnings = []
     if runaway.any() or vague.any() or not optimum.converged:

@@ -54,6 +54,7 @@ class Depletion:
             "m": m,
             "k": jnp.exp(log_k),
             "numbers": numbers,
+            "pulses": pulses,
             "recruitment": pulses.sum(axis=1),
             "log_predicted": log_catch,
             "predicted": jnp.exp(log_catch) * data["fishing"],

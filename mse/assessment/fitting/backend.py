@@ -1,6 +1,4 @@
-"""JAX, set to 64 bits and to keep what it compiles. Every use of JAX comes through here."""
-
-import platformdirs
+"""JAX, set to 64 bits. Every use of JAX comes through here."""
 
 from mse.errors import InputError
 from mse.messages import template, tr
@@ -36,7 +34,3 @@ except Exception as error:
 __all__ = ["jax", "jnp"]
 
 jax.config.update("jax_enable_x64", True)
-if jax.config.values["jax_compilation_cache_dir"] is None:
-    _cache = platformdirs.user_cache_path("fishery-mse", appauthor=False) / "jax"
-    jax.config.update("jax_compilation_cache_dir", str(_cache))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)

@@ -3,16 +3,15 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from mse.assessment import progress
 from mse.assessment.fit import DEFAULT_DRAWS
 from mse.assessment.fitting.backend import jax, jnp, not_loaded
+from mse.assessment.fitting.compiled import compiled
 from mse.assessment.fitting.optimiser import Optimum, spectrum
 from mse.assessment.fitting.problem import Layout, Model, Problem, Tree, objective
 from mse.errors import InputError
@@ -71,6 +70,8 @@ def laplace(problem: Problem, optimum: Optimum, draws: int, seed: int) -> np.nda
 
 def _geometry(problem: Problem, optimum: Optimum) -> Tree:
     """A map from a standard normal space to the bounded parameters, shaped by the Hessian."""
+    from scipy.special import expit, logit
+
     free = np.flatnonzero(problem.free)
     bounded = np.isfinite(problem.lower[free]) & np.isfinite(problem.upper[free])
     lower = np.where(bounded, problem.lower[free], 0)
@@ -111,12 +112,10 @@ def _start(initialise: Any, key: Any, g: Tree) -> Any:
     return initialise(start, WARM_UP, step_size=0.2, target_accept_prob=0.85, rng_key=run_key)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def _first_state(model: Model, layout: Layout, key: Any, g: Tree, data: Tree) -> Any:
     return _start(_kernel(model, layout, g, data)[0], key, g)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def _iterate(model: Model, layout: Layout, state: Any, g: Tree, data: Tree) -> Any:
     """One iteration, so that a chain can be stopped, and can say how far it has come."""
     initialise, sample = _kernel(model, layout, g, data)
@@ -127,10 +126,13 @@ def _iterate(model: Model, layout: Layout, state: Any, g: Tree, data: Tree) -> A
 
 def _chains(problem: Problem, geometry: Tree, length: int, seed: int) -> np.ndarray:
     """(chain, iteration, parameter), with a last column that is 1 where the iteration diverged."""
+    from numpyro import __version__ as numpyro
+
     model, given = (problem.model, problem.layout), (jax.device_put(geometry), problem.data)
     keys = jax.random.split(jax.random.PRNGKey(seed), CHAINS)
-    states = [_first_state(*model, key, *given) for key in keys]
-    iterate = _iterate.lower(*model, states[0], *given).compile()
+    first_state = compiled(_first_state, model, keys[0], *given, uses=numpyro)
+    states = [first_state(key, *given) for key in keys]
+    iterate = compiled(_iterate, model, states[0], *given, uses=numpyro)
     rows: list[list[np.ndarray]] = [[] for _ in states]
     stopped = threading.Event()
 

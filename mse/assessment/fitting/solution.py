@@ -11,6 +11,7 @@ from mse.assessment.fit import Fit
 from mse.assessment.fitting.optimiser import Minimum, Optimum, examine
 from mse.assessment.fitting.problem import Problem, Tree
 from mse.assessment.fitting.sampling import Sample, posterior
+from mse.assessment.fitting.starts import Starts, scatter
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Solution:
     sample: Sample
     #: The derived quantities that get standard errors.
     uncertain: tuple[str, ...]
+    starts: Starts | None = None
 
     @cached_property
     def values(self) -> Tree:
@@ -58,17 +60,20 @@ class Solution:
         warnings: list[str] | None = None,
         **rest: Any,
     ) -> Fit:
-        optimum, sample = self.optimum, self.sample
+        optimum, sample, starts = self.optimum, self.sample, self.starts
         shared = {
             "objective": optimum.objective,
             "parameters": int(self.problem.free.sum()),
             "max_gradient": optimum.max_gradient,
+            **(starts.summary if starts else {}),
             **sample.summary,
             "converged": optimum.converged and sample.converged and summary.pop("converged", True),
         }
         if len(sample.diagnostics):
             tables = tables | {"chains": sample.diagnostics}
         every = [*(warnings or ()), *optimum.warnings(), *sample.warnings]
+        if starts:
+            tables, every = tables | {"starts": starts.table}, every + starts.warnings()
         return Fit(model, source, summary | shared, tables, every, **rest)
 
 
@@ -79,9 +84,13 @@ def solve(
     draws: int | None = None,
     sampler: str = "nuts",
     seed: int = 1,
+    compared: str | None = None,
 ) -> Solution:
-    optimum = examine(problem, minimum)
-    return Solution(problem, optimum, posterior(problem, optimum, draws, sampler, seed), uncertain)
+    """If a series of biomass is named to be `compared`, scattered starts may replace `minimum`."""
+    starts = scatter(problem, minimum, compared, seed) if compared and problem.free.any() else None
+    optimum = examine(problem, starts.best if starts else minimum)
+    sample = posterior(problem, optimum, draws, sampler, seed)
+    return Solution(problem, optimum, sample, uncertain, starts)
 
 
 def moments(drawn: dict[str, np.ndarray]) -> dict[str, float]:

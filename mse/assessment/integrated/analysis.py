@@ -1,12 +1,12 @@
 """The integrated assessment: the fit, its status, its diagnostics and its sensitivity."""
 
 from collections.abc import Mapping, Sequence
+from math import erfc, sqrt
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from mse.assessment.fit import (
     FREED_RUNS,
@@ -20,11 +20,11 @@ from mse.assessment.fitting.optimiser import Minimum, in_phases, refit
 from mse.assessment.fitting.problem import Problem
 from mse.assessment.fitting.solution import Solution, moments, solve
 from mse.assessment.integrated.dat import read_inputs
-from mse.assessment.integrated.inputs import Inputs, Priors
-from mse.assessment.integrated.model import COMPOSITIONS, INDICES
+from mse.assessment.integrated.inputs import Inputs, cv_columns
+from mse.assessment.integrated.settings import of
 from mse.assessment.integrated.setup import build
 from mse.errors import InputError
-from mse.formats.toml import Document
+from mse.formats.toml import Document, merge, nest
 from mse.messages import tr
 from mse.population.plausibility import biology_doubts
 
@@ -49,9 +49,9 @@ def fit_integrated(
     decimal: str | None = None,
 ) -> Fit:
     inputs = read_inputs(path, decimal)
-    check_names([*(fix or {}), *free], Priors.model_fields, tr("--fix or --free"))
-    changes = _freeing(inputs, free)
-    changes["parameters"] |= {name: {"value": v, "fixed": True} for name, v in (fix or {}).items()}
+    check_names([*(fix or {}), *free], inputs.settings.places("parameters"), tr("--fix or --free"))
+    fixed = {name: {"value": value, "fixed": True} for name, value in (fix or {}).items()}
+    changes = merge(_freeing(inputs, free), _overriding(inputs, fixed))
     calendar = {"steps_per_year": steps_per_year, "first_year": first_year}
     inputs = inputs.changed(
         changes | {k: v for k, v in calendar.items() if v is not None}, "option"
@@ -59,7 +59,9 @@ def fit_integrated(
     if peels < 0:
         raise InputError(tr("--peels: should be zero or more, not {peels}.", peels=peels))
     problem = build(inputs)
-    solution = solve(problem, in_phases(problem), _UNCERTAIN, draws, sampler, seed)
+    uncertain = (*_UNCERTAIN, *(of("f", fleet) for fleet in inputs.settings.fleets))
+    compared = "ssb" if diagnostics else None
+    solution = solve(problem, in_phases(problem), uncertain, draws, sampler, seed, compared)
     tables = {"estimates": _estimates(inputs, solution), "series": _series(inputs, solution)}
     tables |= _compositions(inputs, solution)
     summary = with_errors(tables["estimates"]) | _status(solution, posterior=bool(draws))
@@ -76,9 +78,17 @@ def fit_integrated(
         "best": dict(zip(problem.names, solution.optimum.x, strict=True)),
     }
     sample = pd.DataFrame(solution.sample.x, columns=problem.names).loc[:, problem.free]
-    warnings = list(biology_doubts(inputs.settings.biology))
-    for name, prior in inputs.settings.parameters:
-        if prior and prior.free and name in summary and name not in ("r0", "q", "survey_q"):
+    warnings = _doubts(inputs, summary)
+    return solution.to_fit(
+        "integrated", path.name, summary, tables, warnings, state=state, draws=sample
+    )
+
+
+def _doubts(inputs: Inputs, summary: dict[str, Any]) -> list[str]:
+    warnings, places = list(biology_doubts(inputs.settings.biology)), inputs.settings.places
+    for name, prior in inputs.settings.priors.items():
+        scale = places("parameters")[name][-1] in ("r0", "q", "survey_q")
+        if prior.free and prior.sd and name in summary and not scale:
             warnings += far_from_prior(name, summary[name], prior.value, prior.sd)
     if np.isnan(summary["f_target"]):
         warnings.append(
@@ -86,34 +96,45 @@ def fit_integrated(
         )
     if summary["ssb_last_se" if "ssb_last_se" in summary else "ssb_last"] > summary["ssb_last"]:
         warnings.append(tr("The data hardly determine the stock's size: SSB's error exceeds SSB."))
-    return solution.to_fit(
-        "integrated", path.name, summary, tables, warnings, state=state, draws=sample
-    )
+    return warnings
+
+
+def _overriding(inputs: Inputs, priors: Mapping[str, Document]) -> Document:
+    """Changes to priors, each put where the file has it."""
+    changes: Document = {}
+    for name, prior in priors.items():
+        changes = merge(changes, nest(".".join(inputs.settings.places("parameters")[name]), prior))
+    return changes
 
 
 def _freeing(inputs: Inputs, names: Sequence[str]) -> Document:
     """Overrides that estimate some parameters. One with no stated sd is given 0.2."""
-    priors = inputs.settings.parameters
-    stated = {name: prior for name in names if (prior := getattr(priors, name))}
-    return {"parameters": {n: {"fixed": False, "sd": p.sd or 0.2} for n, p in stated.items()}}
+    stated = {name: prior for name, prior in inputs.settings.priors.items() if name in names}
+    return _overriding(inputs, {n: {"fixed": False, "sd": p.sd or 0.2} for n, p in stated.items()})
 
 
 def _estimates(inputs: Inputs, solution: Solution) -> pd.DataFrame:
     rows = {name: solution.estimate(name) for name in ("b0", "f_target")}
     rows |= {f"{name}_last": solution.estimate(name, -1) for name in ("ssb", "f")}
     rows |= {name: solution.estimate(name, -1) for name in ("depletion", "b_ratio", "f_ratio")}
-    problem = solution.problem
+    problem, places = solution.problem, inputs.settings.places("parameters")
     for name, shape in problem.layout:
         unused = name.startswith("survey") and not np.any(problem.parameters["survey_peak"].free)
-        if name in Priors.model_fields and not (unused and not inputs.series["survey"].any()):
-            kind = "catchability" if name == "q" else "survey_" * ("survey" in name) + "selectivity"
-            for block, start in enumerate(inputs.block_starts(kind) if shape else [0]):
-                label = f"{name}_{start}" if shape and shape[0] > 1 else name
+        if name in places and not (unused and not inputs.series["survey"].any()):
+            starts = inputs.block_starts(_blocks_of(name, places[name][-1])) if shape else [0]
+            for block, start in enumerate(starts):
+                label = f"{name}_{start}" if len(starts) > 1 else name
                 rows[label] = solution.parameter(name, block if shape else ())
     if "tau" in problem.parameters:
         optimum = solution.optimum
         rows["tau"] = problem.unpack(optimum.x)["tau"], problem.unpack(optimum.errors)["tau"]
     return estimates_table(rows)
+
+
+def _blocks_of(name: str, key: str) -> str:
+    """The blocks that a parameter goes by: selectivity_industrial for peak_industrial."""
+    kind = "catchability" if key == "q" else "survey_" * key.startswith("survey") + "selectivity"
+    return name.replace(key, kind, 1)
 
 
 def _series(inputs: Inputs, solution: Solution) -> pd.DataFrame:
@@ -122,12 +143,15 @@ def _series(inputs: Inputs, solution: Solution) -> pd.DataFrame:
         "step": inputs.series["step"],
         **solution.columns(*derived, "depletion", "dynamic_spr"),
     }
-    for name in INDICES:
+    if fleets := inputs.settings.fleets:
+        series |= solution.columns(*(of("f", fleet) for fleet in fleets))
+        series |= {"catch": inputs.catch.sum(axis=1), "catch_predicted": solution.values["catch"]}
+    for name, cv in cv_columns(inputs.settings).items():
         observed = inputs.series[name].where(inputs.series[name] > 0)
         if observed.count():
             predicted = solution.values[name]
             series |= {name: observed, f"{name}_predicted": predicted}
-            series[f"{name}_residual"] = np.log(observed / predicted) / inputs.series[f"{name}_cv"]
+            series[f"{name}_residual"] = np.log(observed / predicted) / inputs.series[cv]
     return pd.DataFrame(series)
 
 
@@ -139,7 +163,7 @@ def _status(solution: Solution, posterior: bool) -> dict[str, Any]:
     drawn = solution.drawn("ssb", "depletion", "b_ratio", "f_ratio") if posterior else {}
     for risk, name, sign in (("p_overfished", "b_ratio", -1), ("p_overfishing", "f_ratio", 1)):
         ratio, error = solution.estimate(name, -1)
-        summary[risk] = ndtr(sign * np.log(ratio) * ratio / max(error, 1e-300))
+        summary[risk] = erfc(-sign * np.log(ratio) * ratio / max(error, 1e-300) / sqrt(2)) / 2
         if drawn:
             summary[risk] = np.mean(sign * np.log(drawn[name][:, -1]) > 0)
     if drawn:
@@ -152,10 +176,11 @@ def _status(solution: Solution, posterior: bool) -> dict[str, Any]:
 def _compositions(inputs: Inputs, solution: Solution) -> dict[str, pd.DataFrame]:
     """Observed and predicted proportions, and McAllister and Ianelli's effective sample sizes."""
     fits, sizes, bins = [], [], inputs.midpoints
-    for name, gear in zip(COMPOSITIONS, ("fleet", "survey"), strict=True):
-        assumed = inputs.series[name.replace("lengths", "sample_size")].to_numpy()
-        for row in np.flatnonzero(getattr(inputs, name).any(axis=1)):
-            counts, p = getattr(inputs, name)[row], solution.values[name][row]
+    gears = [*(fleet or "fleet" for fleet in inputs.settings.fleet_names), "survey"]
+    for gear, (name, samples) in zip(gears, inputs.samples.items(), strict=True):
+        assumed = inputs.sizes(name)
+        for row in np.flatnonzero(samples.any(axis=1)):
+            counts, p = samples[row], solution.values[name][row]
             observed, place = (
                 counts / counts.sum(),
                 {"gear": gear, "step": inputs.series["step"].iloc[row]},
@@ -208,7 +233,7 @@ def _retrospective(
     runs, biases, near = [], [], solution.optimum.x
     for peel in range(min(peels, steps // 2 // year) + 1):
         kept = steps - peel * year
-        if not inputs.series["catch"][:kept].any():
+        if not inputs.catch[:kept].any():
             break
         problem = build(inputs, kept)
         minimum = refit(problem, near, tolerance=1e-6)

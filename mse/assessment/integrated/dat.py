@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mse import limits
-from mse.assessment.integrated.inputs import SERIES, Inputs, Settings
+from mse.assessment.integrated.inputs import SERIES, Inputs
+from mse.assessment.integrated.settings import Settings
 from mse.assessment.integrated.tables import read_assessment
 from mse.formats.admb import DatReader
 from mse.formats.lengths import bins_table
@@ -47,11 +48,12 @@ def read_dat(path: Path) -> Inputs:
     bins = dat.integer(tr("the number of length bins"), 2, limits.LENGTH_BINS)
     series = _series(dat, first, last)
     midpoints = dat.midpoints(bins)
-    lengths = [_compositions(dat, gear, first, last, bins) for gear in ("fleet", "survey")]
+    gears = {"lengths": "fleet", "survey_lengths": "survey"}
+    samples = {name: _compositions(dat, gear, first, last, bins) for name, gear in gears.items()}
     settings = {"ages": ages, "lag": lag, "length_bins": bins_table(midpoints)}
     settings |= _controls(dat, first, last)
     dat.finish()
-    return Inputs(validate(Settings, settings, path), series, lengths[0], lengths[1]).checked(path)
+    return Inputs(validate(Settings, settings, path), series, samples).checked(path)
 
 
 def _series(dat: DatReader, first: int, last: int) -> pd.DataFrame:

@@ -9,9 +9,7 @@ from typing import Any
 
 from mse.assessment.fitting.backend import jax, jnp
 from mse.assessment.fitting.problem import Tree
-
-INDICES = ("catch", "cpue", "survey")
-COMPOSITIONS = ("lengths", "survey_lengths")
+from mse.assessment.integrated.settings import of
 
 
 def _survivorship(z: Any) -> Any:
@@ -26,6 +24,13 @@ def _double_normal(length: Any, peak: Any, left: Any, right: Any) -> Any:
     return jnp.exp(-0.5 * (gap / jnp.where(gap < 0, left[:, None], right[:, None])) ** 2)
 
 
+def _at_length(at_age: Any, samples: str, s: Tree, data: Tree) -> Any:
+    """(step, bin) proportions, in the classes that a gear's samples tell apart."""
+    lumping = data.get(f"lumping_of_{samples}")
+    key = s["key"] if lumping is None else s["key"] @ lumping
+    return at_age / at_age.sum(axis=1, keepdims=True) @ key
+
+
 def _centred(values: Any, active: Any) -> Any:
     return (values - (values * active).sum() / active.sum()) * active
 
@@ -36,6 +41,18 @@ class Integrated:
     lag: int
     #: The parameter that a covariate acts on, if any.
     acts_on: str | None
+    fleets: tuple[str, ...]
+
+    def _each(self, *names: str) -> list[str]:
+        return [of(name, fleet) for fleet in self.fleets for name in names]
+
+    @property
+    def _indices(self) -> list[str]:
+        return [*self._each("catch", "cpue"), "survey"]
+
+    @property
+    def _compositions(self) -> list[str]:
+        return [*self._each("lengths"), "survey_lengths"]
 
     def _effect(self, name: str, p: Tree, data: Tree) -> Any:
         """The covariate's factor on a parameter, by step."""
@@ -48,13 +65,15 @@ class Integrated:
         deviate = (data["edges"] - length[:, None]) / (v["a0"] + v["cv"] * length[:, None])
         key = jnp.diff(0.5 * jax.lax.erfc(-deviate / jnp.sqrt(2.0)), axis=1) + 1e-100
         key = key / key.sum(axis=1, keepdims=True)
-        fleet = _double_normal(length, v["peak"], v["left"], v["right"])
         survey = _double_normal(length, v["survey_peak"], v["survey_left"], v["survey_right"])
         m = v["natural_mortality"] * self._effect("natural_mortality", p, data)[:, None]
-        selectivity = fleet[data["selectivity"]]
+        selectivity = {}
+        for fleet in self.fleets:
+            shape = (v[of(name, fleet)] for name in ("peak", "left", "right"))
+            selectivity[fleet] = _double_normal(length, *shape)[data[of("selectivity", fleet)]]
         spawning = key @ data["spawning_weight"]
         unfished = jnp.full(self.ages, v["natural_mortality"])
-        fishing = v["f"][:, None] * selectivity
+        fishing = {fleet: v[of("f", fleet)][:, None] * selectivity[fleet] for fleet in self.fleets}
         return v | {
             "key": key,
             "weight": key @ data["weight"],
@@ -62,7 +81,8 @@ class Integrated:
             "selectivity": selectivity,
             "survey_selectivity": survey[data["survey_selectivity"]],
             "fishing": fishing,
-            "z": m + fishing,
+            "m": m,
+            "z": m + sum(fishing.values()),
             "b0": v["r0"] * self._ssb_per_recruit(unfished, spawning, data),
             "deviations": _centred(p["deviations"], data["active"]),
         }
@@ -93,32 +113,37 @@ class Integrated:
 
     def _predict(self, p: Tree, data: Tree) -> Tree:
         s = self._schedules(p, data)
-        z, weight = s["z"], s["weight"]
-        numbers, ssb = self._numbers(s, z, data)
-        caught = numbers * s["fishing"] / z * -jnp.expm1(-z)
-        vulnerable = (numbers * s["selectivity"] * jnp.exp(-data["cpue_time"] * z)) @ weight
-        met = numbers * s["survey_selectivity"] * jnp.exp(-data["survey_time"] * z)
-        q = s["q"][data["catchability"]] * self._effect("catchability", p, data)
-        key = {
-            name: s["key"] @ data[f"{name}_lumping"] if f"{name}_lumping" in data else s["key"]
-            for name in COMPOSITIONS
-        }
-        return s | {
+        numbers, ssb = self._numbers(s, s["z"], data)
+        met = numbers * s["survey_selectivity"] * jnp.exp(-data["survey_time"] * s["z"])
+        s |= {
             "numbers": numbers,
             "ssb": ssb,
-            "catch": caught @ weight,
-            "cpue": q * vulnerable ** s["cpue_exponent"],
-            "survey": s["survey_q"] * (met @ weight),
-            "lengths": caught / caught.sum(axis=1, keepdims=True) @ key["lengths"],
-            "survey_lengths": met / met.sum(axis=1, keepdims=True) @ key["survey_lengths"],
+            "survey": s["survey_q"] * (met @ s["weight"]),
+            "survey_lengths": _at_length(met, "survey_lengths", s, data),
+        }
+        for fleet in self.fleets:
+            s |= self._fleet(fleet, p, data, s)
+        return s
+
+    def _fleet(self, fleet: str, p: Tree, data: Tree, s: Tree) -> Tree:
+        """A fleet's catch, index and lengths."""
+        numbers, z, weight, lengths = s["numbers"], s["z"], s["weight"], of("lengths", fleet)
+        caught = numbers * s["fishing"][fleet] / z * -jnp.expm1(-z)
+        vulnerable = (numbers * s["selectivity"][fleet] * jnp.exp(-data["cpue_time"] * z)) @ weight
+        q = s[of("q", fleet)][data[of("catchability", fleet)]]
+        q *= self._effect("catchability", p, data)
+        return {
+            of("catch", fleet): caught @ weight,
+            of("cpue", fleet): q * vulnerable ** s[of("cpue_exponent", fleet)],
+            lengths: _at_length(caught, lengths, s, data),
         }
 
     def _terms(self, p: Tree, data: Tree, s: Tree) -> Tree:
         terms = {}
-        for name in INDICES:
-            residuals = (data[f"log_{name}"] - jnp.log(s[name])) * data[f"{name}_weight"]
+        for name in self._indices:
+            residuals = (data[f"log_{name}"] - jnp.log(s[name])) * data[f"weight_of_{name}"]
             terms[name] = 0.5 * (residuals**2).sum()
-        for name in COMPOSITIONS:
+        for name in self._compositions:
             terms[name] = -(data[name] * jnp.log(s[name] + 1e-10)).sum()
         terms["deviations"] = 0.5 * ((s["deviations"] / data["sigma_r"]) ** 2).sum()
         # Centring leaves the deviations' mean free. This holds it at zero and moves nothing else.
@@ -134,8 +159,14 @@ class Integrated:
         return sum(self._terms(p, data, self._predict(p, data)).values())
 
     def _f_target(self, s: Tree, data: Tree) -> Any:
-        """Under the last step's selectivity; NaN if no F brings the stock so low."""
-        selectivity = s["selectivity"][data["active"].sum().astype(int) - 1]
+        """The fleets' total, under their last selectivities and their shares of the last year's F.
+
+        NaN if no F brings the stock so low.
+        """
+        last = data["active"].sum().astype(int) - 1
+        recent = {fleet: s[of("f", fleet)] @ data["recent"] for fleet in self.fleets}
+        selectivity = sum(recent[fleet] * s["selectivity"][fleet][last] for fleet in self.fleets)
+        selectivity /= sum(recent.values())
 
         def excess(log_f: Any) -> Any:
             z = s["natural_mortality"] + jnp.exp(log_f) * selectivity
@@ -156,9 +187,12 @@ class Integrated:
     def report(self, p: Tree, data: Tree) -> Tree:
         s = self._predict(p, data)
         recruits, f_target = s["numbers"][:, 0], self._f_target(s, data)
-        never_fished = self._numbers(s, s["z"] - s["fishing"], data, recruits)[1]
-        kept = ("ssb", "f", "b0", "deviations", *INDICES, *COMPOSITIONS)
+        never_fished = self._numbers(s, jnp.broadcast_to(s["m"], s["z"].shape), data, recruits)[1]
+        f = sum(s[name] for name in self._each("f"))
+        kept = ("ssb", "b0", "deviations", *self._each("f"), *self._indices, *self._compositions)
         return {name: s[name] for name in kept} | {
+            "f": f,
+            "catch": sum(s[name] for name in self._each("catch")),
             "biomass": s["numbers"] @ s["weight"],
             "recruits": recruits,
             "survivors": s["numbers"] * jnp.exp(-s["z"]),
@@ -166,7 +200,7 @@ class Integrated:
             "depletion": s["ssb"] / s["b0"],
             "b_ratio": s["ssb"] / (data["target"] * s["b0"]),
             "f_target": f_target,
-            "f_ratio": s["f"] / f_target,
+            "f_ratio": f / f_target,
             "dynamic_spr": s["ssb"] / never_fished,
             **{f"objective_{name}": term for name, term in self._terms(p, data, s).items()},
         }

@@ -1,59 +1,65 @@
 """The integrated model's TOML file, and the tables that it names."""
 
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import create_model
 
-from mse.assessment.integrated.inputs import SERIES, Inputs, Settings
+from mse.assessment.integrated.inputs import BY_FLEET, SERIES, Inputs, cv_columns, sample_names
+from mse.assessment.integrated.settings import Settings, of
 from mse.errors import InputError
 from mse.formats.length_tables import read_lengths
 from mse.formats.lengths import Lengths, bins_table, check_units
 from mse.formats.schema import Spec, placing, validate
-from mse.formats.tables import Table, read_table
-from mse.formats.text import relative
+from mse.formats.tables import SYNONYMS, Table, read_table
+from mse.formats.text import plain, relative
 from mse.formats.toml import Document, named_tables, read_toml
 from mse.messages import tr
 from mse.population.spec import Growth, LengthBins
 
-_GEARS = ("lengths", "survey_lengths")
 
-
-class DataFiles(Spec):
+class _DataFiles(Spec):
     series: str
-    cpue: str | None = None
-    lengths: str | None = None
-    survey_lengths: str | None = None
     decimal: Literal[".", ","] | None = None
+
+
+def _data_files(stated: Document, settings: Settings, path: Path) -> dict[str, str | None]:
+    """The keys of [data] depend on the fleets: each may have a file of CPUE and one of lengths."""
+    names = [*(of("cpue", fleet) for fleet in settings.fleet_names), *sample_names(settings)]
+    optional: dict[str, Any] = dict.fromkeys(names, (str | None, None))
+    spec = create_model("DataFiles", __base__=_DataFiles, **optional)
+    return validate(spec, stated, f"{path}: data").model_dump()
 
 
 def read_assessment(path: Path, decimal: str | None = None) -> Inputs:
     document = read_toml(path)
-    scenarios = named_tables(document, "scenarios", path)
-    files = validate(DataFiles, document.pop("data", {}), f"{path}: data")
+    scenarios, stated = named_tables(document, "scenarios", path), document.pop("data", {})
     settings = validate(Settings, _without_t0(document, path), path)
-
-    def table(name: str) -> Table:
-        return read_table(relative(path.parent, name), decimal or files.decimal)
-
-    series = _series(table(files.series))
-    if files.cpue:
-        index = read_index(table(files.cpue), series["step"].to_numpy())
-        series["cpue"], series["cpue_cv"] = (
-            np.nan_to_num(index[0]),
-            np.nan_to_num(index[1], nan=0.2),
-        )
-    sampled = {n: table(f) for n in _GEARS if (f := getattr(files, n))}
-    found, bins = _samples(path, settings, sampled)
-    counts = [_by_step(found.get(name), bins, series["step"].to_numpy()) for name in _GEARS]
+    files = _data_files(stated, settings, path)
+    decimal = decimal or files.pop("decimal")
+    tables = {
+        name: read_table(relative(path.parent, file), decimal)
+        for name, file in files.items()
+        if file is not None and name != "decimal"
+    }
+    series = _series(tables["series"], settings)
+    steps, gears = series["step"].to_numpy(), sample_names(settings)
+    for name, cv in cv_columns(settings).items():
+        if name in tables:
+            index = read_index(tables[name], steps)
+            series[name], series[cv] = np.nan_to_num(index[0]), np.nan_to_num(index[1], nan=0.2)
+    found, bins = _samples(path, settings, {name: tables[name] for name in gears if name in tables})
+    samples = {name: _by_step(found.get(name), bins, steps) for name in gears}
     told_apart = {
         name: list(lengths.open_classes(bins.midpoints))
         for name, lengths in found.items()
         if any(lengths.open_ends)
     }
     settings = settings.model_copy(update={"length_bins": bins})
-    return Inputs(settings, series, counts[0], counts[1], scenarios, told_apart).checked(path)
+    return Inputs(settings, series, samples, scenarios, told_apart).checked(path)
 
 
 class _Origin(Spec):
@@ -82,8 +88,64 @@ def _without_t0(document: Document, path: Path) -> Document:
     return document
 
 
-def _series(table: Table) -> pd.DataFrame:
-    table.refuse_near_misses(["step", "catch", *SERIES])
+def _series(table: Table, settings: Settings) -> pd.DataFrame:
+    shared = {name: (name, name) for name in SERIES if name not in BY_FLEET}
+    own = {
+        of(kind, fleet): (kind, _heading(table, kind, fleet))
+        for fleet in settings.fleet_names
+        for kind in BY_FLEET
+    }
+    if settings.fleets:
+        _refuse_strays(table, [heading for _, heading in own.values()], settings.fleet_names)
+    expected = [h for _, h in own.values() if not settings.fleets or table.find(h) is not None]
+    table.refuse_near_misses(["step", *expected, *shared])
+    _refuse_vague(table)
+    table = table.in_order("step")
+    series: dict[str, Any] = {"step": table.series("step")}
+    for name, (kind, heading) in (own | shared).items():
+        read = table.numbers if kind == "covariate" else table.amounts
+        absent = kind != "catch" and table.find(heading) is None
+        series[name] = SERIES[kind] if absent else read(heading, SERIES.get(kind))
+    for name, cv in cv_columns(settings).items():
+        good = np.logical_or(series[name] == 0, series[cv] > 0)
+        table.require(good, (own | shared)[cv][1], tr("is no cv. Give one above zero."))
+    if settings.fleets and table.find("catch") is not None:
+        together = sum(series[of("catch", fleet)] for fleet in settings.fleets)
+        table.require(
+            np.isclose(table.amounts("catch"), together, rtol=0.05, atol=0.01 * together.mean()),
+            "catch",
+            tr("is not the sum of the fleets' catches. Give every catch to a fleet."),
+        )
+    return pd.DataFrame(series)
+
+
+def _heading(table: Table, kind: str, fleet: str) -> str:
+    """A fleet's column as the table spells it, such as captura_industrial."""
+    spellings = [of(name, fleet) for name in (kind, *SYNONYMS.get(kind, ()))]
+    return next((name for name in spellings if table.find(name) is not None), spellings[0])
+
+
+def _refuse_strays(table: Table, headings: list[str], fleets: tuple[str, ...]) -> None:
+    """A catch or an index that belongs to no fleet would be passed over, and its data with it."""
+    used = {table.find(heading) for heading in (*headings, "catch")}
+    kinds = [name for kind in BY_FLEET for name in (kind, *SYNONYMS.get(kind, ()))]
+    for position, name in enumerate(table.names):
+        stem = min((plain(name).removesuffix(f"_{plain(fleet)}") for fleet in fleets), key=len)
+        begins = f"{stem}_".startswith(tuple(f"{kind}_" for kind in kinds))
+        near = stem != plain(name) and get_close_matches(stem, [*kinds, "index", "cv"], 1, 0.75)
+        if position not in used and (begins or near):
+            raise InputError(
+                tr(
+                    "{source}: column '{name}' is no fleet's. With several fleets, the columns "
+                    "are: {names}. Rename it, or remove it.",
+                    source=table.source,
+                    name=name,
+                    names=", ".join(headings[:15]),
+                )
+            )
+
+
+def _refuse_vague(table: Table) -> None:
     for vague, exact in (("index", ["cpue", "survey"]), ("cv", ["cpue_cv", "survey_cv"])):
         column = table.find(vague)
         if column is not None and not any(table.find(name) is not None for name in exact):
@@ -97,15 +159,6 @@ def _series(table: Table) -> pd.DataFrame:
                     other=exact[1],
                 )
             )
-    table = table.in_order("step")
-    series: dict[str, Any] = {"step": table.series("step"), "catch": table.amounts("catch")}
-    for name, default in SERIES.items():
-        read = table.numbers if name == "covariate" else table.amounts
-        series[name] = default if table.find(name) is None else read(name, default)
-    for name in ("catch", "cpue", "survey"):
-        good = np.logical_or(series[name] == 0, series[f"{name}_cv"] > 0)
-        table.require(good, f"{name}_cv", tr("is no cv. Give one above zero."))
-    return pd.DataFrame(series)
 
 
 def read_index(table: Table, steps: np.ndarray) -> np.ndarray:

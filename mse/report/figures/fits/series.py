@@ -1,11 +1,14 @@
 """A fit's estimates over time, and how well they hold."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from mse.assessment.fit import Fit
+from mse.assessment.fit import Fit, interval
 from mse.report.figures import style
-from mse.report.figures.style import BLUE, INK
+from mse.report.figures.style import BLUE, INK, ORANGE
 from mse.report.language import Language
 
 _SERIES = (
@@ -28,21 +31,30 @@ def series(fit: Fit, t: Language) -> Figure:
         if name in table and not (name == "biomass" and "dynamic_spr" in table)
     ]
     figure, panels = style.panels(len(names), 2, 2.8, t("fit.series"), sharex=True)
+    corrected = "biomass_uncorrected" in table
     for axes, name in zip(panels, names, strict=True):
-        values = table[name]
-        spread = np.exp(np.minimum(1.96 * table.get(f"{name}_se", 0) / values.where(values > 0), 3))
-        if name == "recruitment":
-            axes.vlines(table["step"], values / spread, values * spread, color=BLUE, alpha=0.4)
-            axes.plot(table["step"], values.where(values > 0), "o", color=BLUE, markersize=4)
-        else:
-            axes.fill_between(
-                table["step"], values / spread, values * spread, color=BLUE, alpha=0.2, linewidth=0
-            )
-            axes.plot(table["step"], values, color=BLUE)
-        top = min(style.reach(values * spread, 1, least=0), 3 * values.max())
+        top = 0.0
+        if corrected:
+            top = _estimate(axes, table, f"{name}_uncorrected", ORANGE, "--", t("fit.uncorrected"))
+        top = max(top, _estimate(axes, table, name, BLUE, "-", t("fit.corrected")))
         axes.set(ylim=(0, top or 1), title=t(f"fit.{name}"))
         style.whole_steps(axes, 6)
-    return figure
+    return style.keyed(figure) if corrected else figure
+
+
+def _estimate(
+    axes: Any, table: pd.DataFrame, name: str, colour: str, dash: str, label: str
+) -> float:
+    """Draws a series with its interval, and gives the height that it needs."""
+    steps, values = table["step"], table[name]
+    low, high = interval(values, table.get(f"{name}_se", 0))
+    if name.startswith("recruitment"):
+        axes.vlines(steps, low, high, color=colour, alpha=0.4)
+        axes.plot(steps, values.where(values > 0), "o", color=colour, markersize=4)
+    else:
+        axes.fill_between(steps, low, high, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(steps, values, dash, color=colour, label=label)
+    return min(style.reach(high, 1, least=0), 3 * values.max())
 
 
 def retrospective(fit: Fit, t: Language) -> Figure | None:
