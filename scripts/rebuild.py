@@ -134,13 +134,22 @@ def pomada_full() -> None:
 
 
 def mahi() -> None:
-    """A production fit to simulated monthly biomass, and the six fleets' simulated catches."""
-    series = ROOT / "datasets/mahi-simulated-biomass.csv"
-    write_csv(series, simulate.production_series())
-    digits = simulate.six_fleets()[0].map(
-        lambda v: float(f"{v:.5g}") if isinstance(v, float) else v
+    """A depletion fit to six fleets' simulated catches, and a production fit to its biomass."""
+    series, catches, climate = (
+        ROOT / f"datasets/mahi-simulated-{name}.csv" for name in ("biomass", "catches", "climate")
     )
-    write_csv(ROOT / "datasets/mahi-simulated-catches.csv", digits)
+    write_csv(series, example := simulate.production_series())
+    write_csv(climate, example[["step", "climate"]])
+    table, pulses, truth = simulate.mahi(example["climate"].to_numpy())
+    write_csv(catches, table.map(lambda v: float(f"{v:.5g}") if isinstance(v, float) else v))
+    groups = {name: fleet[0] for name, fleet in simulate.MAHI_FLEETS.items()}
+    with tempfile.TemporaryDirectory() as folder:
+        depletion = mse.fit(
+            "depletion", catches, pulses=pulses, structure="separate", groups=groups, out=folder
+        )
+        fit = mse.fit("production", folder, climate=climate, draws=500, sampler="laplace")
+    ratios = depletion.tables["series"][["biomass", "biomass_uncorrected"]].div(truth, axis=0)
+    print(ratios.median(), fit.tables["regimes"], *depletion.warnings, *fit.warnings, sep="\n")
     changes = {
         "title": {
             "en": "Mahi of the south-east Pacific, on simulated data",
@@ -149,22 +158,27 @@ def mahi() -> None:
         "sources": {
             "note": {
                 "en": (
-                    "SIMULATED. The data of Roa-Ureta and others (2026) are not published: "
-                    "biomass, catches and the climate index were simulated at their scale."
+                    "SIMULATED. The data of Roa-Ureta and others (2026) are not published, so six "
+                    "fleets' catch, effort and mean weight, and a climate index, were simulated at "
+                    "their scale. The model is a production fit to the bias-corrected biomass of a "
+                    "depletion fit, which was given the true months of recruitment. That fit's "
+                    "error in the stock's size is not carried on, so tonnes are less certain than "
+                    "they look."
                 ),
                 "es": (
-                    "SIMULADO. Los datos de Roa-Ureta y otros (2026) no están publicados: la "
-                    "biomasa, las capturas y el índice climático se simularon a su escala."
+                    "SIMULADO. Los datos de Roa-Ureta y otros (2026) no están publicados: se "
+                    "simularon a su escala la captura, el esfuerzo y el peso medio de seis flotas, "
+                    "y un índice climático. El modelo es un ajuste de producción a la biomasa, con "
+                    "el sesgo corregido, de un ajuste de depleción que recibió los meses "
+                    "verdaderos de reclutamiento. El error de ese ajuste en el tamaño de la "
+                    "población no se traslada, así que las toneladas son menos seguras de lo que "
+                    "parecen."
                 ),
             }
         },
     }
-    draft = conditioned(
-        mse.fit("production", series, draws=500, sampler="laplace"),
-        changes,
-        steps_per_year=12,
-        first_year=2009,
-    )
+    source = "the depletion fit to mahi-simulated-catches"
+    draft = conditioned(replace(fit, source=source), changes, steps_per_year=12, first_year=2009)
     write("mahi", as_simulated(draft), "mahi", "SIMULATED data: no real fishery's.")
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import tomli_w
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 
@@ -64,6 +65,20 @@ def equilibrium_lengths(
     return catch / catch.sum(), ssb[0] / ssb[1]
 
 
+@dataclass(frozen=True)
+class Fleet:
+    #: F by step.
+    f: np.ndarray
+    peak: float
+    left: float
+    q: float = 1e-3
+    right: float = np.inf
+
+    def selectivity(self, length: np.ndarray) -> np.ndarray:
+        width = np.where(length < self.peak, self.left, self.right)
+        return np.exp(-0.5 * ((length - self.peak) / width) ** 2)
+
+
 def assessed_stock(
     folder: Path,
     life: Life,
@@ -75,41 +90,64 @@ def assessed_stock(
     q: float = 1e-3,
     settings: dict | None = None,
 ) -> tuple[Path, np.ndarray]:
+    """`fished_stock`, with a lone fleet."""
+    return fished_stock(folder, life, bins, {"": Fleet(f, *gear, q)}, recruits, rng, settings)
+
+
+def fished_stock(
+    folder: Path,
+    life: Life,
+    bins: np.ndarray,
+    fleets: dict[str, Fleet],
+    recruits: np.ndarray,
+    rng: np.random.Generator,
+    settings: dict | None = None,
+) -> tuple[Path, np.ndarray]:
     """Writes an integrated assessment's files. Returns its TOML file and the true SSB."""
-    (peak, left), key, (weight, spawning) = gear, life.key(bins), life.weights(bins)
-    selectivity = np.exp(-0.5 * (np.minimum(life.length - peak, 0) / left) ** 2)
-    numbers = recruits[0] * survivorship(life.m + f[0] * selectivity)
-    ssb, rows, samples = [], [], []
-    for step, (rate, recruited) in enumerate(zip(f, recruits, strict=True), start=1):
-        numbers[0], z = recruited, life.m + rate * selectivity
-        caught = numbers * rate * selectivity / z * (1 - np.exp(-z))
-        cpue = q * (numbers * selectivity * np.exp(-z / 2)) @ weight
-        seen = np.array([caught @ weight, cpue]) * np.exp(rng.normal(0, [0.05, 0.2]))
-        rows.append([step, *(float(f"{value:.5g}") for value in seen), 100])
-        samples.append([step, *rng.multinomial(100, caught @ key / caught.sum())])
+    key, (weight, spawning) = life.key(bins), life.weights(bins)
+    gears = {f"_{name}" if name else "": fleet for name, fleet in fleets.items()}
+    mortality = life.m + sum(g.f[:, None] * g.selectivity(life.length) for g in gears.values())
+    numbers = recruits[0] * survivorship(mortality[0])
+    ssb, rows, samples = [], [], {ending: [] for ending in gears}
+    for step, (z, recruited) in enumerate(zip(mortality, recruits, strict=True), start=1):
+        numbers[0], row = recruited, {"step": step}
+        for ending, gear in gears.items():
+            rate, met = gear.f[step - 1], numbers * gear.selectivity(life.length)
+            caught, cpue = met * rate / z * (1 - np.exp(-z)), gear.q * met * np.exp(-z / 2) @ weight
+            seen = np.array([caught @ weight, cpue * (rate > 0)]) * rng.lognormal(0, [0.05, 0.2])
+            for name, value in zip(("catch", "cpue", "sample_size"), (*seen, 100), strict=True):
+                row[name + ending] = float(f"{value:.5g}")
+            if rate > 0:
+                samples[ending].append([step, *rng.multinomial(100, caught @ key / caught.sum())])
+        rows.append(row)
         ssb.append(numbers * np.exp(-life.spawning_time * z) @ spawning)
         alive = numbers * np.exp(-z)
         numbers = np.r_[0, alive[:-2], alive[-2:].sum()]
+    tables = {"series": pd.DataFrame(rows)} | {
+        f"lengths{ending}": pd.DataFrame(counts, columns=["step", *bins.round(6)])
+        for ending, counts in samples.items()
+    }
+    named = {} if "" in fleets else {"fleets": {name: {} for name in fleets}}
+    return _assessment(folder, life, tables, named | (settings or {})), np.array(ssb)
+
+
+def _assessment(folder: Path, life: Life, tables: dict[str, pd.DataFrame], settings: dict) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    pd.DataFrame(rows, columns=["step", "catch", "cpue", "sample_size"]).to_csv(
-        folder / "series.csv", index=False
-    )
-    pd.DataFrame(samples, columns=["step", *bins.round(6)]).to_csv(
-        folder / "lengths.csv", index=False
-    )
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
     fixed = {"l_inf": life.l_inf, "k": life.k, "cv": life.cv, "natural_mortality": life.m}
     document = {
         "ages": life.ages,
         "spawning_time": life.spawning_time,
         "weight": {"log_a": life.log_a, "b": life.b},
         "maturity": {"l50": life.l50, "l95": life.l95},
-        "data": {"series": "series.csv", "lengths": "lengths.csv", "decimal": "."},
+        "data": {name: f"{name}.csv" for name in tables} | {"decimal": "."},
         "parameters": {name: {"value": value} for name, value in fixed.items()}
         | {"recruit_length": {"value": life.recruit_length, "sd": 0.1}},
     }
     path = folder / "assessment.toml"
-    path.write_text(tomli_w.dumps(document | (settings or {})), encoding="utf-8")
-    return path, np.array(ssb)
+    path.write_text(tomli_w.dumps(document | settings), encoding="utf-8")
+    return path
 
 
 #: Each simulated mahi fleet's country, share of the catch, month of recruitment and mean weight.
@@ -124,15 +162,18 @@ MAHI_FLEETS = {
 
 
 def six_fleets(
-    seed: int = 1, error: float = 0.1, years: int = 15
+    seed: int = 1, error: float = 0.1, years: int = 15, n0: float = 1.5e7, trend: ArrayLike = 1.0
 ) -> tuple[pd.DataFrame, list[tuple[str, int]], np.ndarray]:
     """Monthly catch (t), effort and mean weight (t) at the scale of Roa-Ureta and others (2026):
-    some 90 million recruits a year and half a million tonnes. Also the pulses, and true biomass."""
+    some 90 million recruits a year and half a million tonnes. Also the pulses, and true biomass.
+
+    `trend` multiplies every fleet's effort, by month.
+    """
     rng, steps, names = np.random.default_rng(seed), 12 * years, list(MAHI_FLEETS)
     country, share, month, weight = (
         np.array(column) for column in zip(*MAHI_FLEETS.values(), strict=True)
     )
-    m, n0 = np.where(country == "peru", 0.09, 0.07), 1.5e7
+    m = np.where(country == "peru", 0.09, 0.07)
     pulses = [
         (name, 12 * year + int(first))
         for name, first in zip(names, month, strict=True)
@@ -143,7 +184,7 @@ def six_fleets(
         fleet = names.index(name)
         arriving[step - 1, fleet] = 9e7 * share[fleet] * rng.lognormal(0, 0.3)
     season = 1 + 0.8 * np.cos(2 * np.pi * (np.arange(1, steps + 1)[:, None] - month - 1) / 12)
-    effort = 1000 * season * rng.lognormal(0, 0.4, (steps, 6))
+    effort = 1000 * np.reshape(trend, (-1, 1)) * season * rng.lognormal(0, 0.4, (steps, 6))
     alpha, beta = rng.uniform(0.85, 1.1, 6), rng.uniform(0.75, 1.0, 6)
     numbers, catch, own = np.full(6, n0), np.zeros((steps, 6)), np.zeros((steps, 6))
     for step in range(steps):
@@ -170,18 +211,41 @@ def six_fleets(
     )
 
 
+def _surplus(biomass: float, climate: float) -> float:
+    """K is 700,000 t and p is 2; r is 0.07, or 0.11 in warm months and 0.04 in cold ones."""
+    r = 0.11 if climate >= 0.5 else 0.04 if climate <= -0.5 else 0.07
+    return r * biomass * (1 - biomass / 7e5)
+
+
+def mahi(
+    climate: np.ndarray, seed: int = 1
+) -> tuple[pd.DataFrame, list[tuple[str, int]], np.ndarray]:
+    """`six_fleets` in a developing fishery, where the depletion and production models both hold.
+
+    Numbers follow the pulses. Mean weight is then whatever makes biomass follow its surplus, so
+    fish are light when recruits arrive, and grow until the next ones do.
+    """
+    rng, months = np.random.default_rng([seed, 1]), np.arange(len(climate))
+    trend = np.interp(months / months[-1], [0, 0.15, 0.55, 0.75, 1], [0.05, 0.3, 1.6, 0.8, 1])
+    table, pulses, at_even_weight = six_fleets(seed, 0.1, len(months) // 12, 6e7, trend)
+    taken = table.groupby("step")["catch"].sum().to_numpy() / at_even_weight
+    biomass = [6.5e5]
+    for share, index in zip(taken[:-1], climate, strict=False):
+        left = biomass[-1] * (1 - share) + _surplus(biomass[-1], index)
+        biomass.append(left * rng.lognormal(-(0.02**2) / 2, 0.02))
+    growth = np.repeat(biomass / at_even_weight * rng.lognormal(0, 0.03, len(months)), 6)
+    table[["catch", "mean_weight"]] *= growth[:, None]
+    return table, pulses, np.array(biomass)
+
+
 def production_series(
     seed: int = 1, steps: int = 180, sigma: float = 0.02, error: float = 0.03
 ) -> pd.DataFrame:
-    """Monthly biomass and the six fleets' catches (t) under a simulated climate index.
-
-    K is 700,000 t and p is 2; r is 0.07, or 0.11 in warm months and 0.04 in cold ones.
-    """
+    """Monthly biomass and the six fleets' catches (t) under a simulated climate index."""
     rng, rows, biomass, climate = np.random.default_rng(seed), [], 6.5e5, 0.0
     _, share, month, _ = (np.array(column) for column in zip(*MAHI_FLEETS.values(), strict=True))
     for step in range(1, steps + 1):
         climate = round(0.92 * climate + rng.normal(0, 0.33), 2)
-        r = 0.11 if climate >= 0.5 else 0.04 if climate <= -0.5 else 0.07
         season = 1 + 0.8 * np.cos(2 * np.pi * (step - month - 1) / 12)
         effort = np.interp(
             step, [0, 0.55 * steps, 0.75 * steps, steps], [0.004, 0.032, 0.016, 0.02]
@@ -190,7 +254,7 @@ def production_series(
         rows.append(
             [step, round(biomass * rng.lognormal(0, error)), climate, catch.sum().round(1), *catch]
         )
-        biomass = (biomass + r * biomass * (1 - biomass / 7e5) - catch.sum()) * rng.lognormal(
+        biomass = (biomass + _surplus(biomass, climate) - catch.sum()) * rng.lognormal(
             -(sigma**2) / 2, sigma
         )
     names = ["step", "biomass", "climate", "catch", *(f"catch_{name}" for name in MAHI_FLEETS)]

@@ -1,6 +1,6 @@
 """A standardised index of abundance from a logbook."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,25 +9,18 @@ import pandas as pd
 from scipy import stats
 
 from mse.assessment import cpue_models as linear
+from mse.assessment.cpue_delta import chances, combined
+from mse.assessment.cpue_logbook import Factor, Trips, period_doubts, read_trips
 from mse.assessment.fit import Fit, check_names
 from mse.errors import InputError
 from mse.formats.ledger import listed
-from mse.formats.periods import calendar_order
-from mse.formats.tables import Table, read_table
-from mse.formats.text import plain
+from mse.formats.tables import read_table
 from mse.messages import tr, word
 
-MODELS = ("fixed", "interaction", "mixed", "clustered")
+MODELS = ("fixed", "interaction", "mixed", "clustered", "delta")
 #: Coefficients of a model. Their cross-products are a dense square.
 _MOST_LEVELS = 6000
 _PLOTTED = 5000
-
-
-@dataclass(frozen=True)
-class Factor:
-    name: str
-    codes: np.ndarray
-    levels: list[str]
 
 
 def standardise(
@@ -53,35 +46,58 @@ def standardise(
             tr("--model {model}: this needs {option} COLUMN.", model=model, option=needed[model][0])
         )
     table = read_table(path, decimal, sheet)
-    columns = {"period": period, "zone": zone, "vessel": vessel}
-    y, nominal, factors, counts = _records(
-        table, catch, effort, {k: v for k, v in columns.items() if v}
-    )
-    notes = [
-        tr(
-            "{rows_used:,} rows were used. Left out: {rows_zero:,} with zero catch or effort, and "
-            "{rows_missing:,} with a missing value.",
+    columns = {k: v for k, v in {"period": period, "zone": zone, "vessel": vessel}.items() if v}
+    delta = model == "delta"
+    trips, counts = read_trips(table, catch, effort, columns, zeros=delta)
+    warnings = period_doubts(table, period, trips)
+    if delta:
+        counts["rows_without_catch"] = int((trips.catch == 0).sum())
+    elif counts["rows_zero"] > 0.1 * counts["rows_used"]:
+        cure = tr("--model delta also uses the trips that caught nothing.")
+        zeros = tr("Many rows are zeros. The index follows only the positive catches.")
+        warnings.append(f"{zeros} {cure}")
+    found = _delta(table.source, trips) if delta else _lognormal(table.source, trips, model)
+    summary = {"kind": model, **counts, **found.summary}
+    tables = found.tables | {"index": found.tables["index"].assign(nominal=trips.nominal)}
+    notes = [_left_out(counts, delta)]
+    return Fit("cpue", path.name, summary, tables, warnings + found.warnings, notes)
+
+
+def _left_out(counts: dict[str, int], delta: bool) -> str:
+    if delta:
+        return tr(
+            "{rows_used:,} rows were used, {rows_without_catch:,} of them without catch. Left out: "
+            "{rows_zero:,} with zero effort, and {rows_missing:,} with a missing value.",
             rows_used=counts["rows_used"],
+            rows_without_catch=counts["rows_without_catch"],
             rows_zero=counts["rows_zero"],
             rows_missing=counts["rows_missing"],
         )
-    ]
-    warnings = _lost_periods(table, period, factors["period"].levels) + _seasons(table, period)
-    extra: dict[str, Any] = {}
-    if counts["rows_zero"] > 0.1 * counts["rows_used"]:
-        warnings.append(tr("Many rows are zeros. The index follows only the positive catches."))
+    return tr(
+        "{rows_used:,} rows were used. Left out: {rows_zero:,} with zero catch or effort, and "
+        "{rows_missing:,} with a missing value.",
+        rows_used=counts["rows_used"],
+        rows_zero=counts["rows_zero"],
+        rows_missing=counts["rows_missing"],
+    )
+
+
+def _lognormal(source: str, trips: Trips, model: str) -> Fit:
+    """The model of trips that all caught something."""
+    y, factors = np.log(trips.catch / trips.effort), dict(trips.factors)
+    summary: dict[str, Any] = {}
+    warnings = []
     if model == "clustered":
-        factors["vessel"], extra = _clustered(table.source, factors["vessel"], y)
+        factors["vessel"], summary = _clustered(source, factors["vessel"], y)
         warnings.append(
             tr(
                 "Vessels were grouped by the catch rate itself, which inflates the deviance "
                 "explained: do not compare it with the other models'."
             )
         )
-    fit, deviance = _fit_terms(table.source, y, factors, model)
+    fit, deviance = _fit_terms(source, y, factors, model)
     effects = _period_effects(fit, factors, model == "interaction", warnings)
-    index = _index(fit, effects, factors["period"]).assign(nominal=nominal / nominal[0])
-    summary = {"kind": model, **counts, **extra, "residual_sd": fit.residual_sd, "converged": True}
+    summary |= {"residual_sd": fit.residual_sd, "converged": True}
     summary["deviance_explained"] = 1 - fit.deviance / deviance["residual_deviance"].iloc[0]
     summary |= {"vessel_sd": fit.vessel_sd} if model == "mixed" else {}
     shown = np.unique(np.linspace(0, len(y) - 1, _PLOTTED).astype(int))
@@ -90,103 +106,35 @@ def standardise(
         "fitted": (y - fit.residuals)[shown],
         "residual": fit.residuals[shown] / max(fit.residual_sd, 1e-300),
     }
+    index = _index(fit, effects, factors["period"])
     tables = {"index": index, "deviance": deviance, "residuals": pd.DataFrame(residuals)}
-    return Fit("cpue", path.name, summary, tables, warnings, notes)
+    return Fit("cpue", source, summary, tables, warnings)
 
 
-def _records(
-    table: Table, catch: str, effort: str, columns: dict[str, str]
-) -> tuple[np.ndarray, np.ndarray, dict[str, Factor], dict[str, int]]:
-    """Log catch rates, each period's nominal rate, the factors, and the counts of rows."""
-    if len({table.position(name) for name in (catch, effort, *columns.values())}) < 2 + len(
-        columns
-    ):
-        raise InputError(
-            tr(
-                "{source}: one column is named for two jobs. Give each its own.",
-                source=table.source,
-            )
-        )
-    for role, name in ({"catch": catch, "effort": effort} | columns).items():
-        table.use(name, role)
-    caught, worked = table.amounts(catch, np.nan), table.amounts(effort, np.nan)
-    labels = {role: table.labels(name) for role, name in columns.items()}
-    missing = np.isnan(caught + worked) | np.any(
-        [values == "" for values in labels.values()], axis=0
+def _delta(source: str, trips: Trips) -> Fit:
+    """The fixed model of the positive catches, times the chance of one."""
+    positive = _lognormal(source, trips.positive, "fixed")
+    _refuse_too_many(
+        source, sum(len(f.levels) - 1 for f in trips.factors.values()) + 1, len(trips.catch)
     )
-    used = ~missing & (caught > 0) & (worked > 0)
-    factors = {role: _factor(role, values[used]) for role, values in labels.items()}
-    period = factors["period"]
-    if len(period.levels) < 2:
-        raise InputError(
-            tr(
-                "{source}: an index needs catch and effort in two periods or more.",
-                source=table.source,
-            )
-        )
-    nominal = np.bincount(period.codes, caught[used]) / np.bincount(period.codes, worked[used])
-    counts = {
-        "rows_used": used.sum(),
-        "rows_zero": (~used & ~missing).sum(),
-        "rows_missing": missing.sum(),
-    }
-    return (
-        np.log(caught[used] / worked[used]),
-        nominal,
-        factors,
-        {k: int(v) for k, v in counts.items()},
-    )
-
-
-def _seasons(table: Table, period: str) -> list[str]:
-    """Periods that come round every year would pool the years, and flatten any trend."""
-    year, column = table.find("year"), table.position(period)
-    if year is None or year == column:
-        return []
-    years = pd.Series(table.labels(year)).groupby(table.labels(column)).nunique()
-    if years.median() <= 2:
-        return []
-    problem = tr(
-        "{source}: each '{name}' comes in several of '{year}', so an index by it pools the years. "
-        "Name the column that you mean with --period.",
-        source=table.source,
-        name=table.names[column],
-        year=table.names[year],
-    )
-    if period == "period" and plain(table.names[column]) != period:
-        raise InputError(problem)
-    return [problem]
-
-
-def _lost_periods(table: Table, column: str, kept: list[str]) -> list[str]:
-    """A period in which nothing was caught is the strongest signal of all, and has no index."""
-    periods, warnings = [name for name in pd.unique(table.labels(column)) if name], []
-    if lost := [name for name in periods if name not in set(kept)]:
+    found = chances(trips)
+    index, warnings = combined(positive.tables["index"], trips, found), []
+    if empty := index["period"][index["index"] == 0].tolist():
         warnings.append(
             tr(
-                "The index leaves out {names}: no row there has both catch and effort. If boats "
-                "fished and caught nothing, the catch rate was zero, which the index hides.",
-                names=listed(lost),
+                "No trip caught anything in {names}, so the index is 0 and has no cv. An "
+                "assessment takes an index of 0 as missing, and will not see that fall.",
+                names=listed(empty),
             )
         )
-    for year in (name.removesuffix(".11") for name in periods if name.endswith(".11")):
-        if f"{year}.1" in periods and f"{year}.10" not in periods:
-            warnings.append(
-                tr(
-                    "Period {year}.1 may hold October as well as January, as a spreadsheet drops "
-                    "the last zero of {year}.10. Write periods as {year}-10.",
-                    year=year,
-                )
-            )
-    return warnings
-
-
-def _factor(name: str, labels: np.ndarray) -> Factor:
-    """Levels such as 7, 2004 or 2004-Q1 are put in order; any others keep the file's."""
-    codes, found = pd.factorize(labels)
-    levels = list(found)
-    levels = [levels[position] for position in calendar_order(levels) or range(len(levels))]
-    return Factor(name, pd.Index(levels).get_indexer(found)[codes], levels)
+    if not found.converged:
+        warnings.append(tr("The chance of a catch did not converge: do not use this index."))
+    summary = {
+        "binomial_deviance_explained": found.deviance_explained,
+        "converged": found.converged,
+    }
+    tables = positive.tables | {"index": index}
+    return Fit("cpue", source, positive.summary | summary, tables, warnings)
 
 
 def _clustered(source: str, vessel: Factor, y: np.ndarray) -> tuple[Factor, dict[str, Any]]:
@@ -221,10 +169,10 @@ def _fit_terms(
     source: str, y: np.ndarray, factors: dict[str, Factor], model: str
 ) -> tuple[linear.LinearFit, pd.DataFrame]:
     """The model, and the deviance that each term removes when added after those before it."""
-    listed = list(factors.values())
-    stages = {factor.name: listed[: i + 1] for i, factor in enumerate(listed)}
+    added = list(factors.values())
+    stages = {factor.name: added[: i + 1] for i, factor in enumerate(added)}
     if model == "interaction":
-        stages["period × zone"] = [_cells(listed[0], listed[1])[0], *listed[2:]]
+        stages["period × zone"] = [_cells(added[0], added[1])[0], *added[2:]]
     rows = [("none", 1, float(((y - y.mean()) ** 2).sum()))]
     for name, terms in stages.items():
         random = model == "mixed" and name == "vessel"
@@ -245,22 +193,26 @@ def _fit(
     source: str, y: np.ndarray, terms: list[Factor], random: Factor | None
 ) -> linear.LinearFit:
     names = [(t.name, level) for i, t in enumerate(terms) for level in t.levels[int(i > 0) :]]
-    if len(names) > _MOST_LEVELS or len(names) >= len(y):
-        raise InputError(
-            tr(
-                "{source}: the model has {count:,} effects for {rows:,} rows (the limit is "
-                "{most:,}). Use coarser periods or zones, or --model mixed.",
-                source=source,
-                count=len(names),
-                rows=len(y),
-                most=_MOST_LEVELS,
-            )
-        )
+    _refuse_too_many(source, len(names), len(y))
     x = linear.design([term.codes for term in terms])
     try:
         return linear.reml(x, y, random.codes) if random else linear.least_squares(x, y)
     except linear.Confounded as confounded:
         raise InputError(f"{source}: {_confounding(terms, names, confounded.columns)}") from None
+
+
+def _refuse_too_many(source: str, effects: int, rows: int) -> None:
+    if effects > _MOST_LEVELS or effects >= rows:
+        raise InputError(
+            tr(
+                "{source}: the model has {count:,} effects for {rows:,} rows (the limit is "
+                "{most:,}). Use coarser periods or zones, or --model mixed.",
+                source=source,
+                count=effects,
+                rows=rows,
+                most=_MOST_LEVELS,
+            )
+        )
 
 
 def _confounding(terms: list[Factor], names: list[tuple[str, str]], columns: np.ndarray) -> str:

@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import approx_fprime
+from scipy.special import expit
 
 import mse
 from mse.assessment.cpue_models import silhouette, ward_clusters
@@ -103,3 +105,75 @@ def test_a_period_confounded_with_a_vessel_is_named(standardised, period):
         mse.InputError, match="no column 'barco'. The columns found are: period, zone, vessel"
     ):
         standardised(table, vessel="barco")
+
+
+def with_zeros(rows=4000, seed=1, periods=5):
+    """A logbook in which trips catch nothing more often as the years pass."""
+    table, trend = simulate.logbook(rows, 8, periods=periods, zones=3, seed=seed)
+    logit = 1.5 - 0.6 * (table["period"] - 2000) + 0.4 * (table["zone"] - 2)
+    table["catch"] *= np.random.default_rng([seed, 1]).random(rows) < expit(logit)
+    chance = expit(1.5 - 0.6 * np.arange(periods)[:, None] + [-0.4, 0, 0.4]).mean(axis=1)
+    return table, trend * chance / chance[0]
+
+
+def test_the_delta_index_and_its_error_are_statsmodels(standardised):
+    api = pytest.importorskip("statsmodels.formula.api")
+    table, terms = with_zeros()[0], "C(period) + C(zone) + vessel"
+    fit = standardised(table, model="delta")
+    binomial = api.logit(f"I(1.0 * (catch > 0)) ~ {terms}", table).fit(disp=0)
+    positive = api.ols(f"np.log(catch / effort) ~ {terms}", table.query("catch > 0")).fit()
+    designs = np.stack([binomial.model.exog] * 5)
+    designs[:, :, 1:5] = np.eye(5)[:, None, 1:]
+
+    def log_chance(effects):
+        chance = expit(designs @ effects).mean(axis=1)
+        return np.log(chance / chance[0])
+
+    best = binomial.params.to_numpy()
+    slopes = approx_fprime(best, log_chance)
+    effect, error = np.r_[0, positive.params.iloc[1:5]], np.r_[0, positive.bse.iloc[1:5]]
+    variance = error**2 + np.diag(slopes @ binomial.cov_params().to_numpy() @ slopes.T)
+    index = fit.tables["index"]
+    np.testing.assert_allclose(
+        index["index"], np.exp(log_chance(best) + effect + error**2 / 2), rtol=1e-6
+    )
+    np.testing.assert_allclose(index["se"], np.sqrt(variance), rtol=1e-4, atol=1e-9)
+    assert fit.summary["binomial_deviance_explained"] == pytest.approx(binomial.prsquared)
+    assert fit.summary["rows_used"] == len(table) and not fit.warnings
+
+
+def test_the_delta_cv_is_the_spread_of_repeated_logbooks(standardised):
+    found = [
+        standardised(with_zeros(600, seed)[0], model="delta").tables["index"] for seed in range(80)
+    ]
+    misses = np.log([index["index"] / with_zeros(10)[1] for index in found])
+    misses -= misses.mean(axis=1, keepdims=True)
+    stated = np.mean([index["cv"] for index in found], axis=0)
+    np.testing.assert_allclose(misses.std(axis=0), stated, rtol=0.25)
+    assert np.abs(misses.mean(axis=0)).max() < 0.05
+
+
+@pytest.mark.parametrize("empty", [2000, 2003])
+def test_periods_with_no_zeros_or_only_zeros(standardised, tmp_path, empty):
+    table = with_zeros()[0].query("period != 2001 or catch > 0").copy()
+    table.loc[table["period"] == empty, "catch"] = 0
+    fit = standardised(table, model="delta", zone=None, vessel=None)
+    index, share = fit.tables["index"], (table["catch"] > 0).groupby(table["period"]).mean()
+    np.testing.assert_allclose(index["chance"], share, atol=1e-7)
+    rate = np.log(table.eval("catch / effort")[table["catch"] > 0]).groupby(table["period"]).mean()
+    expected = (share * np.exp(rate)).fillna(0)
+    np.testing.assert_allclose(index["index"], expected / expected[expected > 0].iloc[0], rtol=2e-3)
+    assert f"No trip caught anything in '{empty}'" in " ".join(fit.warnings)
+    # A vessel that never catches says nothing of the stock.
+    alone = standardised(table, model="delta", out=tmp_path / "index.csv")
+    idle = table[:50].assign(vessel="Idle", catch=0.0)
+    both = standardised(pd.concat([table, idle]), model="delta").tables["index"]
+    written = pd.read_csv(tmp_path / "index.csv")
+    np.testing.assert_allclose(both[["index", "cv"]], written[["index", "cv"]], rtol=1e-4)
+    assert alone.converged and (written["cv"].between(0.01, 0.2) == (written["index"] > 0)).all()
+
+
+def test_without_zeros_the_delta_index_is_the_fixed_one(standardised):
+    table, columns = simulate.logbook(2000, 8, periods=4)[0], ["index", "cv", "nominal"]
+    delta, fixed = (standardised(table, model=m).tables["index"] for m in ("delta", "fixed"))
+    np.testing.assert_allclose(delta[columns], fixed[columns], rtol=1e-4)

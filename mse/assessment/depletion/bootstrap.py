@@ -33,7 +33,9 @@ class Correction:
     refits: int
 
 
-def correct(solution: Solution, names: tuple[str, ...], refits: int, seed: int) -> Correction | None:
+def correct(
+    solution: Solution, names: tuple[str, ...], refits: int, seed: int
+) -> Correction | None:
     """None if most of the refits fail."""
     problem, fitted = solution.problem, solution.optimum.x
     rng, few = np.random.default_rng([seed, 3]), 2 * max(refits // 8, 1)

@@ -47,7 +47,7 @@ def _columns(
     """The plain name is the best estimate's, so that whatever reads the table takes that."""
     versions: dict[str, Correction | Solution] = {"": correction or solution}
     versions |= {"_uncorrected": solution} if correction else {}
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name in names:
         for ending, version in versions.items():
             value, error, label = version.values[name], version.errors[name], name + ending

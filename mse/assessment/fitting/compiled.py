@@ -36,7 +36,7 @@ _one_at_a_time = threading.Lock()
 
 
 def compiled(
-    function: Callable[..., Any], constants: tuple[Hashable, ...], *arrays: Any, uses: str = ""
+    function: Callable[..., Any], constants: tuple[Any, ...], *arrays: Any, uses: str = ""
 ) -> Callable[..., Any]:
     """`function` with its first arguments `constants`, compiled for others shaped like `arrays`.
 
@@ -48,7 +48,8 @@ def compiled(
     with _one_at_a_time:
         if key not in _loaded:
             models = (type(constant) for constant in constants if is_dataclass(constant))
-            source = [_source(Path(inspect.getfile(code))) for code in (function, *models)]
+            written: list[Any] = [function, *models]
+            source = [_source(Path(inspect.getfile(code))) for code in written]
             told = repr((source, _machine(), uses, function.__name__, constants, str(tree), shapes))
             path = folder() / f"{hashlib.sha256(told.encode()).hexdigest()[:40]}.compiled"
             _loaded[key] = _read(path) or _compile(partial(function, *constants), arrays, path)

@@ -33,12 +33,12 @@ class Starts:
 
     @property
     def table(self) -> pd.DataFrame:
-        objective = np.array([m.objective for m in self.minima])
+        best = self.best.objective
         return pd.DataFrame(
             {
                 "start": np.arange(len(self.minima)),
-                "objective": objective,
-                "above_best": [m.objective - self.best.objective for m in self.minima],
+                "objective": [m.objective for m in self.minima],
+                "above_best": [round(m.objective - best, 4) + 0.0 for m in self.minima],
                 f"{self.series}_last": self.last,
                 "converged": [m.converged for m in self.minima],
             }

@@ -110,7 +110,7 @@ def _series(table: Table, settings: Settings) -> pd.DataFrame:
         good = np.logical_or(series[name] == 0, series[cv] > 0)
         table.require(good, (own | shared)[cv][1], tr("is no cv. Give one above zero."))
     if settings.fleets and table.find("catch") is not None:
-        together = sum(series[of("catch", fleet)] for fleet in settings.fleets)
+        together = np.sum([series[of("catch", fleet)] for fleet in settings.fleets], axis=0)
         table.require(
             np.isclose(table.amounts("catch"), together, rtol=0.05, atol=0.01 * together.mean()),
             "catch",
