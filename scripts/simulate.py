@@ -150,6 +150,25 @@ def _assessment(folder: Path, life: Life, tables: dict[str, pd.DataFrame], setti
     return path
 
 
+#: The pomada shrimp of the bundled models, by quarter.
+POMADA = Life(10.3, 0.38, 6.5, 0.074, 0.64, 6, -4.32, 2.92, 6.6, 8.95)
+
+
+def two_fleets(
+    folder: Path, seed: int = 1, years: int = 12, settings: dict | None = None
+) -> tuple[Path, np.ndarray, dict[str, Fleet]]:
+    """A pomada-like stock: trawlers that grow, and from its third year a seasonal fleet that takes
+    larger shrimp. Returns the assessment's file, the true SSB and the true fleets."""
+    rng, steps = np.random.default_rng(seed), 4 * years
+    noise, quarter = rng.lognormal(0, 0.15, (2, steps)), np.arange(steps)
+    trawl = np.linspace(0.2, 0.7, steps) * np.tile([1.01, 1.54, 0.65, 0.8], years) * noise[0]
+    bags = 0.4 * (quarter >= 8) * np.tile([1.4, 1.2, 0.8, 0.6], years) * noise[1]
+    fleets = {"industrial": Fleet(trawl, 7.08, 0.84, 1.2), "artisanal": Fleet(bags, 8.3, 0.6, 0.3)}
+    recruits, bins = 600 * rng.lognormal(0, 0.5, steps), np.linspace(3, 13.5, 36)
+    settings = {"steps_per_year": 4, "first_year": 2013} | (settings or {})
+    return *fished_stock(folder, POMADA, bins, fleets, recruits, rng, settings), fleets
+
+
 #: Each simulated mahi fleet's country, share of the catch, month of recruitment and mean weight.
 MAHI_FLEETS = {
     "peru-boats": ("peru", 0.45, 11, 5.5),

@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 import mse
+from mse.assessment.fit import interval
 from scripts import published, simulate
 
 
@@ -56,8 +58,33 @@ def depletion(errors: Sequence[float] = (0.03, 0.1), count: int = 160) -> None:
             for estimator, name in (("published", published), ("corrected", "biomass")):
                 place = {"noise": error, "estimator": estimator}
                 rows.append(place | recovery(series, name, biomass))
-    groups_of = pd.DataFrame(rows).groupby(["noise", "estimator"], sort=False)
-    mean, error = (table.map("{:.3f}".format) for table in (groups_of.mean(), groups_of.sem()))
+    with_errors(pd.DataFrame(rows).groupby(["noise", "estimator"], sort=False))
+
+
+def two_fleets(count: int = 100) -> None:
+    """Estimates over the truth, and how often the 95% interval holds it."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(1, count + 1):
+            path, ssb, fleets = simulate.two_fleets(Path(folder), seed)
+            fit = mse.fit("integrated", path, diagnostics=False)
+            truths = {"ssb": ssb} | {f"f_{name}": fleet.f for name, fleet in fleets.items()}
+            for name, fleet in fleets.items():
+                truths |= {f"{key}_{name}": getattr(fleet, key) for key in ("peak", "left", "q")}
+            found = fit.summary | dict(fit.tables["series"])
+            for name, truth in truths.items():
+                estimate, se, true = np.atleast_1d(found[name], found[f"{name}_se"], truth)
+                low, high = interval(estimate, se)
+                inside = ((low < true) & (true < high))[true > 0].mean()
+                ratio = np.median(estimate[true > 0] / true[true > 0])
+                rows.append([name, ratio, inside, fit.converged])
+    table = pd.DataFrame(rows, columns=["name", "estimate over truth", "coverage", "converged"])
+    with_errors(table.groupby("name", sort=False))
+
+
+def with_errors(groups: DataFrameGroupBy) -> None:
+    """Each group's means, with their Monte Carlo errors."""
+    mean, error = (table.map("{:.3f}".format) for table in (groups.mean(), groups.sem()))
     markdown((mean + " ± " + error).reset_index())
 
 
@@ -70,3 +97,4 @@ if __name__ == "__main__":
     print({name: (anchovy.summary[name], value) for name, value in published.ANCHOVY.items()})
     print("γ:", np.abs(anchovy.tables["series"]["gamma"] - published.GAMMA).max())
     depletion()
+    two_fleets()

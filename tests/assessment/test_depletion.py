@@ -7,6 +7,7 @@ import pytest
 
 import mse
 from mse.assessment.depletion.inputs import read_fishing
+from mse.assessment.fit import load_fit
 from scripts import simulate
 
 pytest.importorskip("jax")
@@ -94,26 +95,65 @@ def test_likelihoods_are_compared_without_their_objectives(case):
     )
 
 
+def six(folder, seed, error=0.1, **options):
+    table, pulses, biomass = simulate.six_fleets(seed, error)
+    table.to_csv(path := folder / "six.csv", index=False)
+    design = {"pulses": pulses, "structure": "separate", "groups": GROUPS, "diagnostics": False}
+    return mse.fit("depletion", path, **design | options), biomass
+
+
 def test_six_fleets_recover_simulated_biomass_within_their_errors(tmp_path):
     inside = []
     for seed in range(1, 7):
-        table, pulses, biomass = simulate.six_fleets(seed, error=0.03)
-        table.to_csv(tmp_path / "six.csv", index=False)
-        fit = mse.fit(
-            "depletion", tmp_path / "six.csv", pulses=pulses, structure="separate", groups=GROUPS
-        )
+        fit, biomass = six(tmp_path, seed, error=0.03, refits=0)
         series = fit.tables["series"]
         inside.append((np.abs(series["biomass"] - biomass) < 1.96 * series["biomass_se"]).mean())
         assert fit.converged and fit.summary["parameters"] == 111
+        assert "not corrected" in fit.warnings[0] and "biomass_uncorrected" not in series
     assert np.median(inside) > 0.95 and np.mean(inside) > 0.75
 
 
-def test_a_whole_stock_too_small_for_its_catch_is_said(tmp_path):
-    table, pulses, _ = simulate.six_fleets(53, error=0.1)
+def test_the_bootstrap_removes_the_bias_of_noisy_catches(tmp_path):
+    """Eight series leave an error of about 0.08 in the mean. scripts/validate.py runs 160."""
+    ratios, inside = [], []
+    for seed in range(1, 9):
+        fit, biomass = six(tmp_path, seed, refits=12)
+        series = fit.tables["series"]
+        ratios.append(series[["biomass_uncorrected", "biomass"]].div(biomass, axis=0).median())
+        inside.append((series["biomass_low"] < biomass) & (biomass < series["biomass_high"]))
+    published, corrected = np.mean(ratios, axis=0)
+    assert published < 0.85 and corrected == pytest.approx(1, abs=0.16) and np.mean(inside) > 0.85
+
+
+def test_production_takes_the_corrected_series(tmp_path):
+    fit, _ = six(tmp_path, 1, refits=8, out=tmp_path / "fit")
+    series, published = fit.tables["series"], six(tmp_path, 1, refits=0)[0].tables["series"]
+    np.testing.assert_allclose(series["biomass_uncorrected"], published["biomass"])
+    assert load_fit(tmp_path / "fit").summary["correction"] > 1.1
+    observed = mse.fit("production", tmp_path / "fit").tables["series"]["observed"]
+    np.testing.assert_allclose(observed, series["biomass"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("separate", [True, False])
+def test_simulated_catches_leave_their_own_noise_as_the_models_residuals(tmp_path, separate):
+    from mse.assessment.depletion.bootstrap import simulated_catches
+    from mse.assessment.depletion.model import Design, build
+
+    table, pulses, _ = simulate.six_fleets(years=2)
+    table.loc[[7, 20], ["catch", "effort"]] = 0.0
     table.to_csv(tmp_path / "six.csv", index=False)
-    fit = mse.fit(
-        "depletion", tmp_path / "six.csv", pulses=pulses, structure="separate", groups=GROUPS
-    )
+    fishing, lognormal = read_fishing(tmp_path / "six.csv"), np.arange(6) % 2 == 0
+    design = Design(fishing.pulses(pulses), separate, np.arange(6) // 3, lognormal, {})
+    problem = build(fishing, design, depth=30)
+    noise = np.random.default_rng(1).normal(0, np.where(lognormal, 0.1, 10), (1, 24, 6))
+    (catch,) = simulated_catches(problem, problem.start, noise)
+    again = problem.with_data(catch=catch, log_catch=np.log(np.where(catch > 0, catch, 1)))
+    residuals = again.report(problem.start)["residuals"]
+    np.testing.assert_allclose(residuals, noise[0] * (fishing.effort > 0), atol=1e-6)
+
+
+def test_a_whole_stock_too_small_for_its_catch_is_said(tmp_path):
+    fit, table = six(tmp_path, 53, refits=0)[0], simulate.six_fleets(53)[0]
     caught = (table["catch"] / table["mean_weight"])[table["step"] == 9].sum()
     assert fit.tables["series"].set_index("step")["abundance"][9] < caught
     assert not fit.converged and re.search("give the catch in step .*9", " ".join(fit.warnings))
@@ -138,6 +178,7 @@ def test_proposed_pulses_are_the_simulated_ones(tmp_path):
         (lambda t: pd.concat([t, t[:1]]), [], "twice"),
         (lambda t: t, ["--pulse", "peru-boats:99"], "step 99 is outside the series"),
         (lambda t: t, ["--pulse", "peru-boat:3"], "Did you mean 'peru-boats'"),
+        (lambda t: t, ["--refits", "2"], "--refits: should be 0, or from 4"),
         (lambda t: t, ["--fix", "bta=1"], "Did you mean 'beta'"),
     ],
 )

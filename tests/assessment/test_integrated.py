@@ -88,6 +88,21 @@ def test_a_peel_is_the_fit_of_the_shorter_series(tmp_path):
     assert whole.tables["sensitivity"]["objective"].is_monotonic_decreasing
 
 
+def test_one_more_year_compiles_nothing_and_padding_changes_nothing(tmp_path, monkeypatch):
+    from mse.assessment.fitting import compiled
+    from mse.assessment.fitting.optimiser import in_phases
+    from mse.assessment.integrated.setup import build
+
+    fit = mse.fit("integrated", path := simulated(tmp_path, steps=20)[0], diagnostics=False)
+    exact = build(read_inputs(path), pad=False)
+    found = exact.report(in_phases(exact).x)
+    for name in ("ssb", "f_ratio", "dynamic_spr"):
+        np.testing.assert_allclose(fit.tables["series"][name], found[name], rtol=1e-5)
+    monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("compiled again"))
+    longer = mse.fit("integrated", simulated(tmp_path, steps=21)[0], diagnostics=False)
+    assert longer.converged and len(longer.tables["series"]) == 21
+
+
 @pytest.mark.parametrize(
     ("steps", "scale"), [(20, 1e-3), (20, 1.0), (20, 1e9), (120, 1e-2), (120, 1e7)]
 )
