@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from mse.assessment.integrated.inputs import SERIES, Inputs, Settings
+from mse.assessment.integrated.inputs import SERIES, Inputs
+from mse.assessment.integrated.settings import Settings
 from mse.errors import InputError
 from mse.formats.admb import read_report
 from mse.formats.lengths import bins_table
@@ -108,7 +109,8 @@ class Report:
         series = {"step": self.steps, **SERIES} | {k: self[name][0] for k, name in observed.items()}
         series |= {key: self[name].ravel()[-1] for key, name in cvs.items()}
         empty = np.zeros((len(self.steps), len(bins)))
-        return Inputs(validate(Settings, settings, self.path), pd.DataFrame(series), empty, empty)
+        samples = {"lengths": empty, "survey_lengths": empty}
+        return Inputs(validate(Settings, settings, self.path), pd.DataFrame(series), samples)
 
     def _changes(self, name: str) -> list[int]:
         return self.steps[1:][np.diff(self[name], axis=0).any(axis=1)].tolist()

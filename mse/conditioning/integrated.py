@@ -8,6 +8,7 @@ import pandas as pd
 
 from mse.assessment.fit import Fit
 from mse.assessment.integrated.inputs import Inputs, from_stored
+from mse.assessment.integrated.settings import of
 from mse.conditioning.draft import (
     ASSUMED_IMPLEMENTATION_SIGMA,
     ASSUMED_SHORTCUT,
@@ -23,12 +24,14 @@ from mse.conditioning.draft import (
 )
 from mse.conditioning.patterns import by_season, recruitment_pattern
 from mse.conditioning.replay import (
-    FLEET,
     Parameters,
     Replay,
+    fleet_key,
     has_survey,
+    indexed_fleet,
     model_document,
     model_keys,
+    parameter_keys,
     replay,
 )
 from mse.formats.schema import placing, validate
@@ -42,18 +45,6 @@ STEEPNESS_TRAP = template(
     "A steepness of exactly 1 lies on MESTOCK's bound, so ADMB starts it, or fixes it, at 0.447, "
     "whatever the .dat file says."
 )
-#: The operating model's key for each parameter that an assessment may hold fixed.
-_HOLDABLE = {
-    **{name: f"biology.growth.{name}" for name in ("l_inf", "k", "recruit_length", "a0", "cv")},
-    **{name: f"{FLEET}.selectivity.{name}" for name in ("peak", "left", "right")},
-    **{f"survey_{n}": f"observation.survey.selectivity.{n}" for n in ("peak", "left", "right")},
-    "natural_mortality": "biology.natural_mortality",
-    "steepness": "recruitment.steepness",
-    "r0": "recruitment.unfished_recruits",
-    "q": "observation.cpue.catchability",
-    "cpue_exponent": "observation.cpue.exponent",
-    "survey_q": "observation.survey.catchability",
-}
 
 
 def from_integrated_fit(fit: Fit, calendar: Document) -> Draft:
@@ -95,21 +86,16 @@ def from_parameters(
         "start": {
             key: np.squeeze(values, -1).tolist() for key, values in _start(past, seasons).items()
         },
-    } | nest(
-        FLEET,
-        {"seasonal": (by_season(f, seasons) / f.mean()).round(4).tolist() if seasonal else None},
-    )
+    }
     model: Document = {
         "title": inputs.settings.title or source,
         "first_year": _first_year(inputs),
         "steps_per_year": seasons,
     }
-    model |= merge(
-        merge(document, derived),
-        nest(f"{FLEET}.implementation_sigma", ASSUMED_IMPLEMENTATION_SIGMA),
-    )
+    model |= merge(merge(document, derived), _fleets(inputs, past))
+    fleets = map(fleet_key, inputs.settings.fleet_names)
     model["sources"] = {
-        "derived": ["biology", "recruitment", FLEET, "observation", "start"],
+        "derived": ["biology", "recruitment", *fleets, "observation", "start"],
         "note": note(source),
     }
     model["scenarios"] = productivity_scenarios(pattern.low, pattern.high)
@@ -138,6 +124,7 @@ def from_parameters(
             ),
         ),
         (tr("observation errors"), tr("the last cvs and sample sizes of the data")),
+        *(_of_several_fleets(inputs) if inputs.settings.fleets else ()),
     ]
     history = pd.DataFrame(
         {"step": steps, "ssb": past.ssb[:, 0], "f": f, "catch": past.catch[:, 0]}
@@ -154,17 +141,55 @@ def from_parameters(
     )
 
 
+def _fleets(inputs: Inputs, past: Replay) -> Document:
+    seasons = inputs.settings.steps_per_year
+    found: Document = {}
+    for fleet, f in zip(inputs.settings.fleet_names, past.fleet_f[..., 0].T, strict=True):
+        pattern = (by_season(f, seasons) / f.mean()).round(4).tolist() if seasons > 1 else None
+        own = {"seasonal": pattern, "implementation_sigma": ASSUMED_IMPLEMENTATION_SIGMA}
+        found = merge(found, nest(fleet_key(fleet), own))
+    for key, share in _shares(inputs, past).items():
+        found = merge(found, nest(key, float(share[0])))
+    return found
+
+
+def _shares(inputs: Inputs, past: Replay) -> dict[str, np.ndarray]:
+    """Of F, by draw, as the fit's target F has them. A lone fleet needs none."""
+    recent = past.fleet_f[inputs.last_year_fished(len(inputs.series))].sum(axis=0)
+    keys = (f"{fleet_key(fleet)}.share" for fleet in inputs.settings.fleets)
+    return dict(zip(keys, recent / recent.sum(axis=0), strict=False))
+
+
+def _sampled_fleet(inputs: Inputs) -> str:
+    fleets = inputs.settings.fleet_names
+    return next((f for f in fleets if inputs.samples[of("lengths", f)].any()), fleets[0])
+
+
+def _of_several_fleets(inputs: Inputs) -> list[tuple[str, str]]:
+    observed = tr(
+        "the CPUE of {indexed}, and the lengths of {sampled}",
+        indexed=indexed_fleet(inputs),
+        sampled=_sampled_fleet(inputs),
+    )
+    return [
+        (tr("fleets' shares of F"), tr("those of the last year with a catch")),
+        (tr("future observations"), observed),
+    ]
+
+
 def _assumed(inputs: Inputs) -> dict[str, str]:
-    priors = dict(inputs.settings.parameters)
-    held = [key for name, key in _HOLDABLE.items() if priors[name] and not priors[name].free]
+    fixed = {name for name, prior in inputs.settings.priors.items() if not prior.free}
+    held = [key for key, (name, _) in parameter_keys(inputs).items() if name in fixed]
     held += ["biology.weight", "biology.maturity", "biology.spawning_time", "recruitment.lag"]
-    held += ["observation.cpue.timing", "observation.survey.timing", "reference.target"]
-    unknown = [f"{FLEET}.implementation_sigma", "reference.limit"]
-    unknown += [] if inputs.series["cpue"].any() else ["observation.cpue.sigma"]
-    unknown += [] if inputs.lengths.any() else ["observation.lengths.sample_size"]
-    return {
-        key: HELD for key in held if has_survey(inputs) or ".survey." not in key
-    } | dict.fromkeys(unknown, NOT_IN_FIT)
+    held += ["observation.cpue.timing", "reference.target"]
+    held += ["observation.survey.timing"] if has_survey(inputs) else []
+    unknown = [f"{fleet_key(fleet)}.implementation_sigma" for fleet in inputs.settings.fleet_names]
+    unknown += ["reference.limit"]
+    if not inputs.series[of("cpue", indexed_fleet(inputs))].any():
+        unknown.append("observation.cpue.sigma")
+    if not inputs.samples[of("lengths", _sampled_fleet(inputs))].any():
+        unknown.append("observation.lengths.sample_size")
+    return dict.fromkeys(held, HELD) | dict.fromkeys(unknown, NOT_IN_FIT)
 
 
 def _calendar_doubt(inputs: Inputs, calendar: Document) -> str:
@@ -195,8 +220,9 @@ def _posterior(
     p = dict(best) | {
         name: values.to_numpy() for name, values in draws.items() if values.nunique() > 1
     }
-    columns = model_keys(inputs, p)
-    for key, values in _start(replay(inputs, spec, p), inputs.settings.steps_per_year).items():
+    past = replay(inputs, spec, p)
+    columns = model_keys(inputs, p) | _shares(inputs, past)
+    for key, values in _start(past, inputs.settings.steps_per_year).items():
         rows: Any = (
             {"": values} if values.ndim == 1 else {f".{i}": row for i, row in enumerate(values)}
         )
@@ -207,18 +233,26 @@ def _posterior(
 def _observation(inputs: Inputs) -> Document:
     """The future is observed as the past last was."""
 
-    def latest(name: str, rows: Any) -> float:
-        return float(inputs.series[name][rows if rows.any() else slice(None)].iloc[-1])
+    def latest(values: Any, rows: Any) -> float:
+        return float(np.asarray(values)[rows if rows.any() else slice(None)][-1])
 
-    def index(name: str) -> Document:
-        return {"sigma": latest(f"{name}_cv", inputs.series[name] > 0)}
+    def sigma(name: str, fleet: str = "") -> float:
+        series = inputs.series
+        return latest(series[of(f"{name}_cv", fleet)], series[of(name, fleet)] > 0)
 
-    def lengths(prefix: str) -> Document:
-        size = latest(f"{prefix}sample_size", getattr(inputs, f"{prefix}lengths").any(axis=1))
-        return {"lengths": {"sample_size": max(1, round(size))}}
+    def lengths(name: str) -> Document:
+        size = latest(inputs.sizes(name), inputs.samples[name].any(axis=1))
+        return {"sample_size": max(1, round(size))}
 
-    survey = {"survey": index("survey") | lengths("survey_")} if has_survey(inputs) else {}
-    return {"catch_sigma": index("catch")["sigma"], "cpue": index("cpue")} | lengths("") | survey
+    sampled, fleets = _sampled_fleet(inputs), inputs.settings.fleet_names
+    found = {
+        "catch_sigma": max(sigma("catch", fleet) for fleet in fleets),
+        "cpue": {"sigma": sigma("cpue", indexed_fleet(inputs))},
+        "lengths": lengths(of("lengths", sampled)) | ({"fleet": sampled} if sampled else {}),
+    }
+    if has_survey(inputs):
+        found["survey"] = {"sigma": sigma("survey"), "lengths": lengths("survey_lengths")}
+    return found
 
 
 def _first_year(inputs: Inputs) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mse.assessment.integrated.inputs import Inputs
+from mse.assessment.integrated.settings import of
 from mse.formats.schema import with_draws
 from mse.formats.toml import Document, merge, nest
 from mse.population.age_structured import AgePopulation, age_stock, per_recruit
@@ -19,7 +20,6 @@ from mse.population.model_spec import ModelSpec
 from mse.population.spec import Selectivity
 from mse.population.stock import State
 
-FLEET = "fleets.fishery"
 #: Parameters by the names of the fit's vector, such as `f.3`: each a number, or one for each draw.
 Parameters = Mapping[str, Any]
 _SHAPE = ("peak", "left", "right")
@@ -29,36 +29,64 @@ _SHAPE = ("peak", "left", "right")
 class Replay:
     #: (step, draw).
     ssb: np.ndarray
-    catch: np.ndarray
-    f: np.ndarray
     deviations: np.ndarray
+    #: (step, fleet, draw).
+    fleet_catch: np.ndarray
+    fleet_f: np.ndarray
     #: The stock at the start of the step that follows.
     state: State
 
+    @property
+    def catch(self) -> np.ndarray:
+        return self.fleet_catch.sum(axis=1)
+
+    @property
+    def f(self) -> np.ndarray:
+        return self.fleet_f.sum(axis=1)
+
+
+def fleet_key(fleet: str) -> str:
+    return f"fleets.{fleet or 'fishery'}"
+
+
+def indexed_fleet(inputs: Inputs) -> str:
+    """The fleet whose CPUE the operating model goes on with: the first that has any."""
+    fleets = inputs.settings.fleet_names
+    return next((fleet for fleet in fleets if inputs.series[of("cpue", fleet)].any()), fleets[0])
+
 
 def has_survey(inputs: Inputs) -> bool:
-    return bool(inputs.series["survey"].any() or inputs.survey_lengths.any())
+    return bool(inputs.series["survey"].any() or inputs.samples["survey_lengths"].any())
+
+
+def parameter_keys(inputs: Inputs) -> dict[str, tuple[str, str | None]]:
+    """The parameter that sets each key of the operating model, and the blocks that it goes by."""
+    growth = ("l_inf", "k", "recruit_length", "a0", "cv")
+    keys: dict[str, tuple[str, str | None]] = {f"biology.growth.{n}": (n, None) for n in growth}
+    for fleet in inputs.settings.fleet_names:
+        blocks = of("selectivity", fleet)
+        keys |= {f"{fleet_key(fleet)}.selectivity.{n}": (of(n, fleet), blocks) for n in _SHAPE}
+    indexed = indexed_fleet(inputs)
+    keys |= {
+        "biology.natural_mortality": ("natural_mortality", None),
+        "recruitment.unfished_recruits": ("r0", None),
+        "recruitment.steepness": ("steepness", None),
+        "observation.cpue.catchability": (of("q", indexed), of("catchability", indexed)),
+        "observation.cpue.exponent": (of("cpue_exponent", indexed), None),
+    }
+    if has_survey(inputs):
+        for name in _SHAPE:
+            keys[f"observation.survey.selectivity.{name}"] = f"survey_{name}", "survey_selectivity"
+        keys["observation.survey.catchability"] = "survey_q", None
+    return keys
 
 
 def model_keys(inputs: Inputs, p: Parameters) -> dict[str, Any]:
     """The operating model's keys that the parameters set. Gear is that of the last block."""
-    fleet, survey, q = (
-        inputs.block_of_step(kind)[-1]
-        for kind in ("selectivity", "survey_selectivity", "catchability")
-    )
-    names = {f"biology.growth.{key}": key for key in ("l_inf", "k", "recruit_length", "a0", "cv")}
-    names |= {f"{FLEET}.selectivity.{key}": f"{key}.{fleet}" for key in _SHAPE}
-    names |= {
-        "biology.natural_mortality": "natural_mortality",
-        "recruitment.unfished_recruits": "r0",
-        "recruitment.steepness": "steepness",
-        "observation.cpue.catchability": f"q.{q}",
-        "observation.cpue.exponent": "cpue_exponent",
+    return {
+        key: np.exp(p[f"{name}.{inputs.block_of_step(blocks)[-1]}" if blocks else name])
+        for key, (name, blocks) in parameter_keys(inputs).items()
     }
-    if has_survey(inputs):
-        names |= {f"observation.survey.selectivity.{k}": f"survey_{k}.{survey}" for k in _SHAPE}
-        names["observation.survey.catchability"] = "survey_q"
-    return {key: np.exp(p[name]) for key, name in names.items()}
 
 
 def model_document(inputs: Inputs, best: Parameters) -> Document:
@@ -75,41 +103,52 @@ def model_document(inputs: Inputs, best: Parameters) -> Document:
         "observation": {"cpue": {"timing": s.cpue_time}}
         | ({"survey": gear | {"timing": s.survey_time}} if has_survey(inputs) else {}),
         "reference": {"target": s.target, "limit": s.target / 2},
-    } | nest(FLEET, gear)
+    }
+    for fleet in s.fleet_names:
+        document = merge(document, nest(fleet_key(fleet), gear))
+    if s.fleets:
+        document["observation"]["cpue"]["fleet"] = indexed_fleet(inputs)
     for key, value in model_keys(inputs, best).items():
         document = merge(document, nest(key, float(f"{value:.13g}")))
     return document
 
 
 def replay(inputs: Inputs, spec: ModelSpec, p: Parameters) -> Replay:
-    steps = range(len(inputs.series))
+    steps, fleets = range(len(inputs.series)), inputs.settings.fleet_names
     stock = age_stock(with_draws(spec, model_keys(inputs, p)))
     draws = max(np.size(values) for values in p.values())
-    f = spread(np.exp(stack(p[f"f.{step}"] for step in steps)), draws)
-    deviations = spread(stack(p[f"deviations.{step}"] for step in steps), draws)
+
+    def by_step(name: str) -> np.ndarray:
+        return spread(stack(p[f"{name}.{step}"] for step in steps), draws)
+
+    f = np.exp(np.stack([by_step(of("f", fleet)) for fleet in fleets], axis=1))
+    deviations = by_step("deviations")
     deviations -= deviations.mean(axis=0)
     covariate = inputs.settings.covariate
+    blocks = {fleet: inputs.block_of_step(of("selectivity", fleet)) for fleet in fleets}
 
-    def at(step: int, block: int) -> Any:
-        shape = {key: np.exp(p[f"{key}.{block}"]) for key in _SHAPE}
-        gear = Selectivity.model_construct(shape="double-normal", **shape)
+    def gear(fleet: str, step: int) -> np.ndarray:
+        shape = {key: np.exp(p[f"{of(key, fleet)}.{blocks[fleet][step]}"]) for key in _SHAPE}
+        curve = Selectivity.model_construct(shape="double-normal", **shape)
+        return selectivity_at_age(curve, stock.biology.length)
+
+    def at(step: int) -> Any:
         m = stock.biology.natural_mortality
         if covariate and covariate.acts_on == "natural_mortality":
             m = m * np.exp(p["tau"] * inputs.anomalies[step])
-        selectivity = selectivity_at_age(gear, stock.biology.length)[None]
+        selectivity = stack(gear(fleet, step) for fleet in fleets)
         return replace(
             stock, selectivity=selectivity, biology=replace(stock.biology, natural_mortality=m)
         )
 
-    blocks = inputs.block_of_step("selectivity")
-    first = at(0, blocks[0])
-    numbers = per_recruit(first.biology, first.fishing(f[:1])).numbers
+    first = at(0)
+    numbers = per_recruit(first.biology, first.fishing(f[0])).numbers
     recruits, b0 = stock.curve.unfished_recruits * np.exp(deviations[0]), stock.curve.unfished_ssb
     start = State(numbers * recruits, stack([b0] * (stock.lag + 1)), recruited=True)
     population = AgePopulation(first, start, np.exp(deviations), np.zeros((len(f), 1)))
     outcomes = []
     for step in steps:
-        population.stock = at(step, blocks[step])
-        outcomes.append(population.advance(f[step : step + 1], step))
-    ssb, catch = np.array([o.ssb for o in outcomes]), np.array([o.catch[0] for o in outcomes])
-    return Replay(ssb, catch, f, deviations, population.state())
+        population.stock = at(step)
+        outcomes.append(population.advance(f[step], step))
+    ssb, catch = np.array([o.ssb for o in outcomes]), np.array([o.catch for o in outcomes])
+    return Replay(ssb, deviations, catch, f, population.state())

@@ -172,14 +172,14 @@ def _scale_and_fishing(
     return found
 
 
-def warm_start(problem: Problem, last: np.ndarray, known_steps: int, fleet: str) -> np.ndarray:
-    """An earlier fit's estimates, with a fleet's F in each new step set to take its catch."""
-    x, f, catch = np.where(problem.free, last, problem.start), of("f", fleet), of("catch", fleet)
-    log_f, free = problem.unpack(x)[f], problem.unpack(problem.free)[f]
+def warm_start(problem: Problem, last: np.ndarray, known_steps: int) -> np.ndarray:
+    """An earlier fit's estimates, with a lone fleet's F in each new step set to take its catch."""
+    x = np.where(problem.free, last, problem.start)
+    log_f, free = problem.unpack(x)["f"], problem.unpack(problem.free)["f"]
     new = np.flatnonzero(free[known_steps:]) + known_steps
     log_f[new] = np.median(log_f[:known_steps][free[:known_steps]])
     for _ in range(2):
-        wanted, taken = np.asarray(problem.data[f"log_{catch}"]), problem.report(x)[catch]
+        wanted, taken = np.asarray(problem.data["log_catch"]), problem.report(x)["catch"]
         log_f[new] += wanted[new] - np.log(taken[new])
         log_f[new] = np.clip(log_f[new], LOG_F[0], LOG_F[1] - 0.5)
     return x

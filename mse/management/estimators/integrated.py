@@ -68,6 +68,15 @@ class IntegratedEstimator(Estimator):
         inputs = read_inputs(path).changed(
             self.settings, tr("{path}, with estimator.settings", path=path)
         )
+        if inputs.settings.fleets:
+            raise KeyProblem(
+                "kind",
+                tr(
+                    "{path} assesses fleets apart, and the loop samples only the total catch and "
+                    "one fleet's CPUE and lengths. Use the shortcut, or an assessment of one fleet.",
+                    path=path,
+                ),
+            )
         if inputs.settings.length_bins != spec.biology.length_bins:
             raise KeyProblem(
                 "kind", tr("{path} and the operating model have different length_bins.", path=path)
@@ -94,7 +103,7 @@ class IntegratedEstimator(Estimator):
             np.zeros((settings.lag + 1, replicates)),
         )
         for i in range(replicates):
-            problem = build(_appended(history, data, i), active)
+            problem = build(_appended(history, data, i), active, pad=False)
             last, known = data.memory.get(f"fit {i}", (history.x, history.steps))
             fit = refit(problem, warm_start(problem, last, known), _TOLERANCE)
             fit = fit if fit.converged else in_phases(problem)
@@ -125,8 +134,7 @@ def _extended(inputs: Inputs, spec: ModelSpec, steps: int) -> Inputs:
     return replace(
         inputs,
         series=pd.concat([inputs.series, pd.DataFrame(future)], ignore_index=True),
-        lengths=np.pad(inputs.lengths, [(0, steps), (0, 0)]),
-        survey_lengths=np.pad(inputs.survey_lengths, [(0, steps), (0, 0)]),
+        samples={n: np.pad(counts, [(0, steps), (0, 0)]) for n, counts in inputs.samples.items()},
     )
 
 
@@ -137,7 +145,7 @@ def _history(pickled_inputs: bytes, steps: int) -> History:
     from mse.assessment.integrated.setup import build
 
     inputs = pickle.loads(pickled_inputs)
-    fit = in_phases(build(inputs, steps))
+    fit = in_phases(build(inputs, steps, pad=False))
     if not fit.converged:
         raise KeyProblem("kind", tr("the assessment does not converge on the history alone."))
     return History(inputs, steps, fit.x)
@@ -147,11 +155,11 @@ def _appended(history: History, data: Observations, replicate: int) -> Inputs:
     """Only what the past has is appended: a stock without a CPUE series does not gain one."""
     inputs, rows = history.inputs, slice(history.steps, history.steps + data.steps)
     columns = {n: inputs.series[n].to_numpy(copy=True) for n in ("catch", "cpue", "survey")}
-    lengths = {name: getattr(inputs, name).copy() for name in ("lengths", "survey_lengths")}
+    lengths = {name: counts.copy() for name, counts in inputs.samples.items()}
     for name, values in (columns | lengths).items():
         if values.any() and name in data:
             values[rows] = data[name][..., replicate]
     # With no fishing there is no catch rate, unless a monitoring fishery went out.
     fished = (columns["catch"][rows] > 0) | data["lengths"][..., replicate].any(axis=1)
     columns["cpue"][rows] = np.nan_to_num(columns["cpue"][rows]) * fished
-    return replace(inputs, series=inputs.series.assign(**columns), **lengths)
+    return replace(inputs, series=inputs.series.assign(**columns), samples=lengths)

@@ -20,18 +20,26 @@ def _groups(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     ]
 
 
-def _of_gear(fit: Fit, gear: str) -> pd.DataFrame:
-    table = fit.tables.get("compositions", pd.DataFrame())
-    return (
-        table[table["gear"] == gear] if "gear" in table else table[: len(table) * (gear == "fleet")]
-    )
+def _by_gear(fit: Fit) -> dict[str, pd.DataFrame]:
+    """The samples of the survey, and of each named fleet or of the lone one, "fleet"."""
+    table = fit.tables.get("compositions")
+    if table is None:
+        return {}
+    if "gear" not in table:
+        return {"fleet": table}
+    return {str(gear): rows for gear, rows in table.groupby("gear", sort=False)}
 
 
 def compositions(fit: Fit, t: Language, gear: str = "fleet") -> Figure | None:
-    table = _of_gear(fit, gear)
-    if table.empty:
+    tables = {g: rows for g, rows in _by_gear(fit).items() if (g == "survey") == (gear == "survey")}
+    if not tables:
         return None
-    x, samples = "length" if "length" in table else "age", _groups(table)[-_MOST_SAMPLES:]
+    samples = [
+        (name if own == gear else f"{name}, {own}", rows)
+        for own, table in tables.items()
+        for name, rows in _groups(table)[-max(_MOST_SAMPLES // len(tables), 1) :]
+    ]
+    x = "length" if "length" in samples[0][1] else "age"
     columns, title = style.columns_for(len(samples), 5), t(f"fit.compositions_{gear}")
     figure, panels = style.panels(
         len(samples), columns, 2.0 if columns > 1 else 4.5, title, sharex=True, sharey=True
@@ -51,7 +59,7 @@ def survey_compositions(fit: Fit, t: Language) -> Figure | None:
 
 
 def composition_residuals(fit: Fit, t: Language) -> Figure | None:
-    gears = {gear: rows for gear in ("fleet", "survey") if len(rows := _of_gear(fit, gear))}
+    gears = _by_gear(fit)
     if not gears:
         return None
     figure, panels = style.panels(len(gears), 2, 5, t("fit.composition_residuals"), sharey=True)
@@ -72,7 +80,7 @@ def composition_residuals(fit: Fit, t: Language) -> Figure | None:
             )
         ticks = range(0, len(samples), -(-len(samples) // 9))
         axes.set_xticks(ticks, [style.wrapped(samples[i][0], 10, 1) for i in ticks], fontsize=10)
-        axes.set_title(t(f"fit.{gear}"))
+        axes.set_title(t(f"fit.{gear}") if gear in ("fleet", "survey") else gear)
     panels[0].set_ylabel(t("fit.length"))
     return style.keyed(figure)
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from mse.assessment.fit import Fit
+from mse.assessment.integrated.settings import of
 from mse.report.figures import style
 from mse.report.figures.style import BLUE, INK, ORANGE
 from mse.report.language import Language
@@ -43,17 +44,21 @@ def _fitted_series(fit: Fit, t: Language) -> list[tuple[str, Any, Any, Any, Any]
                 table["residual"],
             )
         ]
-    pairs = {name: (name, f"{name}_predicted") for name in ("catch", "cpue", "survey")}
-    pairs |= {name: (f"{name}_survey", name) for name in ("biomass", "ssb")}
+    fleets = fit.state.get("inputs", {}).get("settings", {}).get("fleets") or [""]
+    kinds = [*((kind, fleet) for fleet in fleets for kind in ("catch", "cpue")), ("survey", "")]
+    pairs = {
+        t(f"fit.{kind}") + (fleet and f", {fleet}"): (of(kind, fleet), f"{of(kind, fleet)}_predicted")
+        for kind, fleet in kinds
+    } | {t(f"fit.{name}"): (f"{name}_survey", name) for name in ("biomass", "ssb")}
     return [
         (
-            t(f"fit.{name}"),
+            title,
             table["step"],
             table[seen],
             table[model],
-            table.get(f"{name}_residual", np.log(table[seen] / table[model])),
+            table.get(f"{seen}_residual", np.log(table[seen] / table[model])),
         )
-        for name, (seen, model) in pairs.items()
+        for title, (seen, model) in pairs.items()
         if seen in table and model in table and table[seen].count()
     ]
 
