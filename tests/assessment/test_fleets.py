@@ -5,6 +5,7 @@ import pytest
 import mse
 from mse.assessment.integrated.dat import read_inputs
 from mse.conditioning.replay import replay
+from mse.population.model import assess
 from mse.study.models import ModelFile
 from scripts import simulate
 
@@ -44,9 +45,7 @@ def test_the_conditioned_fleets_replay_the_fit_and_have_its_target(assessed, stu
     np.testing.assert_allclose(past.ssb[:, 0], series["ssb"], rtol=1e-8)
     predicted = series[[f"catch_{name}_predicted" for name in fleets]]
     np.testing.assert_allclose(past.fleet_catch[..., 0], predicted, rtol=1e-8)
-    assert mse.check(study.operating_model)["f_target"][0] == pytest.approx(
-        fit.summary["f_target"], rel=1e-5
-    )
+    assert assess(spec).reference.f_target == pytest.approx(fit.summary["f_target"], rel=1e-6)
     again = mse.fit("integrated", written, diagnostics=False)
     assert again.summary["objective"] == pytest.approx(fit.summary["objective"], abs=1e-6)
     result = mse.run(study.experiment, replicates=5, scenarios=["base"], procedures=["ramp"])
