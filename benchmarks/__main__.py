@@ -12,8 +12,8 @@ from benchmarks import engine, fits
 from benchmarks.timing import REFERENCE
 
 ALL = (engine.loop, engine.cores, engine.scaling, engine.catch_control)
-ALL += (fits.lbpa, fits.integrated, fits.full, fits.depletion, fits.cpue)
-NEED_REFERENCE = (fits.lbpa, fits.integrated)
+ALL += (fits.lbpa, fits.repeated, fits.integrated, fits.full, fits.depletion, fits.cpue)
+NEED_REFERENCE = (fits.lbpa, fits.repeated, fits.integrated)
 
 for benchmark in (job for job in ALL if job.__name__ in sys.argv[1:] or not sys.argv[1:]):
     if benchmark in NEED_REFERENCE and not REFERENCE.is_dir():

@@ -1,8 +1,11 @@
 """The fitted models against SciPy, and against ADMB's times on this kind of machine."""
 
 import os
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scipy.optimize import minimize
@@ -31,21 +34,34 @@ def lbpa(folder: Path) -> None:
     show("LBPA fit against SciPy on plain NumPy", figure, "at least 100")
 
 
+def repeated(folder: Path) -> None:
+    """Whole commands, from an empty cache."""
+
+    def fit(path: Path) -> float:
+        return command("fit", "integrated", path, "--no-diagnostics")[0]
+
+    def years(count: int) -> Path:
+        return simulate.two_fleets(folder / str(count), years=count)[0]
+
+    path = REFERENCE / "mestock/datos.dat"
+    bare = partial(subprocess.run, [sys.executable, "-c", "import jax"], check=True)
+    with patch.dict(os.environ, JAX_COMPILATION_CACHE_DIR=str(folder / "jax")):
+        show("mse fit integrated, the first time", f"{fit(path):.1f} s")
+        later, floor = race(partial(fit, path), bare, rounds=4)
+        figure = f"{later / floor:.2f}× ({later:.1f} against {floor:.1f} s)"
+        show("  later, against importing JAX", figure, "at most 2.5")
+        first, longer = fit(years(10)), fit(years(11))
+        show(
+            "  two fleets: the first time, and with one more year", f"{first:.1f} s, {longer:.1f} s"
+        )
+
+
 def integrated(folder: Path) -> None:
     from mse.assessment.fitting.optimiser import examine, in_phases
     from mse.assessment.fitting.sampling import nuts
     from mse.assessment.integrated.setup import build
 
     path = REFERENCE / "mestock/datos.dat"
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder / "jax")
-    (cold, _), (warm, _) = (
-        command("fit", "integrated", path, "--no-diagnostics") for _ in range(2)
-    )
-    del os.environ["JAX_COMPILATION_CACHE_DIR"]
-    show(
-        "mse fit integrated: first command, and later ones",
-        f"{cold:.1f} s, {warm:.1f} s (compiling: {cold - warm:.1f} s)",
-    )
     inputs = read_dat(path)
     (fit,) = race(lambda: in_phases(build(inputs)))
     show("integrated fit against ADMB", f"{_ADMB_SECONDS / fit:.1f}× ({fit:.3f} s)", "at least 5")
@@ -107,7 +123,7 @@ def depletion(folder: Path) -> None:
 
 def cpue(folder: Path) -> None:
     simulate.logbook(1_000_000, 500)[0].to_csv(folder / "logbook.csv", index=False)
-    for model in ("fixed", "interaction", "mixed", "clustered"):
+    for model in ("fixed", "interaction", "mixed", "clustered", "delta"):
         options = (
             "--zone",
             "zone",

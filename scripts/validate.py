@@ -3,9 +3,8 @@
 python -m scripts.validate
 """
 
-import itertools
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,9 @@ from pandas.api.typing import DataFrameGroupBy
 import mse
 from mse.assessment.fit import interval
 from scripts import published, simulate
+
+#: How many series the depletion model is tried on, at each level of noise.
+SERIES = {0.03: 60, 0.1: 160, 0.2: 60}
 
 
 def markdown(table: pd.DataFrame) -> None:
@@ -45,12 +47,12 @@ def recovery(series: pd.DataFrame, name: str, truth: np.ndarray) -> dict[str, fl
     }
 
 
-def depletion(errors: Sequence[float] = (0.03, 0.1), count: int = 160) -> None:
+def depletion(counts: Mapping[float, int] = SERIES) -> None:
     """The correction was worked out on seeds 1 to 100, so these start at 1,001."""
     rows, groups = [], {name: fleet[0] for name, fleet in simulate.MAHI_FLEETS.items()}
     design = {"structure": "separate", "groups": groups, "diagnostics": False}
     with tempfile.TemporaryDirectory() as folder:
-        for error, seed in itertools.product(errors, range(1001, 1001 + count)):
+        for error, seed in ((e, 1001 + i) for e, count in counts.items() for i in range(count)):
             table, pulses, biomass = simulate.six_fleets(seed, error)
             table.to_csv(path := Path(folder) / "catches.csv", index=False)
             series = mse.fit("depletion", path, pulses=pulses, seed=seed, **design).tables["series"]

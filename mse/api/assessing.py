@@ -1,11 +1,12 @@
 """Fitting a model, standardising CPUE, and conditioning an operating model on a fit."""
 
-from importlib import import_module
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
+from mse.assessment import options as o
 from mse.assessment.fit import Fit, check_names, load_fit, save_fit
-from mse.conditioning import study as conditioning
+from mse.assessment.options import File
 from mse.errors import InputError
 from mse.formats.ledger import recording
 from mse.formats.output import Destination, refuse_overwrite
@@ -14,47 +15,114 @@ from mse.messages import tr
 from mse.report.language import Language, follows_lang, language
 from mse.study.catalogue import bundled, locate
 
-MODELS = ("lbpa", "integrated", "catch-at-age", "depletion", "production")
+if TYPE_CHECKING:
+    from mse.conditioning.study import Conditioned
+
 _MOST_DRAWS = 100_000
 
 
+@overload
+def fit(model: Literal["lbpa"], file: File, **options: Unpack[o.LbpaOptions]) -> Fit: ...
+@overload
+def fit(
+    model: Literal["integrated"], file: File, **options: Unpack[o.IntegratedOptions]
+) -> Fit: ...
+@overload
+def fit(
+    model: Literal["catch-at-age"], file: File, **options: Unpack[o.CatchAtAgeOptions]
+) -> Fit: ...
+@overload
+def fit(model: Literal["depletion"], file: File, **options: Unpack[o.DepletionOptions]) -> Fit: ...
+@overload
+def fit(
+    model: Literal["production"], file: File, **options: Unpack[o.ProductionOptions]
+) -> Fit: ...
 @follows_lang
 def fit(
     model: str,
-    file: str | Path,
+    file: File,
     *,
-    out: str | Path | None = None,
+    out: File | None = None,
     lang: str | None = None,
     force: bool = False,
-    **options: Any,
+    **options: object,
 ) -> Fit:
-    """Fit a model to a file. `options` are those of `mse fit MODEL --help`, with underscores.
+    """Fit a model to a file, as in `mse.fit("lbpa", "lbpa.dat", last=4)`.
 
     The Fit has a flat `summary`, `tables` of estimates and series, and `warnings`. With `out`,
     the tables and figures are written to that folder, ready for `condition`.
+
+    Each model's options follow. What the command takes as NAME=VALUE is a dict here, and what it
+    takes repeatedly is a list.
     """
-    check_names([model], MODELS, "MODEL")
-    t, folder, name = language(lang), out and Path(out), model.replace("-", "_")
+    check_names([model], o.MODELS, "MODEL")
+    t, folder = language(lang), o.path_of(out)
     if folder:
         refuse_overwrite(folder, force)
-    if not 2 <= (2 if options.get("draws") is None else options["draws"]) <= _MOST_DRAWS:
+    chosen = _completed(o.MODELS[model], options)
+    if chosen.get("draws") is not None and not 2 <= chosen["draws"] <= _MOST_DRAWS:
         raise InputError(tr("--draws: should be from 2 to {most:,}.", most=_MOST_DRAWS))
-    if not 0 <= options.get("seed", 0) < 2**32:
+    if not 0 <= chosen.get("seed", 0) < 2**32:
         raise InputError(tr("--seed: should be from 0 to 4,294,967,295."))
-    options |= {key: Path(options[key]) for key in ("index", "climate") if options.get(key)}
-    if options.get("biology"):
-        options["biology"] = locate(options["biology"], "operating_models", where="--biology: ")
-    path = Path(file) if Path(file).exists() else bundled("datasets").get(str(file), Path(file))
     with recording() as ledger:
         destination = Destination(folder, ledger, force, remember=True) if folder else None
-        if destination and model != "lbpa":
+        if destination and "sampler" in chosen:
             destination.reserve(["series.csv"])  # the likeliest clash, found before a long fit
-        analysis = import_module(f"mse.assessment.{name}.analysis")
-        found = getattr(analysis, f"fit_{name}")(path, **options)
+        found = _analysis(model)(_dataset(file), chosen)
     found.notes[:0] = ledger.notes
     if destination:
         _save(found, destination, t)
     return found
+
+
+def _analysis(model: str) -> Callable[[Path, Any], Fit]:
+    """Imported only now, so that no fit waits for the Numba or JAX of another."""
+    match model:
+        case "lbpa":
+            from mse.assessment.lbpa.analysis import fit_lbpa
+
+            return fit_lbpa
+        case "integrated":
+            from mse.assessment.integrated.analysis import fit_integrated
+
+            return fit_integrated
+        case "catch-at-age":
+            from mse.assessment.catch_at_age.analysis import fit_catch_at_age
+
+            return fit_catch_at_age
+        case "depletion":
+            from mse.assessment.depletion.analysis import fit_depletion
+
+            return fit_depletion
+    from mse.assessment.production.analysis import fit_production
+
+    return fit_production
+
+
+def _completed(options: type, given: Mapping[str, Any]) -> Any:
+    """As `options` has them: each at its default unless given, and bundled files found."""
+    known, chosen = o.declared(options), {}
+    check_names(given, known, "options")
+    for name, (_, option) in known.items():
+        value = given.get(name)
+        if value and option.bundled == "datasets":
+            value = _dataset(value)
+        elif value and option.bundled:
+            value = locate(value, option.bundled, where=f"--{name}: ")
+        chosen[name] = option.default if value is None else value
+    return chosen
+
+
+def _dataset(file: File) -> Path:
+    return Path(file) if Path(file).exists() else bundled("datasets").get(str(file), Path(file))
+
+
+def _listed(options: type, heading: str) -> str:
+    """For a function's help."""
+    lines = [f"\n    {heading}"]
+    for name, (_, option) in o.declared(options).items():
+        lines.append(f"        {name}={option.default!r}: {option.help}")
+    return "\n".join(lines) + "\n"
 
 
 def _save(found: Fit, destination: Destination, t: Language) -> None:
@@ -91,20 +159,20 @@ def _save_figures(found: Fit, folder: Path, t: Language) -> None:
 
 @follows_lang
 def cpue(
-    file: str | Path,
+    file: File,
     *,
-    out: str | Path | None = None,
+    out: File | None = None,
     lang: str | None = None,
     force: bool = False,
-    **options: Any,
+    **options: Unpack[o.CpueOptions],
 ) -> Fit:
-    """Standardise a logbook. `options` name its columns and the model, as in `mse cpue --help`.
+    """Standardise a logbook.
 
     `out` gets `period`, `index` and `cv`; the deviance table and figures go to a folder beside it.
     """
     from mse.assessment.cpue import standardise
 
-    t, path = language(lang), out and Path(out)
+    t, path = language(lang), o.path_of(out)
     if path and path.resolve() == Path(file).resolve():
         raise InputError(
             tr("{path}: this is the logbook itself. Choose another name for --out.", path=path)
@@ -112,7 +180,7 @@ def cpue(
     for target in (path, diagnostics_folder(path)) if path else ():
         refuse_overwrite(target, force)
     with recording() as ledger:
-        found = standardise(Path(file), **options)
+        found = standardise(Path(file), _completed(o.CpueOptions, options))
     found.notes[:0] = ledger.notes
     if path:
         with Destination(path.parent, ledger, force).staging() as folder:
@@ -122,6 +190,10 @@ def cpue(
                 write_csv(diagnostics / f"{name}.csv", found.tables[name])
             _save_figures(found, diagnostics, t)
     return found
+
+
+fit.__doc__ = f"{fit.__doc__}" + "".join(_listed(own, f'"{m}"') for m, own in o.MODELS.items())
+cpue.__doc__ = f"{cpue.__doc__}" + _listed(o.CpueOptions, "Options")
 
 
 def diagnostics_folder(out: Path) -> Path:
@@ -135,11 +207,13 @@ def condition(
     steps_per_year: int | None = None,
     first_year: int | None = None,
     force: bool = False,
-) -> conditioning.Conditioned:
+) -> "Conditioned":
     """Write an operating model and its posterior from a fit, a fit's folder or ADMB's output.
 
     `out` is a folder, which also gets procedures and an experiment, or the model's .toml file.
     """
+    from mse.conditioning import study as conditioning
+
     calendar = conditioning.calendar(steps_per_year, first_year)
     return conditioning.condition(
         source if isinstance(source, Fit) else Path(source), Path(out), calendar, force

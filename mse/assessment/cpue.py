@@ -12,6 +12,7 @@ from mse.assessment import cpue_models as linear
 from mse.assessment.cpue_delta import chances, combined
 from mse.assessment.cpue_logbook import Factor, Trips, period_doubts, read_trips
 from mse.assessment.fit import Fit, check_names
+from mse.assessment.options import CpueOptions
 from mse.errors import InputError
 from mse.formats.ledger import listed
 from mse.formats.tables import read_table
@@ -23,18 +24,13 @@ _MOST_LEVELS = 6000
 _PLOTTED = 5000
 
 
-def standardise(
-    path: Path,
-    *,
-    catch: str = "catch",
-    effort: str = "effort",
-    period: str = "period",
-    zone: str | None = None,
-    vessel: str | None = None,
-    model: str = "fixed",
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> Fit:
+def standardise(path: Path, options: CpueOptions) -> Fit:
+    model, period, zone, vessel = (
+        options["model"],
+        options["period"],
+        options["zone"],
+        options["vessel"],
+    )
     check_names([model], MODELS, "--model")
     needed = {
         "interaction": ("--zone", zone),
@@ -45,10 +41,10 @@ def standardise(
         raise InputError(
             tr("--model {model}: this needs {option} COLUMN.", model=model, option=needed[model][0])
         )
-    table = read_table(path, decimal, sheet)
+    table = read_table(path, options["decimal"], options["sheet"])
     columns = {k: v for k, v in {"period": period, "zone": zone, "vessel": vessel}.items() if v}
     delta = model == "delta"
-    trips, counts = read_trips(table, catch, effort, columns, zeros=delta)
+    trips, counts = read_trips(table, options["catch"], options["effort"], columns, zeros=delta)
     warnings = period_doubts(table, period, trips)
     if delta:
         counts["rows_without_catch"] = int((trips.catch == 0).sum())

@@ -114,15 +114,19 @@ def test_six_fleets_recover_simulated_biomass_within_their_errors(tmp_path):
 
 
 def test_the_bootstrap_removes_the_bias_of_noisy_catches(tmp_path):
-    """Eight series leave an error of about 0.08 in the mean. scripts/validate.py runs 160."""
-    ratios, inside = [], []
+    """Over scripts/validate.py's 160 series, the published estimator gives 0.74 of the truth.
+
+    Eight are too few to measure a bias, but they do measure the correction.
+    """
+    factors, inside = [], {"biomass": [], "biomass_uncorrected": []}
     for seed in range(1, 9):
-        fit, biomass = six(tmp_path, seed, refits=12)
+        fit, biomass = six(tmp_path, seed, refits=16)
         series = fit.tables["series"]
-        ratios.append(series[["biomass_uncorrected", "biomass"]].div(biomass, axis=0).median())
-        inside.append((series["biomass_low"] < biomass) & (biomass < series["biomass_high"]))
-    published, corrected = np.mean(ratios, axis=0)
-    assert published < 0.85 and corrected == pytest.approx(1, abs=0.16) and np.mean(inside) > 0.85
+        factors.append((series["biomass"] / series["biomass_uncorrected"]).median())
+        for name, found in inside.items():
+            found.append(biomass == np.clip(biomass, series[f"{name}_low"], series[f"{name}_high"]))
+    assert 0.74 * np.mean(factors) == pytest.approx(1, abs=0.1)
+    assert np.mean(inside["biomass"]) > 0.85 > np.mean(inside["biomass_uncorrected"])
 
 
 def test_production_takes_the_corrected_series(tmp_path):

@@ -32,7 +32,8 @@ def wells(tilt=0.3, depth=1.0):
 
 
 def fitted(problem, seed=1):
-    solution = solve(problem, in_phases(problem), (), seed=seed, compared="biomass")
+    options = {"seed": seed, "diagnostics": True, "draws": None, "sampler": "laplace"}
+    solution = solve(problem, in_phases(problem), (), options)
     return solution, solution.to_fit("wells", "", {}, {})
 
 

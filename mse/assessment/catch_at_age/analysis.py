@@ -12,6 +12,7 @@ from mse.assessment.fit import Fit, estimates_table, with_errors
 from mse.assessment.fitting.optimiser import in_phases, refit
 from mse.assessment.fitting.problem import Tree
 from mse.assessment.fitting.solution import Solution, moments, solve
+from mse.assessment.options import CatchAtAgeOptions
 from mse.formats.schema import placing, validate
 from mse.formats.toml import Document
 from mse.population.arrays import draws as as_draws
@@ -25,20 +26,11 @@ _PROJECTED = ("following", "selectivity", *_SERIES)
 _PROFILE_POINTS = (0.6, 1.2, 1.8, 2.4, 3.0)
 
 
-def fit_catch_at_age(
-    path: Path,
-    *,
-    diagnostics: bool = True,
-    draws: int | None = None,
-    sampler: str = "nuts",
-    seed: int = 1,
-    decimal: str | None = None,
-) -> Fit:
-    inputs = read_inputs(path, decimal)
+def fit_catch_at_age(path: Path, options: CatchAtAgeOptions) -> Fit:
+    inputs = read_inputs(path, options["decimal"])
     problem = build(inputs)
     uncertain = (*_SCALARS, *_SERIES, "selectivity")
-    compared = "ssb" if diagnostics else None
-    solution = solve(problem, in_phases(problem), uncertain, draws, sampler, seed, compared)
+    solution = solve(problem, in_phases(problem), uncertain, options, "ssb")
     ages = inputs.settings.first_age + np.arange(len(inputs.settings.start_weight))
     rows = {name: solution.estimate(name) for name in _SCALARS}
     rows |= {f"{name}_last": solution.estimate(name, -1) for name in ("ssb", "counted_ssb", "f")}
@@ -57,12 +49,12 @@ def fit_catch_at_age(
             "predicted": solution.values["proportions"].ravel(),
         }
     )
-    if diagnostics and solution.optimum.converged:
+    if options["diagnostics"] and solution.optimum.converged:
         tables["profiles"] = _profiles(inputs, solution)
     summary: dict[str, Any] = with_errors(tables["estimates"])
     summary |= {name: tables["series"][name].iloc[-1] for name in ("b_ratio", "f_ratio")}
     drawn = solution.drawn(*_PROJECTED)
-    if draws and drawn:
+    if options["draws"] and drawn:
         summary |= moments({f"{name}_last": drawn[name][:, -1] for name in ("biomass", "ssb")})
     sample = pd.DataFrame(_by_draw(inputs, drawn) if drawn else {})
     return solution.to_fit(

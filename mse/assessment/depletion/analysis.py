@@ -1,7 +1,7 @@
 """The depletion assessment: the best fit, its series with errors, and the choice of likelihoods."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from mse.assessment.fit import Fit, check_names, with_errors
 from mse.assessment.fitting.optimiser import Minimum, examine, in_phases, listed, refit
 from mse.assessment.fitting.problem import Problem
 from mse.assessment.fitting.solution import Solution, moments, solve
+from mse.assessment.options import DepletionOptions
 from mse.errors import InputError
 from mse.messages import tr, word
 
@@ -27,73 +28,31 @@ _MOST_COMPARED = 8
 #: Up to this many proposed pulses are each tried at every step of their period.
 _MOST_SEARCHED = 4
 _FEWEST_REFITS, _MOST_REFITS = 4, 10_000
-#: A correction by more than this factor, either way, is itself in doubt.
-_LARGE_CORRECTION = 1.5
+#: A correction by more than this factor, either way, is in doubt: in simulations, it fell short.
+_LARGE_CORRECTION = 1.6
 
 
-def fit_depletion(
-    path: Path,
-    *,
-    pulses: Sequence[tuple[str, int]] = (),
-    propose: int | None = None,
-    structure: str = "common",
-    groups: Mapping[str, str] | None = None,
-    likelihood: str | Sequence[str] | Mapping[str, str] = "lognormal",
-    fix: Mapping[str, float] | None = None,
-    unit: float = 1.0,
-    compare: bool = False,
-    refits: int = 40,
-    diagnostics: bool = True,
-    draws: int | None = None,
-    sampler: str = "nuts",
-    seed: int = 1,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> Fit:
-    fishing = read_fishing(path, unit, decimal, sheet)
-    check_names([structure], ("common", "separate"), "--structure")
-    if compare and len(fishing.fleets) > _MOST_COMPARED:
-        raise InputError(tr("--compare: works with at most {most} fleets.", most=_MOST_COMPARED))
-    if refits and not _FEWEST_REFITS <= refits <= _MOST_REFITS:
-        raise InputError(
-            tr(
-                "--refits: should be 0, or from {fewest} to {most:,}.",
-                fewest=_FEWEST_REFITS,
-                most=_MOST_REFITS,
-            )
-        )
-    stated = fishing.pulses(pulses)
-    proposed = [] if propose is None else fishing.propose_pulses(propose)
-    proposed = [pulse for pulse in proposed if pulse not in stated]
-    group_of = {fishing.fleet(fleet, "--group"): group for fleet, group in (groups or {}).items()}
-    group, labels = pd.factorize(
-        np.array([group_of.get(i, "") for i in range(len(fishing.fleets))])
-    )
-    design = Design(
-        stated + proposed, structure == "separate", group, _lognormal(fishing, likelihood), {}
-    )
-    design = replace(design, fixed=_fixed(_names(fishing, design, list(labels)), fix or {}))
-    if propose and len(proposed) <= _MOST_SEARCHED:
-        design = _best_steps(fishing, design, len(stated), propose)
-    names, proposed = _names(fishing, design, list(labels)), design.pulses[len(stated) :]
+def fit_depletion(path: Path, options: DepletionOptions) -> Fit:
+    fishing = read_fishing(path, options["unit"], options["decimal"], options["sheet"])
+    _check(fishing, options)
+    design, names, notes = _design(fishing, options)
     problem, minimum = best_fit(fishing, design)
     problem.names = list(names)
-    corrected, compared = (*SERIES, *BY_FLEET), "biomass" if diagnostics else None
-    solution = solve(problem, minimum, (*corrected, "k"), draws, sampler, seed, compared)
+    solution = solve(problem, minimum, (*SERIES, *BY_FLEET, "k"), options)
     warnings, sound = _identification(fishing, solution, names)
+    correction, estimated = None, problem.free.any()
     determined = solution.optimum.converged and not _runaway(solution, names).any()
-    wanted = refits if problem.free.any() else 0
-    correction = correct(solution, corrected, wanted, seed) if wanted and determined else None
+    if options["refits"] and estimated and determined:
+        correction = correct(solution, (*SERIES, *BY_FLEET), options["refits"], options["seed"])
     tables = tables_of(fishing, solution, correction, names)
     summary: dict[str, Any] = with_errors(tables["estimates"])
-    summary |= _posterior(solution, correction) if draws else {}
+    summary |= _posterior(solution, correction) if options["draws"] else {}
     summary |= {"refits": correction.refits if correction else 0, "converged": sound}
-    notes = [_proposal(fishing, proposed)] if propose else []
     if correction:
         summary["correction"] = float(np.median(correction.factor))
         notes.append(_corrected(correction))
-    warnings += _doubts_of_bias(correction) if problem.free.any() else []
-    if compare:
+    warnings += _doubts_of_bias(correction) if estimated else []
+    if options["compare"]:
         tables["likelihoods"] = _compare(fishing, design)
         notes.append(
             tr("Objectives of different likelihoods are not comparable, so none is listed.")
@@ -103,6 +62,40 @@ def fit_depletion(
     return solution.to_fit(
         "depletion", path.name, summary, tables, warnings, notes=notes, draws=sample
     )
+
+
+def _check(fishing: Fishing, options: DepletionOptions) -> None:
+    check_names([options["structure"]], ("common", "separate"), "--structure")
+    if options["compare"] and len(fishing.fleets) > _MOST_COMPARED:
+        raise InputError(tr("--compare: works with at most {most} fleets.", most=_MOST_COMPARED))
+    refits = options["refits"]
+    if refits and not _FEWEST_REFITS <= refits <= _MOST_REFITS:
+        raise InputError(
+            tr(
+                "--refits: should be 0, or from {fewest} to {most:,}.",
+                fewest=_FEWEST_REFITS,
+                most=_MOST_REFITS,
+            )
+        )
+
+
+def _design(fishing: Fishing, options: DepletionOptions) -> tuple[Design, Names, list[str]]:
+    """The model that the options ask for, its parameters' names, and a note of proposed pulses."""
+    stated, propose = fishing.pulses(options["pulses"]), options["propose"]
+    proposed = [] if propose is None else fishing.propose_pulses(propose)
+    proposed = [pulse for pulse in proposed if pulse not in stated]
+    group_of = {fishing.fleet(f, "--group"): name for f, name in (options["groups"] or {}).items()}
+    group, labels = pd.factorize(
+        np.array([group_of.get(i, "") for i in range(len(fishing.fleets))])
+    )
+    lognormal = _lognormal(fishing, options["likelihood"])
+    design = Design(stated + proposed, options["structure"] == "separate", group, lognormal, {})
+    fixed = _fixed(_names(fishing, design, list(labels)), options["fix"] or {})
+    design = replace(design, fixed=fixed)
+    if propose and len(proposed) <= _MOST_SEARCHED:
+        design = _best_steps(fishing, design, len(stated), propose)
+    notes = [_proposal(fishing, design.pulses[len(stated) :])] if propose else []
+    return design, _names(fishing, design, list(labels)), notes
 
 
 def _proposal(fishing: Fishing, pulses: list[Pulse]) -> str:

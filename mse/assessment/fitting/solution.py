@@ -12,6 +12,7 @@ from mse.assessment.fitting.optimiser import Minimum, Optimum, examine
 from mse.assessment.fitting.problem import Problem, Tree
 from mse.assessment.fitting.sampling import Sample, posterior
 from mse.assessment.fitting.starts import Starts, scatter
+from mse.assessment.options import LargeFitOptions
 
 
 @dataclass(frozen=True)
@@ -81,15 +82,14 @@ def solve(
     problem: Problem,
     minimum: Minimum,
     uncertain: tuple[str, ...],
-    draws: int | None = None,
-    sampler: str = "nuts",
-    seed: int = 1,
-    compared: str | None = None,
+    options: LargeFitOptions,
+    compared: str = "biomass",
 ) -> Solution:
-    """If a series of biomass is named to be `compared`, scattered starts may replace `minimum`."""
-    starts = scatter(problem, minimum, compared, seed) if compared and problem.free.any() else None
+    """With diagnostics, scattered starts may replace `minimum`. `compared` names a biomass."""
+    seed, searched = options["seed"], options["diagnostics"] and problem.free.any()
+    starts = scatter(problem, minimum, compared, seed) if searched else None
     optimum = examine(problem, starts.best if starts else minimum)
-    sample = posterior(problem, optimum, draws, sampler, seed)
+    sample = posterior(problem, optimum, options["draws"], options["sampler"], seed)
     return Solution(problem, optimum, sample, uncertain, starts)
 
 

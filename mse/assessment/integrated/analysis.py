@@ -23,6 +23,7 @@ from mse.assessment.integrated.dat import read_inputs
 from mse.assessment.integrated.inputs import Inputs, cv_columns
 from mse.assessment.integrated.settings import of
 from mse.assessment.integrated.setup import build
+from mse.assessment.options import IntegratedOptions
 from mse.errors import InputError
 from mse.formats.toml import Document, merge, nest
 from mse.messages import tr
@@ -34,42 +35,21 @@ _GROWTH = ("l_inf", "k", "recruit_length")
 _FREED = (_GROWTH, (*_GROWTH, "natural_mortality"), (*_GROWTH, "natural_mortality", "steepness"))
 
 
-def fit_integrated(
-    path: Path,
-    *,
-    fix: Mapping[str, float] | None = None,
-    free: Sequence[str] = (),
-    steps_per_year: int | None = None,
-    first_year: int | None = None,
-    peels: int = 5,
-    diagnostics: bool = True,
-    draws: int | None = None,
-    sampler: str = "nuts",
-    seed: int = 1,
-    decimal: str | None = None,
-) -> Fit:
-    inputs = read_inputs(path, decimal)
-    check_names([*(fix or {}), *free], inputs.settings.places("parameters"), tr("--fix or --free"))
-    fixed = {name: {"value": value, "fixed": True} for name, value in (fix or {}).items()}
-    changes = merge(_freeing(inputs, free), _overriding(inputs, fixed))
-    calendar = {"steps_per_year": steps_per_year, "first_year": first_year}
-    inputs = inputs.changed(
-        changes | {k: v for k, v in calendar.items() if v is not None}, "option"
-    )
+def fit_integrated(path: Path, options: IntegratedOptions) -> Fit:
+    inputs, peels = _as_asked(read_inputs(path, options["decimal"]), options), options["peels"]
     if peels < 0:
         raise InputError(tr("--peels: should be zero or more, not {peels}.", peels=peels))
     problem = build(inputs)
     uncertain = (*_UNCERTAIN, *(of("f", fleet) for fleet in inputs.settings.fleets))
-    compared = "ssb" if diagnostics else None
-    solution = solve(problem, in_phases(problem), uncertain, draws, sampler, seed, compared)
+    solution = solve(problem, in_phases(problem), uncertain, options, "ssb")
     tables = {"estimates": _estimates(inputs, solution), "series": _series(inputs, solution)}
     tables |= _compositions(inputs, solution)
-    summary = with_errors(tables["estimates"]) | _status(solution, posterior=bool(draws))
+    summary = with_errors(tables["estimates"]) | _status(solution, posterior=bool(options["draws"]))
     for gear, rows in tables["sample_sizes"].groupby("gear") if "sample_sizes" in tables else ():
         summary[f"effective_size_{gear}"] = 1 / (1 / rows["effective"]).mean()
     if drawn := solution.drawn("b_ratio", "f_ratio"):
         tables["status"] = pd.DataFrame({name: values[:, -1] for name, values in drawn.items()})
-    if diagnostics and solution.optimum.settled:
+    if options["diagnostics"] and solution.optimum.settled:
         tables["sensitivity"] = _sensitivity(inputs, solution, path)
         tables["retrospective"], rho = _retrospective(inputs, solution, peels)
         summary |= rho
@@ -82,6 +62,15 @@ def fit_integrated(
     return solution.to_fit(
         "integrated", path.name, summary, tables, warnings, state=state, draws=sample
     )
+
+
+def _as_asked(inputs: Inputs, options: IntegratedOptions) -> Inputs:
+    fix, free = options["fix"] or {}, options["free"]
+    check_names([*fix, *free], inputs.settings.places("parameters"), tr("--fix or --free"))
+    fixed = {name: {"value": value, "fixed": True} for name, value in fix.items()}
+    changes = merge(_freeing(inputs, free), _overriding(inputs, fixed))
+    calendar = {"steps_per_year": options["steps_per_year"], "first_year": options["first_year"]}
+    return inputs.changed(changes | {k: v for k, v in calendar.items() if v is not None}, "option")
 
 
 def _doubts(inputs: Inputs, summary: dict[str, Any]) -> list[str]:

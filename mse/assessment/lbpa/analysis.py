@@ -1,7 +1,7 @@
 """LBPA on real samples: the best fit, its errors, its reference points and its diagnostics."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from mse.assessment.lbpa import optimiser
 from mse.assessment.lbpa.inputs import Inputs, read_inputs
 from mse.assessment.lbpa.likelihood import L50, PARAMETERS, F
 from mse.assessment.lbpa.model import Fitted, Lbpa, Prior, with_priors
+from mse.assessment.options import LbpaOptions, path_of
 from mse.errors import InputError
 from mse.formats.ledger import listed
 from mse.formats.length_columns import Choices
@@ -41,30 +42,16 @@ _PROPOSALS = 20_000
 _VAGUE_F = 1.0
 
 
-def fit_lbpa(
-    path: Path,
-    *,
-    biology: Path | None = None,
-    last: int | Sequence[int] = (),
-    priors: Mapping[str, tuple[float, float]] | None = None,
-    fix: Mapping[str, float] | None = None,
-    sample_size: float | None = None,
-    draws: int | None = None,
-    seed: int = 1,
-    layout: str | None = None,
-    length: str | None = None,
-    count: str | None = None,
-    samples: Sequence[str] = (),
-    fleet: str | None = None,
-    bin_width: float | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> Fit:
+def fit_lbpa(path: Path, options: LbpaOptions) -> Fit:
+    samples, last = options["samples"], options["last"]
     chosen = [samples] if isinstance(samples, str) else samples
-    inputs = read_inputs(
-        path, biology, Choices(layout, length, count, chosen, fleet), bin_width, decimal, sheet
+    choices = Choices(
+        options["layout"], options["length"], options["count"], chosen, options["fleet"]
     )
-    inputs = _adjusted(inputs, dict(priors or {}), dict(fix or {}), sample_size)
+    biology, width = path_of(options["biology"]), options["bin_width"]
+    inputs = read_inputs(path, biology, choices, width, options["decimal"], options["sheet"])
+    priors, fix = dict(options["priors"] or {}), dict(options["fix"] or {})
+    inputs = _adjusted(inputs, priors, fix, options["sample_size"])
     sampled = len(inputs.weights)
     windows = [last] if isinstance(last, int) else list(last) or [sampled]
     for window in windows:
@@ -81,7 +68,8 @@ def fit_lbpa(
             raise InputError(
                 tr("{path}: the last {window} samples all have weight 0.", path=path, window=window)
             )
-    fits = [_analyse(inputs, window, draws or DEFAULT_DRAWS, seed, path) for window in windows]
+    draws = options["draws"] or DEFAULT_DRAWS
+    fits = [_analyse(inputs, window, draws, options["seed"], path) for window in windows]
     if len(fits) > 1:
         shown = ("samples", *PARAMETERS[:4], "spr", "spr_se", "f_target", "converged")
         rows = [{key: fit.summary.get(key, np.nan) for key in shown} for fit in fits]

@@ -1,6 +1,5 @@
 """The production assessment: the fit, and reference points for each climate regime."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from mse.assessment.fit import FILE_NAME, Fit, check_names, estimates_table, load_fit, with_errors
 from mse.assessment.fitting.optimiser import in_phases, listed
 from mse.assessment.fitting.solution import Solution, moments, solve
+from mse.assessment.options import ProductionOptions, path_of
 from mse.assessment.production.inputs import Series, read_series
 from mse.assessment.production.model import build
 from mse.errors import InputError
@@ -21,22 +21,13 @@ _SCALARS = ("sigma", "observation_sigma", "q")
 _RATES = (0.03, 0.15, 0.6)
 
 
-def fit_production(
-    path: Path,
-    *,
-    index: Path | None = None,
-    climate: Path | None = None,
-    threshold: float = 0.5,
-    vary: Sequence[str] = ("r",),
-    fix: Mapping[str, float] | None = None,
-    draws: int | None = None,
-    sampler: str = "nuts",
-    seed: int = 1,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> Fit:
-    series = read_series(path, index, climate, threshold, decimal, sheet)
-    vary, fix = [name.lower() for name in vary], {k.lower(): v for k, v in (fix or {}).items()}
+def fit_production(path: Path, options: ProductionOptions) -> Fit:
+    index, climate = path_of(options["index"]), path_of(options["climate"])
+    series = read_series(
+        path, index, climate, options["threshold"], options["decimal"], options["sheet"]
+    )
+    vary = [name.lower() for name in options["vary"]]
+    fix = {name.lower(): value for name, value in (options["fix"] or {}).items()}
     check_names(vary, _BY_REGIME[:3], "--vary")
     check_names(fix, (*_BY_REGIME[:3], *_SCALARS), "--fix")
     for name, value in fix.items():
@@ -53,7 +44,7 @@ def fit_production(
     problem, minimum = min(
         ((p, in_phases(p)) for p in problems), key=lambda f: round(f[1].objective, 5)
     )
-    solution = solve(problem, minimum, (*_BY_REGIME, *_SCALARS, "biomass"), draws, sampler, seed)
+    solution = solve(problem, minimum, (*_BY_REGIME, *_SCALARS, "biomass"), options)
     tables = _tables(series, solution)
     last = tables["series"].iloc[-1]
     summary: dict[str, Any] = with_errors(tables["estimates"])
@@ -62,7 +53,7 @@ def fit_production(
         "b_ratio": last["b_ratio"],
         "f_ratio": last["f_ratio"],
     }
-    if draws and (drawn := solution.drawn("biomass", "msy")):
+    if options["draws"] and (drawn := solution.drawn("biomass", "msy")):
         summary |= moments({"biomass_last": drawn["biomass"][:, -1], "msy": drawn["msy"][:, 0]})
     warnings, msy = list(series.warnings), solution.estimate("msy", 0)
     if doubts := _doubts_about(path):
@@ -91,7 +82,7 @@ def fit_production(
         "fixed": list(fix),
         "last_cv": series.cv[np.isfinite(series.observed)][-1],
     }
-    sample = _draws(series, solution, seed)
+    sample = _draws(series, solution, options["seed"])
     return solution.to_fit(
         "production", path.name, summary, tables, warnings, state=state, draws=sample
     )

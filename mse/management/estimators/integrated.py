@@ -73,7 +73,8 @@ class IntegratedEstimator(Estimator):
                 "kind",
                 tr(
                     "{path} assesses fleets apart, and the loop samples only the total catch and "
-                    "one fleet's CPUE and lengths. Use the shortcut, or an assessment of one fleet.",
+                    "one fleet's CPUE and lengths. Use the shortcut, or an assessment of one "
+                    "fleet.",
                     path=path,
                 ),
             )

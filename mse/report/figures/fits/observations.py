@@ -47,7 +47,10 @@ def _fitted_series(fit: Fit, t: Language) -> list[tuple[str, Any, Any, Any, Any]
     fleets = fit.state.get("inputs", {}).get("settings", {}).get("fleets") or [""]
     kinds = [*((kind, fleet) for fleet in fleets for kind in ("catch", "cpue")), ("survey", "")]
     pairs = {
-        t(f"fit.{kind}") + (fleet and f", {fleet}"): (of(kind, fleet), f"{of(kind, fleet)}_predicted")
+        t(f"fit.{kind}") + (fleet and f", {fleet}"): (
+            of(kind, fleet),
+            f"{of(kind, fleet)}_predicted",
+        )
         for kind, fleet in kinds
     } | {t(f"fit.{name}"): (f"{name}_survey", name) for name in ("biomass", "ssb")}
     return [
