@@ -28,7 +28,7 @@ class Wells:
 
 
 def wells(tilt=0.3, depth=1.0):
-    return Problem(Wells(depth), {"tilt": tilt}, {"x": Parameter(0.3, scatter=1.0)})
+    return Problem(Wells(depth), {"tilt": tilt}, {"x": Parameter(0.3)})
 
 
 def fitted(problem, seed=1):

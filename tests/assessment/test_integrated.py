@@ -43,6 +43,11 @@ def test_the_fit_is_admbs(fit, reference):
     np.testing.assert_allclose(series["dynamic_spr"][8:], report["SPR"][0, 8:], rtol=1e-3)
 
 
+def test_scattered_starts_find_the_files_second_optimum(fit):
+    gaps = fit.tables["starts"]["above_best"]
+    assert gaps.min() == 0 and gaps.max() > 5 and "The starts disagree" in " ".join(fit.warnings)
+
+
 def test_the_posterior_is_that_of_admbs_long_chain(cli, reference):
     found = cli(
         "fit",

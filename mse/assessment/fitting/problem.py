@@ -43,8 +43,6 @@ class Parameter:
     free: Any = True
     #: Parameters of later phases are held until those of earlier ones have settled.
     phase: int = 1
-    #: The standard deviation with which other starts are scattered about this one.
-    scatter: Any = 0.5
 
 
 def unpack(layout: Layout, x: Any) -> Tree:
@@ -95,7 +93,7 @@ class Problem:
             for i in range(math.prod(shape))
         ]
         self.lower, self.upper, self.phase = map(self._vector, ("lower", "upper", "phase"))
-        self.free, self.scatter = self._vector("free").astype(bool), self._vector("scatter")
+        self.free = self._vector("free").astype(bool)
         start = self._vector("start")
         if len(start) > limits.PARAMETERS:
             raise InputError(

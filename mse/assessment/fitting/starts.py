@@ -10,6 +10,9 @@ from mse.assessment.fitting.problem import Problem
 from mse.messages import tr
 
 SCATTERED = 10
+#: The sd of each parameter about its usual start. Most are logarithms. Starts that keep within
+#: tight priors all find the same optimum, even where there are others.
+_SPREAD = 0.5
 #: Objectives closer than this are those of one optimum.
 _SAME = 0.01
 #: A start at which the model overflows is drawn this many times nearer, by halves.
@@ -94,7 +97,7 @@ def scatter(problem: Problem, usual: Minimum, series: str, seed: int) -> Starts:
 
 def _start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     free, x = problem.free, problem.start.copy()
-    shift = rng.normal(0, problem.scatter[free])
+    shift = rng.normal(0, _SPREAD, free.sum())
     for _ in range(_HALVINGS):
         x[free] = np.clip(problem.start[free] + shift, problem.lower[free], problem.upper[free])
         if np.isfinite(problem.evaluate(x)[0]):

@@ -105,8 +105,8 @@ def _life_and_gear(inputs: Inputs, priors: dict[str, Prior], data: Tree) -> dict
         prior = priors[name]
         value = np.log(prior.value or 1e-10)
         low, high = (np.log(0.201), 0.0) if name == "steepness" else (-np.inf, np.inf)
-        start, scatter = np.full(size, value) if size else value, min(prior.sd or 0, 0.3)
-        return Parameter(start, low, high, np.logical_and(free, prior.free), phase, scatter)
+        start = np.full(size, value) if size else value
+        return Parameter(start, low, high, np.logical_and(free, prior.free), phase)
 
     found = {name: parameter(name, 3) for name in _LIFE}
     for fleet in inputs.settings.fleet_names:
