@@ -170,6 +170,17 @@ def test_proposed_pulses_are_the_simulated_ones(tmp_path):
     assert len(set(fishing.propose_pulses(15)) & set(fishing.pulses(pulses))) >= 85
 
 
+def test_the_tail_of_one_years_rise_is_not_the_next_years_pulse(tmp_path):
+    table, pulses, _ = simulate.six_fleets()
+    table.to_csv(tmp_path / "six.csv", index=False)
+    fishing = read_fishing(tmp_path / "six.csv")
+    true = fishing.pulses(pulses)
+    assert all(
+        any((fleet, step + slip) in true for slip in (-1, 0, 1)) and step % 12
+        for fleet, step in fishing.propose_pulses(15)
+    )
+
+
 @pytest.mark.parametrize(
     ("edit", "options", "message"),
     [

@@ -100,7 +100,10 @@ class Fishing:
         before = log_rate.rolling(_WINDOW, min_periods=1).median().shift()
         after = log_rate[::-1].rolling(_WINDOW, min_periods=1).median()[::-1]
         # The medians ignore one odd step; the step's own jump then places the rise exactly.
-        rise = (after - before + log_rate.diff() / 2).fillna(-np.inf).to_numpy()
+        rises = after - before + log_rate.diff() / 2
+        # Beside a sharper rise is its own tail, which must not pass for the next period's pulse.
+        peaks = rises == rises.rolling(3, center=True, min_periods=1).max()
+        rise = rises.where(peaks, -np.inf).to_numpy()
         return [
             (fleet, int(period[rise[period, fleet].argmax()]))
             for fleet in range(len(self.fleets))
