@@ -109,7 +109,7 @@ def _lognormal(source: str, trips: Trips, model: str) -> Fit:
 
 def _delta(source: str, trips: Trips) -> Fit:
     """The fixed model of the positive catches, times the chance of one."""
-    positive = _lognormal(source, trips.positive, "fixed")
+    positive = _lognormal(source, trips.where(trips.catch > 0), "fixed")
     _refuse_too_many(
         source, sum(len(f.levels) - 1 for f in trips.factors.values()) + 1, len(trips.catch)
     )

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
-from scipy.special import expit
+from scipy.special import entr, expit
 
 from mse.assessment.cpue_logbook import Trips
 from mse.assessment.cpue_models import design
 
-#: Where a period, zone or vessel has no zeros, or only zeros, its effect is infinite. This slight
+#: Where a zone or vessel has no zeros, or only zeros, its effect is infinite. This slight
 #: penalty stops it at a chance within about a millionth of 1 or 0, and moves no other.
 _RIDGE = 1e-7
 _ITERATIONS, _TOLERANCE = 100, 1e-10
@@ -27,39 +27,51 @@ class Chances:
 
 
 def chances(trips: Trips) -> Chances:
-    """Logit chance is linear in the factors. Trips that share every level are one binomial row."""
+    """A period with only zeros has a chance of 0, and one with none of 1. The rest are fitted."""
+    period, caught = trips.factors["period"].codes, trips.catch > 0
+    counted = _could_catch(trips)
+    chance = np.bincount(period, caught) / np.maximum(np.bincount(period, counted), 1)
+    mixed = (chance > 0) & (chance < 1)
+    covariance, misfit, converged = np.zeros((len(chance), len(chance))), 0.0, True
+    if mixed.any():
+        fitted = trips.where(counted & mixed[period])
+        chance[mixed], covariance[np.ix_(mixed, mixed)], misfit, converged = _standardised(fitted)
+    pooled = len(caught) * (entr(caught.mean()) + entr(1 - caught.mean()))
+    return Chances(chance, covariance, 1 - misfit / pooled if pooled else np.nan, converged)
+
+
+def _could_catch(trips: Trips) -> np.ndarray:
+    """A zone or vessel that never caught anything has no catch rate, in any period."""
+    counted = np.ones(len(trips.catch), dtype=bool)
+    for name, factor in trips.factors.items():
+        if name != "period":
+            counted &= np.bincount(factor.codes, trips.catch)[factor.codes] > 0
+    return counted
+
+
+def _standardised(trips: Trips) -> tuple[np.ndarray, np.ndarray, float, bool]:
+    """Each period's chance, its logarithms' covariance, the misfit, and whether it converged.
+
+    Logit chance is linear in the factors. Trips that share every level are one binomial row.
+    """
     levels = {name: factor.codes for name, factor in trips.factors.items()}
-    rows = pd.DataFrame(levels | {"caught": trips.catch > 0}).groupby(list(levels))["caught"]
-    cells = rows.agg(["size", "sum"]).reset_index()
-    made, caught = cells["size"].to_numpy(), cells["sum"].to_numpy()
-    x = design([cells[name].to_numpy() for name in levels])
+    rows = pd.DataFrame(levels | {"made": 1, "caught": trips.catch > 0})
+    cells = rows.assign(counted=_could_catch(trips)).groupby(list(levels)).sum().reset_index()
+    made, caught, counted = cells[["made", "caught", "counted"]].to_numpy().T
+    x, periods = design([cells[name].to_numpy() for name in levels]), levels["period"].max() + 1
     effects, covariance, converged = _logistic(x, made, caught)
-    periods = len(trips.factors["period"].levels)
-    # A zone or vessel that never caught anything has no catch rate, in any period.
-    weights = made.astype(float)
-    for name in list(levels)[1:]:
-        weights *= np.bincount(cells[name], caught)[cells[name]] > 0
-    weights /= weights.sum()
-    others = x[:, periods:]
+    others, weights = x[:, periods:], counted / counted.sum()
     chance, slopes = np.zeros(periods), np.zeros((periods, len(effects)))
-    for period in np.flatnonzero(np.bincount(cells["period"], caught)):
+    for period in range(periods):
         p = expit(effects[period] + others @ effects[periods:])
         chance[period] = weights @ p
         change = weights * p * (1 - p) / chance[period]
         slopes[period, period], slopes[period, periods:] = change.sum(), change @ others
-    explained = _explained(x @ effects, made, caught)
-    return Chances(chance, slopes @ covariance @ slopes.T, explained, converged)
+    return chance, slopes @ covariance @ slopes.T, _misfit(x @ effects, made, caught), converged
 
 
 def _misfit(logit: np.ndarray, made: np.ndarray, caught: np.ndarray) -> float:
     return float(caught @ np.logaddexp(0, -logit) + (made - caught) @ np.logaddexp(0, logit))
-
-
-def _explained(logit: np.ndarray, made: np.ndarray, caught: np.ndarray) -> float:
-    if (made == caught).all():
-        return np.nan
-    pooled = np.full(len(made), np.log(caught.sum() / (made - caught).sum()))
-    return 1 - _misfit(logit, made, caught) / _misfit(pooled, made, caught)
 
 
 def _logistic(

@@ -31,9 +31,7 @@ class Trips:
     effort: np.ndarray
     factors: dict[str, Factor]
 
-    @property
-    def positive(self) -> "Trips":
-        kept = self.catch > 0
+    def where(self, kept: np.ndarray) -> "Trips":
         factors = {name: factor.where(kept) for name, factor in self.factors.items()}
         return Trips(self.catch[kept], self.effort[kept], factors)
 

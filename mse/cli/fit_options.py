@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from inspect import Parameter, Signature, signature
-from pathlib import Path
 from types import GenericAlias, UnionType
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
@@ -74,7 +73,7 @@ def taking(options: type) -> Callable[[Command], Command]:
 def _flag(name: str, kind: Any, option: Option) -> Parameter:
     kinds = get_args(kind) if get_origin(kind) is UnionType else (kind,)
     listed = [get_args(one)[0] for one in kinds if get_origin(one) is Sequence]
-    typed, default = Path if Path in kinds else kinds[0], option.default
+    typed, default = kinds[0], option.default
     if listed or name in _FORMS:
         typed = list[str] if name in _FORMS else GenericAlias(list, listed[0])
         default = [default] if isinstance(default, str) else default or None

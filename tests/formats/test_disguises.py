@@ -80,7 +80,7 @@ def catch_at_age(path):
 
 def integrated(path):
     found = read_assessment(path.with_name("assessment.toml"))
-    return np.r_[found.series.to_numpy().ravel(), found.lengths.ravel()]
+    return np.r_[found.series.to_numpy().ravel(), found.samples["lengths"].ravel()]
 
 
 def model(path):
