@@ -22,7 +22,7 @@ from mse.conditioning.draft import (
     productivity_scenarios,
     varying,
 )
-from mse.conditioning.patterns import by_season, recruitment_pattern
+from mse.conditioning.patterns import RecruitmentPattern, by_season, recruitment_pattern
 from mse.conditioning.replay import (
     Parameters,
     Replay,
@@ -99,7 +99,26 @@ def from_parameters(
         "note": note(source),
     }
     model["scenarios"] = productivity_scenarios(pattern.low, pattern.high)
-    provenance = [
+    history = pd.DataFrame(
+        {"step": steps, "ssb": past.ssb[:, 0], "f": f, "catch": past.catch[:, 0]}
+    )
+    return Draft(
+        model=model,
+        posterior=posterior,
+        procedures=four_rules(ASSUMED_SHORTCUT),
+        provenance=_provenance(inputs, pattern, f),
+        history=history,
+        assessment=inputs,
+        assumed=_assumed(inputs),
+        calendar_doubt=_calendar_doubt(inputs, calendar),
+    )
+
+
+def _provenance(
+    inputs: Inputs, pattern: RecruitmentPattern, f: np.ndarray
+) -> list[tuple[str, str]]:
+    seasons, steps = inputs.settings.steps_per_year, inputs.series["step"].to_numpy()
+    return [
         (tr("numbers at age"), tr("each draw, replayed over the history")),
         (
             tr("starting F"),
@@ -113,7 +132,11 @@ def from_parameters(
                 autocorrelation=pattern.autocorrelation,
             ),
         ),
-        *([(tr("seasonal recruitment and F"), tr("the mean of each season"))] if seasonal else []),
+        *(
+            [(tr("seasonal recruitment and F"), tr("the mean of each season"))]
+            if seasons > 1
+            else []
+        ),
         (
             tr("low and high regimes"),
             tr(
@@ -126,19 +149,6 @@ def from_parameters(
         (tr("observation errors"), tr("the last cvs and sample sizes of the data")),
         *(_of_several_fleets(inputs) if inputs.settings.fleets else ()),
     ]
-    history = pd.DataFrame(
-        {"step": steps, "ssb": past.ssb[:, 0], "f": f, "catch": past.catch[:, 0]}
-    )
-    return Draft(
-        model=model,
-        posterior=posterior,
-        procedures=four_rules(ASSUMED_SHORTCUT),
-        provenance=provenance,
-        history=history,
-        assessment=inputs,
-        assumed=_assumed(inputs),
-        calendar_doubt=_calendar_doubt(inputs, calendar),
-    )
 
 
 def _fleets(inputs: Inputs, past: Replay) -> Document:

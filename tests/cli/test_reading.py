@@ -160,7 +160,10 @@ def test_the_integrated_model_spans_the_stock_and_lumps_open_classes(tmp_path):
     (tmp_path / "series.csv").write_text(series, encoding="utf-8")
     every_year = SAMPLES[["length"]].assign(**{str(y): lengths_at(0.3) for y in range(2013, 2025)})
     short, padded = read(every_year[every_year["2024"] > 0]), read(every_year)
-    assert np.array_equal(short.samples["lengths"], padded.samples["lengths"]) and short.midpoints[-1] > 135
+    assert (
+        np.array_equal(short.samples["lengths"], padded.samples["lengths"])
+        and short.midpoints[-1] > 135
+    )
     assert short.settings.parameters.recruit_length.value == pytest.approx(20, abs=0.01)
     whole = mse.fit("integrated", tmp_path / "assessment.toml", diagnostics=False)
     lumped = read(with_open_classes(every_year, plus=60))
@@ -168,7 +171,9 @@ def test_the_integrated_model_spans_the_stock_and_lumps_open_classes(tmp_path):
     assert fit.summary["f_last"] == pytest.approx(whole.summary["f_last"], rel=0.05)
     mse.condition(fit, tmp_path / "study")
     again = read_assessment(tmp_path / "study/operating_model/assessment.toml")
-    assert again.told_apart == lumped.told_apart and np.array_equal(again.samples["lengths"], lumped.samples["lengths"])
+    assert again.told_apart == lumped.told_apart and np.array_equal(
+        again.samples["lengths"], lumped.samples["lengths"]
+    )
 
 
 def test_a_series_goes_by_its_usual_names_and_an_unused_index_is_warned_of(tmp_path):

@@ -29,17 +29,7 @@ def fit_production(path: Path, options: ProductionOptions) -> Fit:
     vary = [name.lower() for name in options["vary"]]
     fix = {name.lower(): value for name, value in (options["fix"] or {}).items()}
     check_names(vary, _BY_REGIME[:3], "--vary")
-    check_names(fix, (*_BY_REGIME[:3], *_SCALARS), "--fix")
-    for name, value in fix.items():
-        if not (name == "p") < value < np.inf:
-            raise InputError(
-                tr(
-                    "--fix {name}: should be above {least}, not {value:g}.",
-                    name=name,
-                    least=int(name == "p"),
-                    value=value,
-                )
-            )
+    _check_fixed(fix)
     problems = [build(series, vary, fix, rate) for rate in _RATES]
     problem, minimum = min(
         ((p, in_phases(p)) for p in problems), key=lambda f: round(f[1].objective, 5)
@@ -86,6 +76,20 @@ def fit_production(path: Path, options: ProductionOptions) -> Fit:
     return solution.to_fit(
         "production", path.name, summary, tables, warnings, state=state, draws=sample
     )
+
+
+def _check_fixed(fix: dict[str, float]) -> None:
+    check_names(fix, (*_BY_REGIME[:3], *_SCALARS), "--fix")
+    for name, value in fix.items():
+        if not (name == "p") < value < np.inf:
+            raise InputError(
+                tr(
+                    "--fix {name}: should be above {least}, not {value:g}.",
+                    name=name,
+                    least=int(name == "p"),
+                    value=value,
+                )
+            )
 
 
 def _tables(series: Series, solution: Solution) -> dict[str, pd.DataFrame]:
