@@ -10,8 +10,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli import assessing, conditioning, managing, monitoring, studies, usage
-from mse.cli import assessing, managing, searching, studies, usage
+from mse.cli import assessing, conditioning, managing, monitoring, searching, studies, usage
 from mse.errors import InputError, StudyWarning, os_reason
 from mse.formats.ledger import recording
 from mse.messages import tr

@@ -153,7 +153,7 @@ def _with_assumptions_named(draft: Draft, spec: ModelSpec) -> Draft:
 
 def _spelt(value: object) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_spelt(item)}" for key, item in value.items())
+        return ", ".join(f"{key} {_spelt(item)}" for key, item in value.items() if item is not None)
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 

@@ -43,6 +43,11 @@ def test_the_fit_is_admbs(fit, reference):
     np.testing.assert_allclose(series["dynamic_spr"][8:], report["SPR"][0, 8:], rtol=1e-3)
 
 
+def test_scattered_starts_find_the_files_second_optimum(fit):
+    gaps = fit.tables["starts"]["above_best"]
+    assert gaps.min() == 0 and gaps.max() > 5 and "The starts disagree" in " ".join(fit.warnings)
+
+
 def test_the_posterior_is_that_of_admbs_long_chain(cli, reference):
     found = cli(
         "fit",
@@ -86,6 +91,21 @@ def test_a_peel_is_the_fit_of_the_shorter_series(tmp_path):
     rho = short.summary["ssb_last"] / whole.tables["series"]["ssb"][19] - 1
     assert whole.summary["mohn_rho_ssb"] == pytest.approx(rho, abs=1e-3)
     assert whole.tables["sensitivity"]["objective"].is_monotonic_decreasing
+
+
+def test_one_more_year_compiles_nothing_and_padding_changes_nothing(tmp_path, monkeypatch):
+    from mse.assessment.fitting import compiled
+    from mse.assessment.fitting.optimiser import in_phases
+    from mse.assessment.integrated.setup import build
+
+    fit = mse.fit("integrated", path := simulated(tmp_path, steps=20)[0], diagnostics=False)
+    exact = build(read_inputs(path), pad=False)
+    found = exact.report(in_phases(exact).x)
+    for name in ("ssb", "f_ratio", "dynamic_spr"):
+        np.testing.assert_allclose(fit.tables["series"][name], found[name], rtol=1e-5)
+    monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("compiled again"))
+    longer = mse.fit("integrated", simulated(tmp_path, steps=21)[0], diagnostics=False)
+    assert longer.converged and len(longer.tables["series"]) == 21
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ from mse.assessment.fit import Fit
 from mse.assessment.fitting.optimiser import Minimum, Optimum, examine
 from mse.assessment.fitting.problem import Problem, Tree
 from mse.assessment.fitting.sampling import Sample, posterior
+from mse.assessment.fitting.starts import Starts, scatter
+from mse.assessment.options import LargeFitOptions
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Solution:
     sample: Sample
     #: The derived quantities that get standard errors.
     uncertain: tuple[str, ...]
+    starts: Starts | None = None
 
     @cached_property
     def values(self) -> Tree:
@@ -58,17 +61,20 @@ class Solution:
         warnings: list[str] | None = None,
         **rest: Any,
     ) -> Fit:
-        optimum, sample = self.optimum, self.sample
+        optimum, sample, starts = self.optimum, self.sample, self.starts
         shared = {
             "objective": optimum.objective,
             "parameters": int(self.problem.free.sum()),
             "max_gradient": optimum.max_gradient,
+            **(starts.summary if starts else {}),
             **sample.summary,
             "converged": optimum.converged and sample.converged and summary.pop("converged", True),
         }
         if len(sample.diagnostics):
             tables = tables | {"chains": sample.diagnostics}
         every = [*(warnings or ()), *optimum.warnings(), *sample.warnings]
+        if starts:
+            tables, every = tables | {"starts": starts.table}, every + starts.warnings()
         return Fit(model, source, summary | shared, tables, every, **rest)
 
 
@@ -76,12 +82,15 @@ def solve(
     problem: Problem,
     minimum: Minimum,
     uncertain: tuple[str, ...],
-    draws: int | None = None,
-    sampler: str = "nuts",
-    seed: int = 1,
+    options: LargeFitOptions,
+    compared: str = "biomass",
 ) -> Solution:
-    optimum = examine(problem, minimum)
-    return Solution(problem, optimum, posterior(problem, optimum, draws, sampler, seed), uncertain)
+    """With diagnostics, scattered starts may replace `minimum`. `compared` names a biomass."""
+    seed, searched = options["seed"], options["diagnostics"] and problem.free.any()
+    starts = scatter(problem, minimum, compared, seed) if searched else None
+    optimum = examine(problem, starts.best if starts else minimum)
+    sample = posterior(problem, optimum, options["draws"], options["sampler"], seed)
+    return Solution(problem, optimum, sample, uncertain, starts)
 
 
 def moments(drawn: dict[str, np.ndarray]) -> dict[str, float]:

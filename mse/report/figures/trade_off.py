@@ -10,6 +10,7 @@ from matplotlib.transforms import Bbox
 
 from mse.errors import InputError, suggest
 from mse.messages import tr
+from mse.performance.front import unbeaten
 from mse.performance.statistics import SIGNIFICANT
 from mse.report.figures import style
 from mse.report.figures.view import View, figure_of_result
@@ -29,12 +30,6 @@ _FRONT: dict[str, Any] = {
 _MOST_NAMED, _LONGEST_NAME = 8, 22
 
 
-def pareto_front(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The positions of the points that no other beats on both of two things to be raised."""
-    beaten = (x >= x[:, None]) & (y >= y[:, None]) & ((x > x[:, None]) | (y > y[:, None]))
-    return np.array([i for i in np.argsort(x) if not beaten[i].any()], dtype=int)
-
-
 @figure_of_result
 def trade_off(view: View, x: str = "p_collapse", y: str | None = None) -> Figure:
     """Two indicators with their 95% Monte Carlo intervals, and the Pareto front. `y` is catch."""
@@ -51,7 +46,7 @@ def trade_off(view: View, x: str = "p_collapse", y: str | None = None) -> Figure
         keys = [f"{number}. {name}" for number, name in zip(labels, keys, strict=True)]
     for place, (axes, scenario) in enumerate(zip(panels, view.scenarios, strict=True)):
         rows = table.loc[scenario].loc[view.procedures]
-        best = rows.iloc[pareto_front(*(rows[n].to_numpy() * better_sign(n) for n in (x, y)))]
+        best = rows.iloc[unbeaten(rows[[x, y]].to_numpy() * [better_sign(x), better_sign(y)])]
         axes.plot(best[x], best[y], **_FRONT)
         for name, row in rows.iterrows():
             errors = {"xerr": SIGNIFICANT * row[f"{x}_se"], "yerr": SIGNIFICANT * row[f"{y}_se"]}
