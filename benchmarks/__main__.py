@@ -11,7 +11,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from benchmarks import engine, fits, importing, workshop
 from benchmarks.timing import REFERENCE
 
-ALL = (engine.loop, engine.cores, engine.scaling, engine.catch_control)
+ALL = (engine.loop, engine.cores, engine.scaling, engine.catch_control, engine.index_rule)
 ALL += (fits.lbpa, fits.repeated, fits.integrated, fits.full, fits.depletion, fits.cpue)
 ALL += (importing.swordfish, workshop.search, workshop.slider)
 NEED_REFERENCE = (importing.swordfish, fits.lbpa, fits.repeated, fits.integrated)

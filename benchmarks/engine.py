@@ -5,12 +5,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import mse
 from benchmarks.plain_loop import run_grid
 from benchmarks.timing import command, race, show
+from mse.formats.toml import read_toml, write_toml
 from mse.population.vectormath import exp_of_product
 from mse.simulation.streams import Streams
+from mse.study.catalogue import bundled
 
 #: Cells times steps of the industrial grid.
 _GRID = 12 * 20
@@ -109,4 +112,37 @@ def catch_control(folder: Path) -> None:
             f"catch control against effort control, {model}",
             f"{catch / effort:.2f}× ({catch:.2f} s, {effort:.2f} s)",
             "at most 4",
+        )
+
+
+def index_rule(folder: Path) -> None:
+    """On a quarterly and on an annual stock, each with thirty years of simulated history."""
+    rules = {
+        "shortcut": 'estimator = { kind = "shortcut", sigma = 0.2 }\nrule = { kind = "ramp" }',
+        "index": 'index = "cpue"\ninterval_years = 1\nrule = { kind = "rb", m = 1 }',
+    }
+    for model in ("pomada-industrial", "pelagic-macarela"):
+        document = read_toml(bundled("operating_models")[model]) | {"first_year": 2025}
+        points = mse.check(model).iloc[0]
+        catch = points["catch_target"] * document.get("steps_per_year", 1)
+        index = np.random.default_rng(1).lognormal(0, 0.2, 30)
+        history = pd.DataFrame({"year": np.arange(1995, 2025), "catch": catch, "cpue": index})
+        history.to_csv(folder / "history.csv", index=False)
+        document["observation"] = {"cpue": {"sigma": 0.2}}
+        write_toml(folder / "model.toml", document | {"history": {"data": "history.csv"}})
+        runs = []
+        for name, text in rules.items():
+            (folder / f"{name}.toml").write_text(f'control = "catch"\n{text}', encoding="utf-8")
+            study = {
+                "operating_models": ["model.toml"],
+                "procedures": [f"{name}.toml"],
+                "years": 16,
+            }
+            write_toml(path := folder / f"run-{name}.toml", study)
+            runs.append(partial(mse.run, path, replicates=20_000, workers=1))
+        shortcut, on_index = race(*runs, rounds=3)
+        show(
+            f"rb against the shortcut, catch control, {model}",
+            f"{on_index / shortcut:.2f}× ({on_index:.2f} s, {shortcut:.2f} s)",
+            "at most 1.5",
         )

@@ -59,7 +59,7 @@ def advise(
             )
         )
     data = plan.access.observations({}, by_replicate(plan.reference, 1), plan.setup[0])
-    last = _last_advice(procedure, figures, data)
+    last = _with_earlier(_last_advice(procedure, figures, data), series, plan)
     try:
         decision = decide(plan, data, last)
     except Lacking as lack:
@@ -138,6 +138,20 @@ def _last_advice(procedure: Procedure, figures: Figures, data: Observations) -> 
             as_limit = replace(figures, last_catch=float(catch[0]))
             return replace(real_advice.last_advice(procedure, as_limit, data.steps), is_limit=False)
     return real_advice.last_advice(procedure, figures, data.steps)
+
+
+def _with_earlier(last: Advice, series: Series, plan: Plan) -> Advice:
+    """A lag of over a year passes through earlier limits too, if the table gives them."""
+    ahead, seasons = plan.procedure.lag_steps, series.seasons
+    if not (last.is_limit and series.advice and ahead > seasons):
+        return last
+    chain = None
+    for back in reversed(range(seasons, ahead + seasons, seasons)):
+        limit = series.advice_before(series.end + ahead - back + seasons)
+        step, amount = plan.access.end + ahead - back, np.full(1, limit or 0.0)
+        own = last if back == seasons else Advice(step, amount, last.f, is_limit=limit is not None)
+        chain = replace(own, step=step, earlier=chain)
+    return chain or last
 
 
 def _gaps(decision: Decision, data: Observations) -> Iterator[str]:

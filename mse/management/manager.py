@@ -131,13 +131,18 @@ def _forecast(
         estimate.status * plan.reference.b_target if plan.procedure.estimates else belief.start_ssb
     )
     state = estimate.state or belief.typical(ssb, step)
-    unknown = last.shares is None or (estimate.state is None and plan.is_shared)
-    if advice_step > step and last.is_limit and unknown:
-        # Who knows only a status and the last tonnage shares it out as a new one would be.
-        shared = forecast_from(plan, state, replicates, step, step, None).limit_of(
-            last.amount, last.f
-        )
-        last = replace(last, f=shared.f, shares=shared.shares)
+    is_unknown = estimate.state is None and plan.is_shared
+
+    def shared(advice: Advice) -> Advice:
+        """Who knows only a status and the tonnages in force shares them out as a new one."""
+        advice = replace(advice, earlier=advice.earlier and shared(advice.earlier))
+        if not (advice.is_limit and (is_unknown or advice.shares is None)):
+            return advice
+        now = forecast_from(plan, state, replicates, step, step, None)
+        found = now.limit_of(advice.amount, advice.f)
+        return replace(advice, f=found.f, shares=found.shares)
+
+    last = shared(last) if advice_step > step else last
     return forecast_from(plan, state, replicates, step, advice_step, last)
 
 

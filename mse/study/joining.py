@@ -18,6 +18,8 @@ from mse.population.observation_spec import Index
 #: Fewer values than this say nothing of their error, or of their usual gap.
 _FEWEST = 3
 _STRONGEST = 0.95
+#: What a wandering stock must gain, in twice the log likelihood, over a steady trend: a 5% test.
+_EVIDENCE = 2.71
 
 
 @dataclass(frozen=True)
@@ -153,6 +155,7 @@ def _smoothed(time: np.ndarray, ratio: np.ndarray) -> tuple[np.ndarray, float]:
         variance = left @ precision @ left / (len(time) - 2)
         misfit = (len(time) - 2) * np.log(variance + 1e-20)
         misfit += np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(information)[1]
+        misfit += _EVIDENCE * (wander > 0)
         if best is None or misfit < best[0]:
             best = misfit, ratio - precision @ left, float(np.sqrt(abs(variance)))
     assert best
