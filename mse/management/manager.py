@@ -250,7 +250,9 @@ def starting_advice(plan: Plan, replicates: int) -> Advice:
     if observed is None:
         return replace(expected, is_limit=False)
     limit = observed.advice_before(observed.end)
-    catch = observed.columns.get("catch", np.full(1, np.nan))[-belief.seasons :].sum()
+    unseen = max(0, plan.procedure.lag_steps - min(plan.schedule.assessments, default=0))
+    year = observed.less(unseen).columns.get("catch", np.empty(0))[-belief.seasons :]
+    catch = year.sum() if len(year) == belief.seasons else np.nan
     amount = np.full(replicates, catch if limit is None else limit, dtype=float)
     amount = np.where(np.isnan(amount), expected.amount, amount)
     return replace(expected, amount=amount, is_limit=limit is not None)

@@ -1,4 +1,4 @@
-"""A history in the loop: the first advice, indices that join it, and real advice that repeats it."""
+"""A history in the loop: the first advice, joined indices, and real advice that repeats it."""
 
 import numpy as np
 import pandas as pd
