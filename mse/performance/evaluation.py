@@ -144,6 +144,11 @@ class Evaluation:
             found.setdefault(self.stock_of(name), []).append(name)
         return found
 
+    @property
+    def with_estimators(self) -> list[str]:
+        stored = self.experiment["procedures"]
+        return [name for name in self.procedures if stored[name]["estimator"]["kind"] != "none"]
+
     def stock_of(self, scenario: str) -> str:
         return self.models[scenario]["stock"]
 

@@ -19,8 +19,8 @@ from mse.performance.evaluation import Evaluation
 from mse.performance.futures import CellReader
 
 _FEWEST, _MOST_REPLICATES = 40, 20_000
-#: The least spread of a logarithm. Without it, a tonne off an exact limit is an alarm.
-_LEAST_SPREAD = 0.05
+#: The least spread of a logarithm. A catch's is wider, or a tonne off an exact limit is an alarm.
+_LEAST_SPREAD, _LEAST_OF_CATCH = 0.002, 0.05
 #: The series that is tested only for being too high.
 OVER_LIMIT = "catch_over_limit"
 
@@ -114,16 +114,17 @@ class _Scale:
     above: np.ndarray
 
     @staticmethod
-    def of(values: np.ndarray, weights: np.ndarray, one_sided: np.ndarray) -> "_Scale":
+    def of(values: np.ndarray, weights: np.ndarray, series: list[str]) -> "_Scale":
         def mean(terms: np.ndarray, counted: np.ndarray) -> np.ndarray:
             return weights @ np.where(counted, terms, 0) / np.maximum(weights @ counted, 1e-300)
 
-        known = ~np.isnan(values)
+        one_sided, known = np.equal(series, OVER_LIMIT), ~np.isnan(values)
+        least = np.where(one_sided | np.equal(series, "catch"), _LEAST_OF_CATCH, _LEAST_SPREAD)
         offset = 0.01 * mean(values, known) + 1e-300  # so that a closure has a logarithm
         logs = np.log(values + offset)
         centre = mean(logs, known)
         below, above = (
-            np.maximum(np.sqrt(mean((logs - centre) ** 2, side)), _LEAST_SPREAD)
+            np.maximum(np.sqrt(mean((logs - centre) ** 2, side)), least)
             for side in (logs < centre, logs > centre)
         )
         return _Scale(offset, centre, np.where(one_sided, np.inf, below), above)
@@ -163,7 +164,7 @@ def monitor(
     values, real = np.concatenate([table(each) for each in futures.values()]), table(observed)
     count = len(values) // len(weights)
     weight, even = np.repeat(list(weights.values()), count), np.arange(len(values)) % count % 2 == 0
-    scale = _Scale.of(values[even], weight[even], np.array([n == OVER_LIMIT for n, _ in tests]))
+    scale = _Scale.of(values[even], weight[even], [name for name, _ in tests])
     threshold, false_alarm = _threshold(
         scale.scores(values[~even]).max(axis=1), weight[~even], count // 2, rate
     )

@@ -98,8 +98,12 @@ def _draw(findings: Findings, folder: Path) -> None:
         style.save(figure, folder / FIGURES, file)
 
 
-def pictures_in(folder: Path, stocks: Iterable[str]) -> dict[tuple[str, str], Path]:
-    return {key: folder / FIGURES / f"{file}.png" for key, file in figure_files(stocks).items()}
+def pictures_in(folder: Path, evaluation: Evaluation) -> dict[tuple[str, str], Path]:
+    """Those for the page. Rules on series alone leave two figures with nothing to show."""
+    has_curves = bool(evaluation.result["rule_curve"].notnull().any())
+    empty = {"rules": not has_curves, "estimates": not evaluation.with_estimators}
+    files = figure_files(evaluation.stocks).items()
+    return {key: folder / FIGURES / f"{file}.png" for key, file in files if not empty.get(key[1])}
 
 
 def write_report(
@@ -124,7 +128,7 @@ def write_report(
             _draw(findings, folder)
             write_workbook(findings, folder / WORKBOOK)
         home = folder if redraw else destination.folder
-        figures = pictures_in(home, findings.verdict.evaluation.stocks)
+        figures = pictures_in(home, findings.verdict.evaluation)
         write_text(folder / PAGE, render_page(findings, figures, tally, search))
         if votes and tally:
             write_text(folder / TALLY, tally.stored())

@@ -56,7 +56,7 @@ def make_edition(
     panel = _panel(
         findings, _panel_data(findings, controls) | {"stamp": stamp, "is_drawn": is_drawn}, links
     )
-    pictures = outputs.pictures_in(archive.folder, evaluation.stocks)
+    pictures = outputs.pictures_in(archive.folder, evaluation)
     page = render_page(findings, pictures, None, archive.search, panel)
     forms = {code: _form(findings, questions, language(code)) for code in languages()}
     return Edition(stamp, is_drawn, page, findings.names, questions, controls, forms)

@@ -208,12 +208,13 @@ def boxplots(view: View) -> Figure:
 @figure_of_result
 def estimates(view: View) -> Figure:
     """The status that each assessment found, against the true mean of the year that it saw."""
-    t, count = view.t, len(view.procedures)
+    shown = [n for n in view.procedures if n in view.evaluation.with_estimators] or view.procedures
+    t, count = view.t, len(shown)
     title, columns = view.titled(t("figure.estimates.title")), style.columns_for(count, 5)
     figure, panels = style.panels(count, columns, 3.0, title, sharex=True, sharey=True)
-    pairs = [_true_and_estimated(view, procedure) for procedure in view.procedures]
+    pairs = [_true_and_estimated(view, procedure) for procedure in shown]
     end = style.reach(np.concatenate(pairs, axis=1), 0.99)
-    for axes, procedure, (true, estimated) in zip(panels, view.procedures, pairs, strict=True):
+    for axes, procedure, (true, estimated) in zip(panels, shown, pairs, strict=True):
         every = max(1, len(true) // 1200) | 1
         colour = view.colour(procedure)
         axes.plot(
