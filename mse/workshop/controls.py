@@ -9,7 +9,8 @@ import numpy as np
 from mse.errors import InputError
 from mse.management.probing import STATUS
 from mse.management.procedure import Procedure
-from mse.management.rules import HockeyStick, Ramp
+from mse.management.registry import BUILT_IN
+from mse.management.rules import HockeyStick, Ramp, Rule
 from mse.messages import tr
 from mse.report.language import Language
 from mse.report.search_findings import key_in_words
@@ -66,6 +67,8 @@ class Controls:
         self._corners = {f"rule.{name}": round(status, 4) for name, status in corners.items()}
         found = numeric_keys(self.procedure, self._seasons).values()
         self._keys = {each.key: each for each in found if _is_managers_choice(each)}
+        if procedure.control == "effort":
+            self._keys.pop("max_f", None)
         for name, key in self._keys.items():
             if name in self._corners:  # one that is left to its default is still somewhere
                 value = self._corners[name] if key.value is None else key.value
@@ -133,7 +136,10 @@ class Controls:
             seasons = t.section("season")
             name = seasons.get(str(self._seasons), seasons["other"])
             return name.format(number=int(key.rpartition(".")[2]) + 1)
-        # A plugin's or a series' trigger may mean something else.
+        is_own = key.removeprefix("rule.") not in Rule.model_fields and key.startswith("rule.")
+        if is_own and self.procedure.rule.origin != BUILT_IN:
+            return key.removeprefix("rule.")
+        # A series' trigger means something else.
         is_plain = key == _MULTIPLIER or isinstance(self.procedure.rule, HockeyStick)
         plain = t.section("slider").get(key) if is_plain or not key.startswith("rule.") else None
         return plain or key_in_words(key, t)

@@ -52,7 +52,8 @@ def make_edition(
     evaluation, experiment = findings.verdict.evaluation, archive.experiment()
     stamp = evaluation.result.attrs["fingerprint"]
     questions = questions_of(findings, sectors)
-    controls = {each.name: Controls(each.procedure, experiment) for each in experiment.variants}
+    compared = (each for each in experiment.variants if each.name in evaluation.procedures)
+    controls = {each.name: Controls(each.procedure, experiment) for each in compared}
     panel = _panel(
         findings, _panel_data(findings, controls) | {"stamp": stamp, "is_drawn": is_drawn}, links
     )

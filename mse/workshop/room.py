@@ -1,7 +1,7 @@
 """What the facilitator and the participants can do, whatever carries their requests."""
 
 import json
-from collections.abc import Sequence
+import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Any
@@ -45,9 +45,12 @@ class Room:
         self._study, self._archive, self._records, self._links = study, archive, records, links
         self._workers, self.t = workers, t
         self._bench = Bench(study, workers, t)
-        #: All that is written to the folder goes through this one thread, in order.
+        #: The comparison and its report are written by this one thread, in order.
         self._clerk = ThreadPoolExecutor(1)
         self._publishing: Future[None] | None = None
+        #: The results of kept rules that the clerk has yet to add to the comparison.
+        self._waiting: list[xr.Dataset] = []
+        self._keeping = threading.Lock()
 
     def open(self, sectors: list[str], progress: Progress | None = None) -> None:
         """Simulates what the folder lacks. `publish` comes next."""
@@ -97,12 +100,19 @@ class Room:
         self._archive.write_report(findings, tally)
         self.edition = make_edition(findings, self._archive, self._sectors, self._links, True)
 
-    def _renew(self, known: Sequence[xr.Dataset] = ()) -> None:
+    def _renew(self) -> None:
         """The room need not wait for the figures to see a new rule, and to vote on it."""
+        with self._keeping:
+            known, self._waiting = self._waiting, []
+        if not (known or self._records.is_closed):
+            return  # an earlier turn took this one's rule too
+        if known:
+            self._archive.write_kept()
         self._findings = findings = self._archive.compare(known, self._workers, None)
         if known:
             self.edition = make_edition(findings, self._archive, self._sectors, self._links, False)
-        self.publish()
+        if not self._waiting:  # or else the next turn draws them all
+            self.publish()
 
     @property
     def _sectors(self) -> list[str]:
@@ -128,15 +138,17 @@ class Room:
         }
         document = stated(tried.procedure) | {"title": title, "label": name}
         result = tried.result.assign_coords(procedure=[name])
-
-        def record() -> None:
+        with self._keeping:
             self._check_room_for(name)
-            self._archive.reserve_kept()
+            # While the clerk draws, the folder is its alone, and the records suffice.
+            is_idle = self._publishing is None or self._publishing.done()
+            if is_idle:
+                self._archive.reserve_kept()
             self._records.keep(name, document)
-            self._publishing = self._clerk.submit(self._renew, [result])
-            self._archive.write_kept()
-
-        self._clerk.submit(record).result()
+            self._waiting.append(result)
+            self._publishing = self._clerk.submit(self._renew)
+            if is_idle:
+                self._archive.write_kept()
 
     def _check_room_for(self, name: str) -> None:
         kept = self._records.kept()
@@ -158,10 +170,11 @@ class Room:
 
     def close_voting(self) -> None:
         """It can be asked again, should a file have been in use."""
-        self._records.set("closed", "yes")
-        self.reveal(True)
-        self._publishing = self._clerk.submit(self._renew)
-        self._publishing.result()
+        with self._keeping:
+            self._records.set("closed", "yes")
+            self.reveal(True)
+            publishing = self._publishing = self._clerk.submit(self._renew)
+        publishing.result()
 
     def form(self, lang: str) -> dict[str, Any]:
         edition = self.edition

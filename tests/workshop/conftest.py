@@ -10,7 +10,7 @@ def blank_figures(monkeypatch):
 
     def draw(findings, folder):
         (folder / outputs.FIGURES).mkdir()
-        for path in outputs.pictures_in(folder, findings.verdict.evaluation.stocks).values():
+        for path in outputs.pictures_in(folder, findings.verdict.evaluation).values():
             Image.new("RGB", (4, 4)).save(path)
 
     monkeypatch.setattr(outputs, "_draw", draw)

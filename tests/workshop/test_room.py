@@ -19,6 +19,7 @@ import pytest
 import mse
 from mse.formats.toml import read_toml
 from mse.performance.scores import SCORED
+from mse.report import outputs
 from mse.report.votes import read_votes
 from mse.workshop import limits, network, server
 from tests.support import assert_same_numbers
@@ -298,3 +299,23 @@ def test_a_search_in_the_folder_lends_its_front_and_its_winner(study, tmp_path):
     }
     assert (out / "front.csv").exists() and (out / "procedure.toml").exists()
     assert 'id="front"' in mse.write_report(out).read_text(encoding="utf-8")
+
+
+def test_a_keep_does_not_wait_for_the_last_ones_figures(room, monkeypatch):
+    drawing, released, drawn = threading.Event(), threading.Event(), []
+    draw = outputs.write_report
+
+    def held(findings, *arguments, **options):
+        drawn.append(findings.verdict.evaluation.procedures)
+        drawing.set()
+        released.wait(60)
+        return draw(findings, *arguments, **options)
+
+    monkeypatch.setattr(outputs, "write_report", held)
+    assert keep(room, "one").status_code == 200 and drawing.wait(60)
+    answers = [keep(room, name).status_code for name in ("two", "three")]
+    assert answers == [200, 200] and len(drawn) == 1
+    released.set()
+    assert room.lead.post("close", json={}).status_code == 200
+    assert list(read_toml(room.out / "kept.toml")["variants"]) == ["one", "two", "three"]
+    assert drawn[1] == ["ramp", "catch", "one", "two", "three"]
