@@ -24,6 +24,8 @@ _MOST_DRAWS = 100_000
 @overload
 def fit(model: Literal["lbpa"], file: File, **options: Unpack[o.LbpaOptions]) -> Fit: ...
 @overload
+def fit(model: Literal["lbspr"], file: File, **options: Unpack[o.LbsprOptions]) -> Fit: ...
+@overload
 def fit(
     model: Literal["integrated"], file: File, **options: Unpack[o.IntegratedOptions]
 ) -> Fit: ...
@@ -82,6 +84,10 @@ def _analysis(model: str) -> Callable[[Path, Any], Fit]:
             from mse.assessment.lbpa.analysis import fit_lbpa
 
             return fit_lbpa
+        case "lbspr":
+            from mse.assessment.lbspr.analysis import fit_lbspr
+
+            return fit_lbspr
         case "integrated":
             from mse.assessment.integrated.analysis import fit_integrated
 

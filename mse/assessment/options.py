@@ -70,6 +70,29 @@ class LbpaOptions(Output, total=False):
     sheet: Sheet
 
 
+class LbsprOptions(Output, total=False):
+    """The spawning potential ratio of each length sample, by LBSPR."""
+
+    biology: Annotated[
+        File | None,
+        Option(
+            "For a table of lengths: a file with a [biology] table.", bundled="operating_models"
+        ),
+    ]
+    last: Annotated[int | None, Option("Pool the last N samples.")]
+    sample_size: Annotated[float | None, Option("The effective size of one sample.")]
+    layout: Annotated[str | None, Option("frequencies or raw, if the table is misjudged.")]
+    length: Annotated[str | None, Option("The column of lengths, if several may be.")]
+    count: Annotated[str | None, Option("The column that counts each row's fish.")]
+    samples: Annotated[
+        Sequence[str], Option("A column that is a sample. May be repeated.", (), "--sample")
+    ]
+    fleet: Annotated[str | None, Option("Only this fleet's rows.")]
+    bin_width: Annotated[float | None, Option("The width of the classes for raw lengths.")]
+    decimal: Decimal
+    sheet: Sheet
+
+
 class LargeFitOptions(Output, total=False):
     diagnostics: Annotated[
         bool, Option("Also run the refits that check the fit, such as scattered starts.", True)
@@ -161,6 +184,7 @@ class CpueOptions(TypedDict, total=False):
 
 MODELS: dict[str, type] = {
     "lbpa": LbpaOptions,
+    "lbspr": LbsprOptions,
     "integrated": IntegratedOptions,
     "catch-at-age": CatchAtAgeOptions,
     "depletion": DepletionOptions,

@@ -27,7 +27,16 @@ File = Annotated[str, typer.Argument(help="The data's file, or a bundled dataset
 Out = Annotated[
     Path | None, o.option("A folder for the tables and figures, which `mse condition` reads.")
 ]
-_PRINTED = ("estimates", "windows", "regimes", "sensitivity", "likelihoods", "deviance", "index")
+_PRINTED = (
+    "samples",
+    "estimates",
+    "windows",
+    "regimes",
+    "sensitivity",
+    "likelihoods",
+    "deviance",
+    "index",
+)
 
 
 #: Columns whose cells are the program's own names.
@@ -54,7 +63,9 @@ def _show(found: "Fit", as_json: bool) -> None:
         listed = set(found.tables["estimates"]["name"]) if "estimates" in found.tables else set()
         for key, value in found.summary.items():
             if key.removesuffix("_se") not in listed:
-                terminal.say(f"{in_words(key, found.model)} = {_spelt(value)}")
+                terminal.say(
+                    f"{in_words(key, found.model)} = {value if key == 'sample' else _spelt(value)}"
+                )
     terminal.tell(found.notes, stderr=as_json)
     terminal.warn(found.warnings, stderr=as_json)
 

@@ -72,6 +72,14 @@ def draft_from(source: Fit | Path, calendar: Document, force: bool) -> Draft:
                 )
             return admb_folder.from_admb(folder, calendar, force)
     fit, where = (source, source.source) if isinstance(source, Fit) else (load_fit(source), source)
+    if fit.model == "lbspr":
+        raise InputError(
+            tr(
+                "{where}: an LBSPR fit has no ages or rates to project. Give the same lengths to "
+                "`mse fit lbpa`, and condition on that.",
+                where=where,
+            )
+        )
     if fit.model not in _CONDITIONERS:
         raise InputError(
             tr(

@@ -15,6 +15,7 @@ _SAMPLES = (compositions.compositions, compositions.composition_residuals)
 _SERIES = (series.series, observations.data, observations.residuals)
 DRAWINGS: dict[str, tuple[Drawing, ...]] = {
     "lbpa": (*_SAMPLES, compositions.selectivity, status.per_recruit, status.kobe),
+    "lbspr": (*_SAMPLES, compositions.selectivity, compositions.by_sample),
     "integrated": (
         *_SERIES,
         *_SAMPLES,

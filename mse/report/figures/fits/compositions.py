@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mse.assessment.fit import Fit
+from mse.assessment.fit import Fit, interval
 from mse.report.figures import style
 from mse.report.figures.style import BLUE, GREEN, ORANGE
 from mse.report.language import Language
@@ -18,6 +19,11 @@ def _groups(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
         (str(name), rows)
         for name, rows in table.groupby("sample" if "sample" in table else "step", sort=False)
     ]
+
+
+def _name_samples(axes: Axes, names: list[str]) -> None:
+    ticks = range(0, len(names), -(-len(names) // 9))
+    axes.set_xticks(ticks, [style.wrapped(names[i], 10, 2) for i in ticks], fontsize=10)
 
 
 def _by_gear(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -78,16 +84,16 @@ def composition_residuals(fit: Fit, t: Language) -> Figure | None:
                 linewidths=0,
                 label=t(label),
             )
-        ticks = range(0, len(samples), -(-len(samples) // 9))
-        axes.set_xticks(ticks, [style.wrapped(samples[i][0], 10, 1) for i in ticks], fontsize=10)
+        _name_samples(axes, [name for name, _ in samples])
         axes.set_title(t(f"fit.{gear}") if gear in ("fleet", "survey") else gear)
     panels[0].set_ylabel(t("fit.length"))
     return style.keyed(figure)
 
 
 def selectivity(fit: Fit, t: Language) -> Figure:
-    table = fit.tables["at_length"]
-    figure, (curves, catch) = style.panels(2, 2, 4, t("fit.selectivity_title"))
+    table, sample = fit.tables["at_length"], style.wrapped(fit.summary.get("sample", ""), 30, 1)
+    title = t("fit.selectivity_of", sample=sample) if sample else t("fit.selectivity_title")
+    figure, (curves, catch) = style.panels(2, 2, 4, title)
     for name, colour, dash in (("selectivity", BLUE, "-"), ("maturity", ORANGE, "--")):
         curves.plot(table["length"], table[name], dash, color=colour, label=t(f"fit.{name}"))
     catch.fill_between(
@@ -99,8 +105,30 @@ def selectivity(fit: Fit, t: Language) -> Figure:
         label=t("fit.observed"),
     )
     for name, colour, dash in (("predicted", BLUE, "-"), ("at_target", GREEN, "--")):
-        catch.plot(table["length"], table[name], dash, color=colour, label=t(f"fit.{name}"))
+        if name in table:
+            catch.plot(table["length"], table[name], dash, color=colour, label=t(f"fit.{name}"))
     for axes in (curves, catch):
         axes.set(xlabel=t("fit.length"), ylabel=t("fit.proportion"))
         axes.legend()
+    return figure
+
+
+def by_sample(fit: Fit, t: Language) -> Figure:
+    table = fit.tables["samples"]
+    figure, panels = style.panels(3, 1, 2.1, t("fit.series"), sharex=True)
+    drawn = (
+        ("spr", BLUE, "o"),
+        ("f_over_m", BLUE, "o"),
+        ("sl50", BLUE, "o"),
+        ("sl95", ORANGE, "s"),
+    )
+    for axes, (name, colour, marker) in zip([*panels, panels[-1]], drawn, strict=True):
+        low, high = interval(table[name], table[f"{name}_se"])
+        high = np.minimum(high, 1) if name == "spr" else high
+        axes.vlines(table.index, low, high, color=colour, alpha=0.5)
+        axes.plot(table.index, table[name], marker, color=colour, label=t(f"fit.{name}"))
+    for axes, name in zip(panels, ("spr", "f_over_m", "length"), strict=True):
+        axes.set(ylabel=t(f"fit.{name}"), ylim=(0, 1.05 if name == "spr" else None))
+    panels[-1].legend(ncols=2)
+    _name_samples(panels[-1], list(table["sample"]))
     return figure
