@@ -32,7 +32,10 @@ def plain_shares(life: LifeHistory, edges: np.ndarray) -> Callable[[np.ndarray],
 
 
 def plain_fit(life: LifeHistory, edges: np.ndarray, counts: np.ndarray) -> OptimizeResult:
-    """SciPy's default method, from the R package's start: SL50 at the fullest class."""
+    """SciPy's default method, from the R package's start: SL50 at the fullest class.
+
+    Its tolerance is eased to the precision of ours, which nearly triples its speed.
+    """
     shares, observed = plain_shares(life, edges), counts / counts.sum() + 1e-6
     constant = beta(5, 0.01)
 
@@ -43,7 +46,7 @@ def plain_fit(life: LifeHistory, edges: np.ndarray, counts: np.ndarray) -> Optim
 
     mode = edges[np.argmax(counts) :][:2].mean() / life.l_inf
     with np.errstate(all="ignore"):
-        return minimize(objective, np.log([mode, 0.2 * mode, 0.5]))
+        return minimize(objective, np.log([mode, 0.2 * mode, 0.5]), tol=1e-2)
 
 
 def lbspr(folder: Path) -> None:

@@ -49,7 +49,7 @@ class LifeHistory:
             raise KeyProblem(
                 "cv",
                 tr(
-                    "LBSPR needs a cv above 0 and below {most:g}, not {cv:g}. The usual one is 0.1.",
+                    "LBSPR needs a cv above 0 and below {most:g}, not {cv:g}. The usual is 0.1.",
                     most=_HIGHEST_CV,
                     cv=self.cv,
                 ),

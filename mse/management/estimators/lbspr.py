@@ -46,9 +46,11 @@ class LbsprEstimator(Estimator):
         is_sound = fitted.converged & (mean > _PLAUSIBLE_MEAN[0]) & (mean < _PLAUSIBLE_MEAN[1])
         spr, f_over_m = np.where(is_sound, [fitted.spr, fitted.f_over_m], np.nan)
         target = self.spr_target or data.life.spr_target
-        estimate = Estimate(spr / (_USUAL_TARGET if math.isnan(target) else target))
+        target = _USUAL_TARGET if math.isnan(target) else target
+        estimate = Estimate(spr / target)
         estimate.show("f_over_m", f_over_m)
         estimate.show("spr", spr)
+        estimate.show("spr_target", target)
         return estimate
 
     def _life(self, believed: Life) -> LifeHistory:
