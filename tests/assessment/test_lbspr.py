@@ -93,6 +93,15 @@ def test_it_reaches_scipys_optimum():
     assert MODEL.fit(counts).objective == pytest.approx(wanted, abs=1e-4)
 
 
+def test_steep_selectivity_does_not_stall_a_fit():
+    rng = np.random.default_rng(3)
+    truths = rng.uniform(np.log([0.2, 0.03, 0.1]), np.log([0.6, 0.06, 1]), (300, 3))
+    shares = np.array([plain_shares(LIFE, EDGES)(x) for x in truths])
+    counts = rng.multinomial(1000, shares)
+    at_truth = -(counts * np.log((shares + 1e-6) / (counts / 1000 + 1e-6))).sum(axis=1)
+    assert (MODEL.fit(counts.T).objective < 1.01 * at_truth).all()
+
+
 def test_a_sample_is_fitted_alike_in_any_batch():
     counts = simulated(150, 60)
     counts[:, 3], counts[:, 4] = 0, np.arange(26) == 12

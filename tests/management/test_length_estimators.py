@@ -81,6 +81,11 @@ def test_stated_keys_need_no_model(advise):
     assert 1.2 < pooled["f_over_m"] < 3 and pooled["status"] == pytest.approx(pooled["spr"] / 0.3)
 
 
+def test_the_sheet_shows_fish_that_contradict_l_inf(advise):
+    assert advise(LIFE).summary["too_long"] == 0
+    assert advise(LIFE | {"l_inf": 65}).summary["too_long"] > 0.05
+
+
 @pytest.mark.parametrize("key", LIFE)
 def test_a_key_that_nothing_gives_is_named(advise, key):
     with pytest.raises(InputError, match=f"LBSPR needs {key},"):

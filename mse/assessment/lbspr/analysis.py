@@ -9,7 +9,7 @@ import pandas as pd
 
 from mse.assessment.fit import Fit, estimates_table, with_errors
 from mse.assessment.lbspr.inputs import read_inputs
-from mse.assessment.lbspr.model import LOWER, UPPER, Fitted, Lbspr, LifeHistory
+from mse.assessment.lbspr.model import LOWER, UPPER, Fitted, Lbspr
 from mse.assessment.options import LbsprOptions
 from mse.errors import InputError
 from mse.formats.ledger import listed
@@ -51,7 +51,7 @@ def fit_lbspr(path: Path, options: LbsprOptions) -> Fit:
     }
     tables = {"samples": by_sample, "estimates": estimates}
     tables |= _diagnostics(model, lengths, fitted, sizes)
-    warnings += [*_fit_doubts(lengths, fitted), *_life_doubts(lengths, life)]
+    warnings += [*_fit_doubts(lengths, fitted), *_life_doubts(lengths, model)]
     notes = [
         tr(
             "The estimates are those of {sample}, with l_inf {l_inf:g}, cv {cv:g} and M/k "
@@ -128,10 +128,10 @@ def _fit_doubts(lengths: Lengths, fitted: Fitted) -> Iterator[str]:
             )
 
 
-def _life_doubts(lengths: Lengths, life: LifeHistory) -> Iterator[str]:
-    pooled, half = lengths.counts.sum(axis=0), lengths.width / 2
-    beyond = pooled[lengths.midpoints - half >= life.longest].sum() / pooled.sum()
-    longest = lengths.midpoints[pooled > 0][-1] + half
+def _life_doubts(lengths: Lengths, model: Lbspr) -> Iterator[str]:
+    life, pooled = model.life, lengths.counts.sum(axis=0)
+    beyond = model.too_long(pooled[:, None])[0]
+    longest = lengths.midpoints[pooled > 0][-1] + lengths.width / 2
     if beyond > _TOO_LONG:
         yield tr(
             "{share:.1%} of the fish are longer than {longest:.4g}, which no fish passes at this "

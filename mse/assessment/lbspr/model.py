@@ -173,6 +173,12 @@ class Lbspr:
         """The (class, fit) shares of the catch in the samples' classes."""
         return catch_shares(np.ascontiguousarray(x), self.grid)[self.sampled]
 
+    def too_long(self, counts: np.ndarray) -> np.ndarray:
+        """The share of each sample's fish that are longer than any in the model."""
+        is_beyond = np.array(self.midpoints)[:, None] - self.width / 2 >= self.life.longest
+        with np.errstate(invalid="ignore"):
+            return total(counts * is_beyond) / total(counts)
+
     def fit(self, counts: np.ndarray) -> Fitted:
         """To (class, sample) counts. No sample's numbers depend on the others."""
         grid, fish = self.grid, total(counts)
@@ -201,8 +207,10 @@ def _start(grid: Grid, observed: np.ndarray) -> np.ndarray:
         passed = np.clip((share - above + observed) / np.maximum(observed, 1e-12), 0, 1)
         return total(passed * np.diff(grid.edges)[:, None])
 
-    shortest, short, median, long = map(quantile, (0.04, 0.25, 0.55, 0.88))
+    shortest, short, median, long = map(quantile, (0.01, 0.1, 0.55, 0.88))
     to_grow = np.maximum(1 - median, 0.02) / np.maximum(1 - long, 0.01)
     z_over_k = math.log(0.45 / 0.12) / np.log(np.maximum(to_grow, 1.01))
     f_over_m = np.clip(z_over_k / grid.m_over_k - 1, 0.2, 5)
-    return np.log([np.clip(short, 0.05, 0.9), np.maximum(short - shortest, 0.02), f_over_m])
+    # At least a class wide: a knife-edge between two midpoints is a plateau, where a fit can stall.
+    rise = short - shortest + np.diff(grid.edges).max()
+    return np.log([np.clip(short, 0.05, 0.9), rise, f_over_m])

@@ -48,6 +48,7 @@ class LbsprEstimator(Estimator):
         target = self.spr_target or data.life.spr_target
         target = _USUAL_TARGET if math.isnan(target) else target
         estimate = Estimate(spr / target)
+        estimate.show("too_long", model.too_long(counts))
         estimate.show("f_over_m", f_over_m)
         estimate.show("spr", spr)
         estimate.show("spr_target", target)

@@ -23,7 +23,7 @@ def _groups(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 def _name_samples(axes: Axes, names: list[str]) -> None:
     ticks = range(0, len(names), -(-len(names) // 9))
-    axes.set_xticks(ticks, [style.wrapped(names[i], 10, 2) for i in ticks], fontsize=10)
+    axes.set_xticks(ticks, [style.wrapped(names[i], 10, 1) for i in ticks], fontsize=10)
 
 
 def _by_gear(fit: Fit) -> dict[str, pd.DataFrame]:
