@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from mse.assessment.batched import minimise
+from mse.assessment.batched import Minima, Objective, minimise
 from mse.assessment.lbspr.likelihood import FLOOR, Grid, catch_shares, misfit
 from mse.formats.schema import KeyProblem
 from mse.messages import tr
@@ -191,12 +191,32 @@ class Lbspr:
             columns, samples = np.ascontiguousarray(x).reshape(3, -1), np.tile(rows, x.shape[1])
             return _FISH * misfit(columns, samples, observed, perfect, grid).reshape(x.shape[1:])
 
-        found = minimise(objective, _start(grid, observed), LOWER, UPPER)
+        found = _lowest(objective, _start(grid, observed), self.width / self.life.l_inf)
         x = np.where(is_sampled, found.x, np.nan)
         converged = found.converged & (np.count_nonzero(observed, axis=0) >= _FEWEST_CLASSES)
         spr, f_over_m, sl50, sl95 = self.natural(x)
         value, covariance = found.objective * fish / _FISH, _FISH * found.covariance
         return Fitted(spr, f_over_m, sl50, sl95, converged, value, x, covariance)
+
+
+def _lowest(objective: Objective, start: np.ndarray, width: float) -> Minima:
+    """Selectivity that rises within one class makes plateaus, on which a fit can stall.
+
+    Such a fit is tried again from either side, and the lowest minimum is kept.
+    """
+    found = minimise(objective, start, LOWER, UPPER)
+    steep = np.flatnonzero(found.x[1] < math.log(width / 2))
+    if not steep.size:
+        return found
+    sl50, _, f_over_m = np.exp(found.x[:, steep])
+    for shift in (0.7, -0.3):
+        beside = (sl50 + shift * width).clip(0.05, 0.9), np.full_like(sl50, width), f_over_m + 0.2
+        again = minimise(lambda x, rows: objective(x, steep[rows]), np.log(beside), LOWER, UPPER)
+        better = again.converged & (again.objective < found.objective[steep])
+        rows = steep[better]
+        found.x[:, rows], found.covariance[rows] = again.x[:, better], again.covariance[better]
+        found.objective[rows], found.converged[rows] = again.objective[better], True
+    return found
 
 
 def _start(grid: Grid, observed: np.ndarray) -> np.ndarray:
@@ -211,6 +231,5 @@ def _start(grid: Grid, observed: np.ndarray) -> np.ndarray:
     to_grow = np.maximum(1 - median, 0.02) / np.maximum(1 - long, 0.01)
     z_over_k = math.log(0.45 / 0.12) / np.log(np.maximum(to_grow, 1.01))
     f_over_m = np.clip(z_over_k / grid.m_over_k - 1, 0.2, 5)
-    # At least a class wide: a knife-edge between two midpoints is a plateau, where a fit can stall.
     rise = short - shortest + np.diff(grid.edges).max()
     return np.log([np.clip(short, 0.05, 0.9), rise, f_over_m])
