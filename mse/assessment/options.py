@@ -38,15 +38,29 @@ class Output(TypedDict, total=False):
     force: bool
 
 
-class LbpaOptions(Output, total=False):
-    """Stock status from length samples alone."""
-
+class LengthOptions(Output, total=False):
     biology: Annotated[
         File | None,
         Option(
             "For a table of lengths: a file with a [biology] table.", bundled="operating_models"
         ),
     ]
+    sample_size: Annotated[float | None, Option("The effective size of one sample.")]
+    layout: Annotated[str | None, Option("frequencies or raw, if the table is misjudged.")]
+    length: Annotated[str | None, Option("The column of lengths, if several may be.")]
+    count: Annotated[str | None, Option("The column that counts each row's fish.")]
+    samples: Annotated[
+        Sequence[str], Option("A column that is a sample. May be repeated.", (), "--sample")
+    ]
+    fleet: Annotated[str | None, Option("Only this fleet's rows.")]
+    bin_width: Annotated[float | None, Option("The width of the classes for raw lengths.")]
+    decimal: Decimal
+    sheet: Sheet
+
+
+class LbpaOptions(LengthOptions, total=False):
+    """Stock status from length samples alone."""
+
     last: Annotated[
         int | Sequence[int], Option("Fit only the last N samples. Repeat to compare windows.", ())
     ]
@@ -55,42 +69,14 @@ class LbpaOptions(Output, total=False):
         Option("A prior, as NAME=MEDIAN:LOG_SD.", flag="--prior"),
     ]
     fix: Fix
-    sample_size: Annotated[float | None, Option("The effective size of one sample.")]
-    layout: Annotated[str | None, Option("frequencies or raw, if the table is misjudged.")]
-    length: Annotated[str | None, Option("The column of lengths, if several may be.")]
-    count: Annotated[str | None, Option("The column that counts each row's fish.")]
-    samples: Annotated[
-        Sequence[str], Option("A column that is a sample. May be repeated.", (), "--sample")
-    ]
-    fleet: Annotated[str | None, Option("Only this fleet's rows.")]
-    bin_width: Annotated[float | None, Option("The width of the classes for raw lengths.")]
     draws: Annotated[int | None, Option("Posterior draws to keep. By default, 1000.")]
     seed: Seed
-    decimal: Decimal
-    sheet: Sheet
 
 
-class LbsprOptions(Output, total=False):
+class LbsprOptions(LengthOptions, total=False):
     """The spawning potential ratio of each length sample, by LBSPR."""
 
-    biology: Annotated[
-        File | None,
-        Option(
-            "For a table of lengths: a file with a [biology] table.", bundled="operating_models"
-        ),
-    ]
     last: Annotated[int | None, Option("Pool the last N samples.")]
-    sample_size: Annotated[float | None, Option("The effective size of one sample.")]
-    layout: Annotated[str | None, Option("frequencies or raw, if the table is misjudged.")]
-    length: Annotated[str | None, Option("The column of lengths, if several may be.")]
-    count: Annotated[str | None, Option("The column that counts each row's fish.")]
-    samples: Annotated[
-        Sequence[str], Option("A column that is a sample. May be repeated.", (), "--sample")
-    ]
-    fleet: Annotated[str | None, Option("Only this fleet's rows.")]
-    bin_width: Annotated[float | None, Option("The width of the classes for raw lengths.")]
-    decimal: Decimal
-    sheet: Sheet
 
 
 class LargeFitOptions(Output, total=False):

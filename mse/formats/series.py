@@ -52,6 +52,8 @@ class Series:
     yearly: bool = False
     #: The classes of `columns["lengths"]`, which is (step, class).
     midpoints: tuple[float, ...] = ()
+    #: Whether the last of them also holds longer fish.
+    has_open_class: bool = False
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -98,7 +100,9 @@ class Series:
             if row >= 0:
                 counts[row] += sample
         columns = self.columns | {"lengths": counts}
-        return replace(self, columns=columns, midpoints=tuple(lengths.midpoints.tolist()))
+        is_open = lengths.open_ends[1] is not None and bool(counts[:, -1].any())
+        midpoints = tuple(lengths.midpoints.tolist())
+        return replace(self, columns=columns, midpoints=midpoints, has_open_class=is_open)
 
     def _step_of(self, name: str, source: str) -> int:
         numbers = periods.numbers_in(name)

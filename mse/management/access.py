@@ -181,6 +181,12 @@ def with_past(
     midpoints = tuple(bins.midpoints) if bins else observed.midpoints if observed else ()
     if observed is None:
         return replace(access, life=life, midpoints=midpoints)
+    measures = has_lc or bool({"lengths", "mean_length"} & set(access.reads))
+    if observed.has_open_class and measures and not procedure.estimator.knows_history:
+        raise KeyProblem(
+            "estimator" if "lengths" in access.reads else "rule",
+            tr("would take the open class of the lengths as closed. Give those fish's classes."),
+        )
     columns = dict(observed.columns)
     if "lengths" in columns:
         means = mean_length(columns["lengths"].T, np.array(observed.midpoints), life.lc)

@@ -65,7 +65,11 @@ def advise(
     except Lacking as lack:
         raise InputError(f"{series.source}: {lack}") from None
     assert decision.estimate
-    doubts = [*_gaps(decision, data), *_of_calendar(plan, series, stock)]
+    doubts = [
+        *decision.estimate.working.doubts,
+        *_gaps(decision, data),
+        *_of_calendar(plan, series, stock),
+    ]
     if procedure.needs_last and np.isnan(decision.estimate.working.stages["previous"][0]):
         stated.need("last_catch", tr("since the procedure limits or builds on the last advice"))
     if decision.estimate.working.fixes and not (

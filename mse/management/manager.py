@@ -119,7 +119,8 @@ def _usable(estimate: Estimate, failed: np.ndarray, reference: Reference) -> Est
             state=state,
             sigma=np.nan_to_num(estimate.sigma),
         )
-    status, working = read_only(estimate.status), Working(dict(estimate.working.lines))
+    status, own = read_only(estimate.status), estimate.working
+    working = Working(dict(own.lines), doubts=list(own.doubts))
     return replace(estimate, status=status, reference=reference, working=working)
 
 

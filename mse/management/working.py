@@ -19,6 +19,8 @@ class Working:
     stages: dict[str, np.ndarray] = field(default_factory=dict)
     #: The first and last years of each stretch of a series that was read.
     read: list[tuple[str, int, int]] = field(default_factory=list)
+    #: Reasons for care, which real advice passes on.
+    doubts: list[str] = field(default_factory=list)
     #: Whether any value was taken from the history, to be fixed once.
     fixes: bool = False
     #: What the rule takes for the stock's status, if it has a trigger of its own.

@@ -220,3 +220,9 @@ def test_the_sheet_shows_each_step_in_either_language(cli, reference):
     assert cli(*command, "--json").json["catch"] == pytest.approx(1219.4)
     assert "1.4 × 0.28034, the lowest of 2003–2021" in cli(*command).out
     assert "Salvaguarda de biomasa" in cli(*command, "--lang", "es").out
+
+
+def test_an_open_length_class_is_refused(advise):
+    lengths = pd.DataFrame({"length": ["10-20", "20-30", "30-40", "40+"], "2015": [5, 9, 4, 3]})
+    with pytest.raises(mse.InputError, match="open class"):
+        advise({"kind": "rfb", "l_inf": 60}, indexed([1.0] * 5), 10, lengths)

@@ -15,6 +15,8 @@ from mse.messages import tr
 from mse.population.arrays import total
 
 _USUAL_TARGET = 0.4
+#: A share of fish that are longer than l_inf allows, and an SPR, past which the fit is doubted.
+_TOO_MANY, _UNFISHED = 0.01, 0.99
 #: A mean length outside these shares of l_inf is in another unit.
 _PLAUSIBLE_MEAN = (0.15, 1.3)
 
@@ -48,7 +50,14 @@ class LbsprEstimator(Estimator):
         target = self.spr_target or data.life.spr_target
         target = _USUAL_TARGET if math.isnan(target) else target
         estimate = Estimate(spr / target)
-        estimate.show("too_long", model.too_long(counts))
+        too_long = estimate.show("too_long", model.too_long(counts))
+        if np.any(too_long > _TOO_MANY) or np.any(spr > _UNFISHED):
+            estimate.working.doubts.append(
+                tr(
+                    "The fish are too long for this l_inf, or look unfished, so SPR may be far too "
+                    "high. Check the biology with `mse fit lbspr`."
+                )
+            )
         estimate.show("f_over_m", f_over_m)
         estimate.show("spr", spr)
         estimate.show("spr_target", target)
