@@ -13,11 +13,12 @@ from mse.assessment.integrated.inputs import Inputs
 from mse.assessment.integrated.settings import of
 from mse.formats.schema import with_draws
 from mse.formats.toml import Document, merge, nest
-from mse.population.age_structured import AgePopulation, age_stock, per_recruit
+from mse.population.age_population import AgePopulation
+from mse.population.age_structured import age_stock, per_recruit
 from mse.population.arrays import spread, stack
 from mse.population.biology import selectivity_at_age
+from mse.population.fishing_spec import Selectivity
 from mse.population.model_spec import ModelSpec
-from mse.population.spec import Selectivity
 from mse.population.stock import Gear, State
 
 #: Parameters by the names of the fit's vector, such as `f.3`: each a number, or one for each draw.

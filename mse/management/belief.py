@@ -1,15 +1,20 @@
 """The belief: the stock that managers think they have."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.population.arrays import draw_count, spread, total
+from mse.management.measures import counting, under_measures
+from mse.population.arrays import draw_count, draws, power, spread, total
 from mse.population.model import Assessed, Fleets
-from mse.population.model_spec import Closure, ModelSpec
+from mse.population.model_spec import ModelSpec
 from mse.population.reference import Fishery, Reference
 from mse.population.stock import State
+
+if TYPE_CHECKING:
+    from mse.management.procedure import Procedure
 
 #: Lifetimes that a stock is given to fall into its yearly cycle, and the fewest years.
 _SETTLING_LIVES, _SETTLING_YEARS = 3, 10
@@ -23,6 +28,7 @@ class Belief:
     """
 
     spec: ModelSpec
+    #: Under the procedure's size limit and gears.
     fishery: Fishery
     #: Under the procedure's closure.
     fleets: Fleets
@@ -73,15 +79,36 @@ class Belief:
         return [state.scaled(1 / mean) for state in (states[-1], *states[:-1])]
 
 
-def believe(spec: ModelSpec, assessed: Assessed, closure: Closure | None) -> Belief:
-    fleets, stock = assessed.fleets.under(closure), assessed.fishery.stock
+def believe(spec: ModelSpec, assessed: Assessed, procedure: "Procedure | None") -> Belief:
+    fleets, stock, reference = assessed.fleets, assessed.fishery.stock, assessed.reference
+    if procedure:
+        fleets, stock = (
+            fleets.under(procedure.closure),
+            under_measures(stock, spec, procedure, spec),
+        )
+    fishery = replace(assessed.fishery, stock=stock)
+    if procedure and stock is not assessed.fishery.stock:
+        reference = _as_measured(spec, assessed, fishery, procedure)
     is_open = fleets.advised_effort.any(axis=(1, 2))
     delay = 0 if stock.fished_before_spawning else 1
     first_effect = tuple(
         int(np.argmax(np.roll(is_open, -season))) + delay for season in range(spec.steps_per_year)
     )
     start = assessed.start, assessed.start_f, assessed.start_ssb
-    return Belief(spec, assessed.fishery, fleets, assessed.reference, *start, first_effect)
+    return Belief(spec, fishery, fleets, reference, *start, first_effect)
+
+
+def _as_measured(
+    spec: ModelSpec, assessed: Assessed, fishery: Fishery, procedure: "Procedure"
+) -> Reference:
+    """The targets of F and SSB stay. The catch and the CPUE that stand for them are put in the
+    procedure's terms: the catch that its limit counts, and the CPUE of the fish that it keeps."""
+    points = assessed.reference
+    counted = replace(fishery, stock=counting(assessed.fishery.stock, procedure))
+    old, new = counted.at(points.f_target), fishery.at(points.f_target)
+    seen = new.vulnerable * old.ssb / np.maximum(old.vulnerable * new.ssb, 1e-100)
+    factor = power(np.where(new.ssb > 0, seen, 1.0), draws(spec.observation.cpue.exponent))
+    return replace(points, catch_target=old.catch, cpue_target=points.cpue_target * factor)
 
 
 def has_state(spec: ModelSpec) -> bool:

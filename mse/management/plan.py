@@ -12,6 +12,7 @@ from mse.formats.series import Series
 from mse.management.access import Access, awaited, history_steps, what_is_read, with_past
 from mse.management.belief import Belief, assessed_ssb, believe
 from mse.management.estimate import Setting
+from mse.management.measures import under_measures
 from mse.management.procedure import Procedure
 from mse.management.schedule import Schedule, schedule_for
 from mse.messages import tr
@@ -98,7 +99,7 @@ def make_plan(procedure: Procedure, spec: ModelSpec, assessed: Assessed) -> Plan
         check_length(
             "closure.closed", procedure.closure.closed, spec.steps_per_year, tr("step of the year")
         )
-    belief = believe(spec, assessed, procedure.closure)
+    belief = believe(spec, assessed, procedure)
     plan = Plan(
         procedure=procedure,
         reference=_rule_reference(procedure, belief),
@@ -148,10 +149,17 @@ def for_scenario(plan: Plan, truth: Truth) -> Plan:
     if plan.reads_lengths and _bins(plan.believed.spec) != _bins(truth.spec):
         raise KeyProblem("estimator", tr("reads lengths, so a scenario cannot change length_bins."))
     check_allocation(plan, truth.spec)
+    managed(truth, plan)
     following = (name for name, fleet in truth.spec.fleets.items() if fleet.follows_advice)
     if plan.procedure.control == "catch" and not all(map(plan.covers, following)):
         return replace(plan, forecasts=True)  # for the F that those outside the limit follow
     return plan
+
+
+def managed(truth: Truth, plan: Plan) -> Truth:
+    """The truth under the procedure's size limit and gears."""
+    stock = under_measures(truth.stock, truth.spec, plan.procedure, plan.believed.spec)
+    return truth if stock is truth.stock else replace(truth, stock=stock)
 
 
 def check_allocation(plan: Plan, spec: ModelSpec) -> None:

@@ -12,10 +12,12 @@ from mse.errors import ProcedureError
 from mse.formats.schema import Fraction, KeyProblem, NonNegative, Positive, Spec, Text
 from mse.management.data import Lacking, Observations
 from mse.management.estimate import ESTIMATORS, Estimate, Estimator, NoEstimator
+from mse.management.measures import SizeLimit
 from mse.management.registry import BUILT_IN, Part, describe
 from mse.management.rules import RULES, Escapement, Rule
 from mse.management.working import Working
 from mse.messages import tr, word
+from mse.population.fishing_spec import Selectivity
 from mse.population.model_spec import Closure
 
 
@@ -42,6 +44,9 @@ class Procedure(Spec):
     min_change_amount: NonNegative | None = None
     cap: NonNegative | None = None
     closure: Closure | None = None
+    size_limit: SizeLimit | None = None
+    gear: dict[str, Selectivity] = Field(default_factory=dict)
+    limit_counts: Literal["landings", "dead"] = "landings"
     allocation: dict[str, Fraction] | None = None
     max_f: Annotated[Positive, Field(le=100)] = 3.0
     knows: Literal["assessment", "draw"] = "assessment"
@@ -66,6 +71,8 @@ class Procedure(Spec):
             raise KeyProblem(
                 "control", tr('the rule {kind} needs control = "catch".', kind=self.rule.kind)
             )
+        if self.limit_counts == "dead" and self.control != "catch":
+            raise KeyProblem("limit_counts", tr('is about a limit, so it needs control = "catch".'))
         if self.allocation is not None and self.control != "catch":
             raise KeyProblem("allocation", tr('shares out a catch, so it needs control = "catch".'))
         if self.allocation is not None and abs(sum(self.allocation.values()) - 1) > 0.011:

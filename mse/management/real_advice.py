@@ -129,7 +129,7 @@ def _assessment(
         estimate = replace(estimate, state=belief.start.scaled(factor))
     if stock.draws == 1:
         return Assessment(steps, estimate)
-    by_draw = replace(believe(stock.spec, stock.drawn, procedure.closure), start=drawn)
+    by_draw = replace(believe(stock.spec, stock.drawn, procedure), start=drawn)
     return Assessment(
         steps, estimate, Posterior(by_draw, stock.f_scale, stock.draws, futures, seed)
     )

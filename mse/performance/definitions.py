@@ -46,6 +46,11 @@ def _high_cpue(futures: Futures) -> Terms:
     return (futures["cpue"] > threshold * (1 + ON_REFERENCE)).mean(axis=1)
 
 
+def _discard_share(futures: Futures) -> Terms:
+    discards = futures["discards"].sum(axis=1)
+    return discards, discards + futures["catch"].sum(axis=1)
+
+
 def _failed(futures: Futures) -> Terms:
     failures = futures.whole("failed").sum(axis=1)
     return failures, np.full(len(failures), len(futures.assessments))
@@ -83,6 +88,8 @@ DEFINITIONS: dict[str, Definition] = {
     "catch_ratio": _mean("catch", "catch_target"),
     **{name: _chance(name) for name in ("p_overfished", "p_overfishing", "p_collapse", "p_green")},
     "catch": _mean("catch"),
+    "discards": _mean("discards"),
+    "discard_share": _discard_share,
     "cpue": _where_known("cpue"),
     "mean_length": _where_known("mean_length"),
     "p_high_cpue": _high_cpue,

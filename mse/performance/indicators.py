@@ -14,7 +14,7 @@ from mse.messages import tr
 from mse.performance.definitions import DEFINITIONS, Definition, Terms, checked
 from mse.performance.futures import BlockReader, CellReader, Futures, Lens
 from mse.performance.statistics import Ratio, Statistic, quantile
-from mse.study.indicator_names import NAMES, OF_LIMITS, split_percentile
+from mse.study.indicator_names import NAMES, OF_DISCARDS, OF_LIMITS, split_percentile
 from mse.study.objectives import check_indicator
 from mse.study.own_indicators import OwnIndicator
 
@@ -23,7 +23,7 @@ _CHUNK_VALUES = 200_000
 #: Percentiles are of the first futures only, so that memory does not grow with a run.
 _MOST_SAMPLED = 100_000
 #: In a closed fishery these have no denominator: nothing changed, or all was lost.
-_ALL_OR_NOTHING = ("catch_variation", "effort_variation", "p_failed")
+_ALL_OR_NOTHING = ("catch_variation", "effort_variation", "p_failed", "discard_share")
 #: Halfway between a number of years and never is still never.
 _WHOLE = ("years_to_rebuild",)
 
@@ -125,6 +125,7 @@ class Window:
     def _lacks(self, name: str) -> bool:
         base = split_percentile(name)[0]
         needs = {"dynamic_depletion": "dynamic_b0"} | dict.fromkeys(OF_LIMITS, "shortfall")
+        needs |= dict.fromkeys(OF_DISCARDS, "discards")
         return base in needs and needs[base] not in self.result
 
     def take(self, read: CellReader | BlockReader, names: Iterable[str]) -> Taken:

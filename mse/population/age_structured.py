@@ -1,22 +1,25 @@
-"""The age-structured stock: its parameters, its equilibrium, and its steps through time."""
+"""The age-structured stock: its parameters, in any year, and its equilibrium."""
 
-from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
 
 from mse.formats.schema import KeyProblem
 from mse.messages import tr
-from mse.population import catch_limits, kernels
-from mse.population.arrays import aligned, draws, spread, stack, total
+from mse.population.age_population import AgePopulation
+from mse.population.arrays import draw_count, draws, spread, stack, total
 from mse.population.biology import Schedules, schedules, selectivity_at_age
+from mse.population.changes import Changes, Year, changes_of
+from mse.population.fates import Fates, fates_of
 from mse.population.model_spec import ModelSpec
 from mse.population.noise import Noise
 from mse.population.recruitment import Curve, Variation, variation
-from mse.population.spec import SeasonalCatch
-from mse.population.stock import Equilibrium, Gear, Outcome, State, empty_outcome
+from mse.population.spec import Recruitment, SeasonalCatch
+from mse.population.stock import Equilibrium, State
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,9 @@ class CatchSeason:
 class PerRecruit:
     numbers: np.ndarray
     ssb: np.ndarray
-    catch: np.ndarray
-    #: Z, and the share of the fish that is caught in a step, by age.
+    #: Z, and the share of the fish that a unit of F meets in a step, by age.
     total_mortality: np.ndarray
-    caught: np.ndarray
+    exposed: np.ndarray
 
 
 def per_recruit(
@@ -56,14 +58,23 @@ def per_recruit(
     numbers = np.exp(-np.cumsum(np.concatenate([np.zeros_like(z[:1]), z[:-1]]), axis=0))
     numbers[-1] /= -np.expm1(-z[-1])
     if season is None:
-        caught = fishing * exprel(-z)
-        spawning = np.exp(-biology.spawning_time * z)
+        exposed, spawning = exprel(-z), biology.to_spawning(fishing)
     else:
-        caught = np.exp(-m) * -np.expm1(-fishing) / season.gamma
-        lost = season.before_spawning * caught
+        exposed = np.exp(-m) * exprel(-fishing) / season.gamma
+        lost = season.before_spawning * exposed * fishing
         spawning = np.maximum(np.exp(-biology.spawning_time * m) - lost, 0)
     ssb = total(numbers * spawning * biology.spawning_weight)
-    return PerRecruit(numbers, ssb, total(numbers * caught * biology.catch_weight), z, caught)
+    return PerRecruit(numbers, ssb, z, exposed)
+
+
+class Packed(NamedTuple):
+    """The parameters as the kernels take them."""
+
+    killing: np.ndarray
+    yields: np.ndarray
+    at_age: np.ndarray
+    constants: np.ndarray
+    new_rates: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -78,43 +89,136 @@ class AgeStock:
     #: Selectivity times weight for CPUE, and the fraction of the step at which it is taken.
     index_weight: np.ndarray
     index_time: np.ndarray
+    index_fleet: int
+    unfished_per_recruit: np.ndarray
+    #: Whether recruits come from their own step's SSB.
+    same_step: bool
+    #: None where every fleet lands all that it meets, at the same weights.
+    fates: Fates | None
+    #: The schedules above are the benchmark, on which reference points are solved.
+    changes: Changes | None
+    #: Whether its catch is the landings and the dead discards, or else the landings alone.
+    counts_discards: bool = False
+    #: The stock before the projection, if a procedure has changed how it is fished.
+    earlier: "AgeStock | None" = None
+
+    @cached_property
+    def killing(self) -> np.ndarray:
+        """The selectivity of the deaths from fishing."""
+        return self.selectivity * self.fates.killed if self.fates else self.selectivity
+
+    @cached_property
+    def yields(self) -> np.ndarray:
+        """The (fleet, age, draw) weight that counts as catch, for each fish exposed."""
+        if self.fates is None:
+            return self.selectivity * self.biology.catch_weight
+        return self.selectivity * (self.fates.landed + self.counts_discards * self.fates.discarded)
+
+    def retained(self, in_numbers: bool) -> np.ndarray:
+        """The selectivity of the landings."""
+        if self.fates is None:
+            return self.selectivity
+        return self.selectivity * (self.fates.kept if in_numbers else self.fates.kept_weight)
+
+    @property
+    def _landed_index_weight(self) -> np.ndarray:
+        kept = self.fates.kept_weight[self.index_fleet] if self.fates else 1.0
+        return self.index_weight * kept
 
     def fishing(self, f: np.ndarray) -> np.ndarray:
-        return total(f[:, None] * self.selectivity)
+        return total(f[:, None] * self.killing)
 
     def equilibrium(self, f: np.ndarray) -> Equilibrium:
         life = per_recruit(self.biology, self.fishing(f), self.season)
         recruits = self.curve.equilibrium_recruits(life.ssb)
-        seen = life.numbers * self.index_weight * np.exp(-self.index_time * life.total_mortality)
+        alive = life.numbers * np.exp(-self.index_time * life.total_mortality)
+        catch = total(life.numbers * life.exposed * total(f[:, None] * self.yields))
         per_ssb = life.numbers / np.maximum(life.ssb, 1e-100)
         return Equilibrium(
             ssb=recruits * life.ssb,
-            catch=recruits * life.catch,
-            vulnerable=recruits * total(seen),
-            spr=life.ssb * self.curve.unfished_recruits / self.curve.unfished_ssb,
+            catch=recruits * catch,
+            vulnerable=recruits * total(alive * self._landed_index_weight),
+            spr=life.ssb / self.unfished_per_recruit,
             structure=State(per_ssb, np.ones((self.lag + 1, 1)), recruited=True),
         )
 
     def population(
         self, state: State, replicates: int, steps: range, noise: Noise | None = None
-    ) -> "AgePopulation":
+    ) -> AgePopulation:
         calm = np.zeros((len(steps), 1))
         factors = self.variation.factors(steps, state, noise)
+        in_step = self._through(steps, noise) if self.changes or self.earlier else None
         if noise is None:
-            return AgePopulation(self, state, spread(factors, replicates), calm)
+            return AgePopulation(self, state, spread(factors, replicates), calm, in_step)
         deviates = noise.normal("seasonal catch") if self.season else calm
-        return AgePopulation(self, state, factors, deviates)
+        return AgePopulation(self, state, factors, deviates, in_step)
+
+    def in_step(self, step: int) -> "AgeStock":
+        """A stock that stays as this one is expected to be in a step of the projection."""
+        if step < 0 and self.earlier:
+            return self.earlier.in_step(step)
+        if self.changes is None:
+            return self
+        year = min(step // self.changes.seasons, self.changes.settled)
+        if self._expected is None:
+            return self._with(self.changes.in_year(year))
+        if year not in self._expected:
+            self._expected[year] = self._with(self.changes.in_year(year))
+        return self._expected[year]
+
+    @cached_property
+    def _expected(self) -> "dict[int, AgeStock] | None":
+        """Kept for the next forecast, unless draws make every year large."""
+        return {} if draw_count(self) == 1 else None
+
+    def _through(self, steps: range, noise: Noise | None) -> Callable[[int], "AgeStock"]:
+        """The stock at each position in `steps`."""
+        changes = self.changes
+        if changes is None:
+            return lambda position: self.in_step(steps[position])
+
+        @lru_cache(maxsize=1)
+        def in_year(year: int) -> AgeStock:
+            if noise is None or year < 0 or not (changes.resampling or changes.sigma.any()):
+                return self.in_step(year * changes.seasons)
+            return self._with(changes.in_year(year, noise, year - steps.start // changes.seasons))
+
+        return lambda position: in_year(steps[position] // changes.seasons)
+
+    def _with(self, year: Year) -> "AgeStock":
+        assert self.fates
+        biology = replace(
+            self.biology,
+            natural_mortality=year.natural_mortality,
+            weight=year.weight,
+            spawning_weight=year.spawning_weight,
+        )
+        return replace(
+            self,
+            biology=biology,
+            selectivity=year.selectivity,
+            index_weight=year.selectivity[self.index_fleet] * year.weight,
+            fates=replace(self.fates, catch_weight=year.catch_weight, retention=year.retention),
+            changes=None,
+            earlier=None,
+        )
 
     def as_in(self, steps: range) -> "AgeStock":
-        mean = total(self.conditions(steps)) / len(steps)
-        return replace(self, curve=replace(self.curve, productivity=mean))
+        stock, mean = self.in_step(steps[-1]), total(self.variation.expected(steps)) / len(steps)
+        unfished = per_recruit(stock.biology, np.zeros((1, 1)), self.season).ssb
+        curve = replace(self.curve, productivity=mean)
+        return replace(stock, curve=curve, unfished_per_recruit=unfished)
 
     def conditions(self, steps: range) -> np.ndarray:
-        return self.variation.expected(steps)
+        expected = self.variation.expected(steps)
+        if self.changes is None:
+            return expected
+        year = np.minimum(np.array(steps) // self.changes.seasons, self.changes.settled)
+        return np.column_stack([expected, year])
 
     @property
     def fished_before_spawning(self) -> bool:
-        share = self.season.before_spawning if self.season else self.biology.spawning_time
+        share = self.season.before_spawning if self.season else self.biology.f_before_spawning
         return bool(share.any())
 
     @cached_property
@@ -122,20 +226,18 @@ class AgeStock:
         return self.biology.key()
 
     @cached_property
-    def packed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The parameters as the kernels take them."""
+    def packed(self) -> Packed:
         b = self.biology
-        rows = [b.natural_mortality, b.spawning_weight, b.catch_weight, self.index_weight]
-        at_age = stack([*rows, b.binned_length])
-        constants = stack([b.spawning_time, self.index_time, *self.curve.coefficients()])
-        changes = np.diff(b.natural_mortality, axis=0).any(axis=1)
-        changes |= np.diff(self.selectivity, axis=1).any(axis=(0, 2))
-        packed = self.selectivity, at_age, constants
+        rows = [b.natural_mortality, b.spawning_weight, self._landed_index_weight, b.binned_length]
+        times = [b.spawning_time, b.f_before_spawning, self.index_time]
+        differs = np.diff(b.natural_mortality, axis=0).any(axis=1)
+        differs |= np.diff(self.killing, axis=1).any(axis=(0, 2))
+        packed = self.killing, self.yields, stack(rows), stack([*times, *self.curve.coefficients()])
         count = max(array.shape[-1] for array in packed)
-        selectivity, at_age, constants = (
+        killing, yields, at_age, constants = (
             spread(array, count) if count > 1 else array[..., 0].copy() for array in packed
         )
-        return selectivity, at_age, constants, np.r_[True, changes]
+        return Packed(killing, yields, at_age, constants, np.r_[True, differs])
 
 
 def age_stock(spec: ModelSpec, unfished_recruits: np.ndarray | None = None) -> AgeStock:
@@ -154,102 +256,37 @@ def age_stock(spec: ModelSpec, unfished_recruits: np.ndarray | None = None) -> A
         for name, fleet in spec.fleets.items()
     }
     cpue = spec.observation.cpue
-    return AgeStock(
+    fleets, changes = list(spec.fleets.values()), changes_of(spec)
+    has_fates = any(f.discard_mortality is not None or f.catch_weight for f in fleets)
+    stock = AgeStock(
         biology=biology,
         selectivity=stack(selectivity.values()),
-        curve=Curve(recruitment.curve, r0, r0 * unfished, draws(recruitment.steepness)),
+        curve=_curve(recruitment, r0, r0 * unfished),
         variation=variation(recruitment, spec.first_year, spec.steps_per_year, spec.stock),
         lag=recruitment.lag,
         season=season,
         index_weight=selectivity[cpue.fleet or next(iter(selectivity))] * biology.weight,
         index_time=draws(cpue.timing),
+        index_fleet=list(selectivity).index(cpue.fleet) if cpue.fleet else 0,
+        unfished_per_recruit=unfished,
+        same_step=recruitment.same_step,
+        fates=fates_of(fleets, biology) if has_fates or changes else None,
+        changes=changes,
     )
+    output = changes.table.spawning_weight[:, 0] if changes else biology.spawning_weight[0]
+    if stock.same_step and (stock.fished_before_spawning or output.any()):
+        problem = tr("needs recruits that do not spawn, and no fishing before spawning. Use lag.")
+        raise KeyProblem("recruitment.same_step", problem)
+    return stock
+
+
+def _curve(spec: Recruitment, r0: np.ndarray, b0: np.ndarray) -> Curve:
+    bend = None if spec.breakpoint is None else draws(spec.breakpoint)
+    if bend is not None and np.any(bend >= b0):
+        raise KeyProblem("recruitment.breakpoint", tr("should lie below the unfished SSB."))
+    depensation = draws(spec.depensation) if np.any(spec.depensation) else None
+    return Curve(spec.curve, r0, b0, draws(spec.steepness), 1.0, bend, depensation)
 
 
 def _catch_season(spec: SeasonalCatch | None) -> CatchSeason | None:
     return CatchSeason(**{key: draws(value) for key, value in spec}) if spec else None
-
-
-class AgePopulation:
-    """Numbers at age for a block of replicates. `factors` multiply each step's recruits."""
-
-    def __init__(
-        self, stock: AgeStock, state: State, factors: np.ndarray, season_deviates: np.ndarray
-    ) -> None:
-        self.stock = stock
-        self._factors, self._season_deviates = factors, season_deviates
-        self._replicates = replicates = factors.shape[1]
-        self._numbers = spread(state.abundance, replicates)
-        self._fished = aligned(*self._numbers.shape)
-        self._f, self._work = np.empty((0, replicates)), aligned(kernels.WORK_SIZE)
-        history = spread(state.previous_ssb, replicates)
-        # A scenario may have a longer lag than the assessed stock: its oldest SSB then repeats.
-        self._ssb = deque([*[history[0]] * stock.lag, *history], maxlen=stock.lag + 1)
-        self._recruited = state.recruited
-
-    def _recruit(self, step: int) -> None:
-        if not self._recruited:
-            curve, constants = kernels.CURVES[self.stock.curve.kind], self.stock.packed[2]
-            kernels.recruit(curve, constants, self._ssb[0], self._factors[step], self._numbers[0])
-            self._recruited = True
-
-    def _season(self, step: int) -> np.ndarray:
-        if self.stock.season is None:
-            return _BARANOV
-        mortality = self.stock.biology.natural_mortality
-        return spread(
-            self.stock.season.at(self._season_deviates[step], mortality), self._replicates
-        )
-
-    def advance(self, f: np.ndarray, step: int, out: Outcome | None = None) -> Outcome:
-        self._recruit(step)
-        f = np.ascontiguousarray(f)
-        out = out or empty_outcome(len(f), self._replicates)
-        numbers, survivors = self._numbers, self._fished
-        parameters = *self.stock.packed, self._season(step)
-        kernels.advance(numbers, survivors, f, *parameters, tuple(out), self._work)
-        self._fished, self._numbers, self._f = numbers, survivors, f
-        self._ssb.append(out.ssb)
-        self._recruited = False
-        return out
-
-    def solve_f(
-        self, f: np.ndarray, limit: np.ndarray, limited: np.ndarray, max_f: float, step: int
-    ) -> None:
-        self._recruit(step)
-        parameters = self.stock.packed, self._season(step)
-        catch_limits.solve_f(self._numbers, f, limit, limited, max_f, *parameters)
-
-    def state(self) -> State:
-        numbers = self._numbers.copy()
-        if not self._recruited:
-            numbers[0] = 0.0
-        return State(numbers, np.array(self._ssb), self._recruited)
-
-    def catch_at_age(self, effort: np.ndarray) -> np.ndarray:
-        """The numbers that a (fleet, replicate) effort met in the last step, up to a factor."""
-        m, fishing = self.stock.biology.natural_mortality, self.stock.fishing(self._f)
-        taken = np.exp(-m) * exprel(-fishing) if self.stock.season else exprel(-m - fishing)
-        return self._fished * taken * self.stock.fishing(effort)
-
-    def seen_at_age(self, gear: Gear) -> np.ndarray:
-        """The numbers that a gear met during the last step."""
-        z = self.stock.biology.natural_mortality + self.stock.fishing(self._f)
-        own = gear.selectivity if gear.fleet is None else self.stock.selectivity[gear.fleet]
-        return self._fished * own * np.exp(-gear.timing * z)
-
-    def lengths_seen(self, gear: Gear) -> np.ndarray:
-        return self._at_length(self.seen_at_age(gear))
-
-    def lengths_caught(self, effort: np.ndarray) -> np.ndarray:
-        return self._at_length(self.catch_at_age(effort))
-
-    def _at_length(self, at_age: np.ndarray) -> np.ndarray:
-        return total(self.stock.key[:, age] * numbers for age, numbers in enumerate(at_age))
-
-    def seen(self, gear: Gear) -> np.ndarray:
-        met = self.seen_at_age(gear)
-        return total(met if gear.in_numbers else met * self.stock.biology.weight)
-
-
-_BARANOV = np.empty((0, 0))

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from mse.population.arrays import draws, stack, total
-from mse.population.spec import Biology, Selectivity
+from mse.population.fishing_spec import Selectivity
+from mse.population.spec import Biology
 
 
 def logistic(x: Any, x50: Any, x95: Any) -> np.ndarray:
@@ -31,16 +32,25 @@ class Schedules:
     weight: np.ndarray
     catch_weight: np.ndarray
     spawning_weight: np.ndarray
+    #: The shares of a step's M, and of its F, that come before spawning.
     spawning_time: np.ndarray
+    f_before_spawning: np.ndarray
     #: Mean and standard deviation at age, and the mean over the length classes; NaN if unknown.
     length: np.ndarray
     length_sd: np.ndarray
     binned_length: np.ndarray
     midpoints: tuple[float, ...]
+    #: (class, 1, draw) weights, up to a factor; ones where weight is given by age.
+    class_weight: np.ndarray
 
     @property
     def ages(self) -> int:
         return len(self.weight)
+
+    def to_spawning(self, fishing: np.ndarray) -> np.ndarray:
+        """The share of each age that lives to spawn, under an (age, draw) fishing mortality."""
+        natural = self.spawning_time * self.natural_mortality
+        return np.exp(-natural - self.f_before_spawning * fishing)
 
     def key(self) -> np.ndarray:
         return length_key(self.length, self.length_sd, np.array(self.midpoints))
@@ -65,16 +75,20 @@ def schedules(biology: Biology) -> Schedules:
         maturity = stack(given.maturity or ())
     counted = age + biology.first_age >= (biology.ssb_from_age or 0)
     weight_at_age = total(key * weight)
+    output = stack(given.spawning_output) if given.spawning_output else None
+    f_before = biology.f_before_spawning
     return Schedules(
         natural_mortality=stack(given.natural_mortality or [biology.natural_mortality] * len(age)),
         weight=weight_at_age,
         catch_weight=stack(given.catch_weight) if given.catch_weight else weight_at_age,
-        spawning_weight=total(key * (weight * maturity)) * counted,
+        spawning_weight=(total(key * (weight * maturity)) if output is None else output) * counted,
         spawning_time=draws(biology.spawning_time),
+        f_before_spawning=draws(biology.spawning_time if f_before is None else f_before),
         length=length,
         length_sd=sd,
         binned_length=total(key * bins),
         midpoints=tuple(midpoints.tolist()) if biology.growth else (),
+        class_weight=weight + 1e-100 if biology.weight else np.ones((1, 1, 1)),
     )
 
 

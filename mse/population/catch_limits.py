@@ -12,7 +12,6 @@ import numpy as np
 
 from mse.population.compiling import bare_kernel, inlined
 from mse.population.kernels import (
-    CATCH_WEIGHT,
     GAMMA,
     MORTALITY,
     TILE,
@@ -52,15 +51,20 @@ def _catch_rates(m: Any, season: np.ndarray, start: int, n: int, work: np.ndarra
 
 @inlined
 def _accumulate(
-    fish: np.ndarray, weight: Any, selectivity: np.ndarray, age: int, start: int, space: tuple
+    fish: np.ndarray,
+    yields: np.ndarray,
+    selectivity: np.ndarray,
+    age: int,
+    start: int,
+    space: tuple,
 ) -> None:
     """Add one age to V, (fleet, tile), and to its slopes, (fleet, fleet, tile)."""
     work, available, slopes = space[:3]
     taken, slope, exposed = work[1], work[2], work[3]
     for fleet in range(len(available)):
-        own, v = selectivity[fleet, age], available[fleet]
+        weight, v = yields[fleet, age], available[fleet]
         for i in range(len(fish)):
-            exposed[i] = fish[i] * (at(weight, start + i) * at(own, start + i))
+            exposed[i] = fish[i] * at(weight, start + i)
             v[i] += exposed[i] * taken[i]
         for other in range(len(available)):
             theirs, dv = selectivity[other, age], slopes[fleet, other]
@@ -174,6 +178,7 @@ def _search(
     limit: np.ndarray,
     season: np.ndarray,
     selectivity: np.ndarray,
+    yields: np.ndarray,
     at_age: np.ndarray,
     settings: tuple,
     moving: np.ndarray,
@@ -193,7 +198,7 @@ def _search(
                     fishing_at_age(f, selectivity, age, start, work[0, :n])
                     _catch_rates(at_age[MORTALITY, age], season, start, n, work)
                 fish = numbers[age, start : start + n]
-                _accumulate(fish, at_age[CATCH_WEIGHT, age], selectivity, age, start, space)
+                _accumulate(fish, yields, selectivity, age, start, space)
             _linearise(f, limit, limited, start, n, space)
             newton = attempt < _NEWTON_ROUNDS
             if not _move(f, limited, max_f, newton, start, moving[start : start + n], space):
@@ -210,11 +215,11 @@ def solve_f(
     season: np.ndarray,
 ) -> None:
     """Set the F of the `limited` fleets, which comes in as a guess. Shapes are as in `advance`."""
-    (selectivity, at_age, _, new_rates), fleets = parameters, len(f)
+    (selectivity, yields, at_age, _, new_rates), fleets = parameters, len(f)
     shapes = ((4,), (fleets,), (fleets, fleets), (fleets,), (fleets,))
     space = tuple(np.empty((*shape, TILE)) for shape in shapes)
-    by_replicate = [numbers, f, limit, season, selectivity, at_age]
-    varying = [True, True, True, season.size > 0, selectivity.ndim > 2, at_age.ndim > 2]
+    by_replicate = [numbers, f, limit, season, selectivity, yields, at_age]
+    varying = [True, True, True, season.size > 0, *[at_age.ndim > 2] * 3]
     places = np.arange(f.shape[1])
     for first, last in pairwise(_STAGES):
         moving = np.ones(len(places))

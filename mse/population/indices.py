@@ -86,12 +86,12 @@ def index_models(spec: ModelSpec, drawn: ModelSpec, stock: Stock) -> list[IndexM
 def _gear(index: Index, fleet: int | None, stock: Stock) -> Gear | None:
     if not isinstance(stock, AgeStock) or (isinstance(index, NamedIndex) and index.follows_ssb):
         return None
+    in_numbers = isinstance(index, NamedIndex) and index.in_numbers
     if fleet is None:
         assert isinstance(index, Survey | NamedIndex)
         selectivity = selectivity_at_age(index.selectivity, stock.biology.length)
     else:
-        selectivity = stock.selectivity[fleet]
-    in_numbers = isinstance(index, NamedIndex) and index.in_numbers
+        selectivity = stock.in_step(0).retained(in_numbers)[fleet]
     return Gear(selectivity, draws(index.timing), fleet, in_numbers)
 
 

@@ -17,16 +17,16 @@ from mse.population.vectormath import exp
 TILE = 256
 
 # Rows of `at_age`, (row, age).
-MORTALITY, SPAWNING_WEIGHT, CATCH_WEIGHT, INDEX_WEIGHT, LENGTH = range(5)
+MORTALITY, SPAWNING_WEIGHT, INDEX_WEIGHT, LENGTH = range(4)
 # Rows of `constants`.
-SPAWNING_TIME, INDEX_TIME, ALPHA, BETA = range(4)
+SPAWNING_TIME, F_BEFORE_SPAWNING, INDEX_TIME, ALPHA, BETA = range(5)
 # Rows of `season`, (row, replicate): Mertz and Myers' γ, and the catch's share in lost spawners.
 GAMMA, BEFORE_SPAWNING = range(2)
 # Where each row starts in `work`, a tile's scratch space. Fixed offsets into one flat array show
 # the compiler that rows cannot overlap. Those from _SSB on are sums over ages.
 _FISHING, _SURVIVAL, _SPAWNING, _INDEXED, _TAKEN, _EXPOSED = range(0, 6 * TILE, TILE)
 _SSB, _VULNERABLE, _COUNT, _LENGTH, WORK_SIZE = range(6 * TILE, 11 * TILE, TILE)
-CURVES = {"beverton-holt": 0, "ricker": 1, "constant": 2}
+CURVES = {"beverton-holt": 0, "ricker": 1, "constant": 2, "segmented": 3}
 
 
 def at(parameter: Any, replicate: int) -> float:
@@ -64,6 +64,9 @@ def recruit(
     elif curve == 1:
         for i in range(len(ssb)):
             recruits[i] = factor[i] * at(alpha, i) * ssb[i] * exp(-at(beta, i) * ssb[i])
+    elif curve == 3:
+        for i in range(len(ssb)):
+            recruits[i] = factor[i] * at(alpha, i) * min(ssb[i] / at(beta, i), 1.0)
     else:
         for i in range(len(ssb)):
             recruits[i] = factor[i] * at(alpha, i)
@@ -94,9 +97,12 @@ def _rates(
     """From F at age: survival to the step's end, to spawning and to the index, and the catch for
     each fish and unit of F."""
     spawning_time, index_time, off_centre = constants[SPAWNING_TIME], constants[INDEX_TIME], 0
+    f_before = constants[F_BEFORE_SPAWNING]
     for i in range(n):
-        z = at(m, start + i) + work[_FISHING + i]
-        half, spawning = exp(-0.5 * z), exp(-at(spawning_time, start + i) * z)
+        natural, fishing = at(m, start + i), work[_FISHING + i]
+        z = natural + fishing
+        early = at(spawning_time, start + i) * natural + at(f_before, start + i) * fishing
+        half, spawning = exp(-0.5 * z), exp(-early)
         work[_INDEXED + i], work[_SPAWNING + i] = half, spawning
         work[_SURVIVAL + i], work[_TAKEN + i] = half * half, (1 - half * half) / z
     for i in range(n):
@@ -115,9 +121,9 @@ def _rates(
 
 @inlined
 def _add_age(fish: np.ndarray, at_age: np.ndarray, age: int, start: int, work: np.ndarray) -> None:
-    """Add one age to the tile's sums, and leave the weight that it gives for each unit of F."""
+    """Add one age to the tile's sums, and leave the fish that it gives for each unit of F."""
     spawning_weight, index_weight = at_age[SPAWNING_WEIGHT, age], at_age[INDEX_WEIGHT, age]
-    weight, length = at_age[CATCH_WEIGHT, age], at_age[LENGTH, age]
+    length = at_age[LENGTH, age]
     for i in range(len(fish)):
         taken = fish[i] * work[_TAKEN + i]
         caught = taken * work[_FISHING + i]
@@ -125,15 +131,13 @@ def _add_age(fish: np.ndarray, at_age: np.ndarray, age: int, start: int, work: n
         work[_VULNERABLE + i] += fish[i] * work[_INDEXED + i] * at(index_weight, start + i)
         work[_COUNT + i] += caught
         work[_LENGTH + i] += caught * at(length, start + i)
-        work[_EXPOSED + i] = taken * at(weight, start + i)
+        work[_EXPOSED + i] = taken
 
 
 @inlined
-def _add_catch(
-    catch: np.ndarray, f: np.ndarray, selected: Any, start: int, work: np.ndarray
-) -> None:
+def _add_catch(catch: np.ndarray, f: np.ndarray, weight: Any, start: int, work: np.ndarray) -> None:
     for i in range(len(catch)):
-        catch[i] += work[_EXPOSED + i] * at(selected, start + i) * f[i]
+        catch[i] += work[_EXPOSED + i] * at(weight, start + i) * f[i]
 
 
 @inlined
@@ -159,6 +163,7 @@ def advance(
     survivors: np.ndarray,
     f: np.ndarray,
     selectivity: np.ndarray,
+    yields: np.ndarray,
     at_age: np.ndarray,
     constants: np.ndarray,
     new_rates: np.ndarray,
@@ -168,7 +173,8 @@ def advance(
 ) -> None:
     """Fish (age, replicate) `numbers` at a (fleet, replicate) F; the rest move up in `survivors`.
 
-    `selectivity` is (fleet, age). `new_rates` is false for an age that dies at the same rates as
+    `selectivity` is (fleet, age), of the fish that die, and `yields` is the weight that counts as
+    catch for each fish exposed. `new_rates` is false for an age that dies at the same rates as
     the one before it. `season` has no rows where the catch follows Baranov's equation.
     """
     (ages, replicates), catch = numbers.shape, outcome[2]
@@ -185,6 +191,6 @@ def advance(
             _add_age(fish, at_age, age, start, work)
             for fleet in range(len(f)):
                 own = catch[fleet, start:stop]
-                _add_catch(own, f[fleet, start:], selectivity[fleet, age], start, work)
+                _add_catch(own, f[fleet, start:], yields[fleet, age], start, work)
             _survive(fish, survivors[min(age + 1, ages - 1), start:], age == ages - 1, work)
         _close_tile(numbers[0, start:stop], outcome, start, work)

@@ -106,9 +106,9 @@ def _starting_state(
     start, settled = spec.start, fishery.at(f)
     if start.numbers is not None:
         assert isinstance(fishery.stock, AgeStock)
-        numbers, biology = stack(start.numbers), fishery.stock.biology
-        z = biology.natural_mortality + fishery.stock.fishing(fishery.shares * f)
-        ssb = total(numbers * biology.spawning_weight * np.exp(-biology.spawning_time * z))
+        numbers, stock = stack(start.numbers), fishery.stock.in_step(0)
+        alive = stock.biology.to_spawning(stock.fishing(fishery.shares * f))
+        ssb = total(numbers * stock.biology.spawning_weight * alive)
         state = State(numbers, settled.structure.previous_ssb * ssb, recruited=True)
     elif start.biomass is not None:
         state = settled.structure.scaled(draws(start.biomass))

@@ -12,6 +12,8 @@ from mse.formats.schema import Fraction, KeyProblem, NonNegative, Sigma, Spec, T
 from mse.formats.toml import Document, merge
 from mse.messages import tr, word
 from mse.population.arrays import stack
+from mse.population.change_spec import ByYear, Change
+from mse.population.fishing_spec import Retention, Selectivity
 from mse.population.observation_spec import Excess, Observation
 from mse.population.spec import (
     Biology,
@@ -19,7 +21,6 @@ from mse.population.spec import (
     Recruitment,
     ReferenceSpec,
     SeasonalCatch,
-    Selectivity,
     Start,
     check_length,
 )
@@ -44,6 +45,9 @@ class Closure(Spec):
 
 class Fleet(Spec):
     selectivity: Selectivity | None = None
+    retention: Retention | None = None
+    discard_mortality: Fraction | None = None
+    catch_weight: list[NonNegative] | None = None
     share: NonNegative | None = None
     seasonal: list[NonNegative] | None = None
     implementation_sigma: Sigma = 0.0
@@ -108,6 +112,8 @@ class ModelSpec(Spec):
     seasonal_catch: SeasonalCatch | None = None
     production: Production | None = None
     fleets: Annotated[dict[str, Fleet], Field(min_length=1, max_length=limits.FLEETS)]
+    by_year: ByYear | None = None
+    changes: dict[str, Change] = Field(default_factory=dict)
     observation: Observation = Observation()
     reference: ReferenceSpec = ReferenceSpec()
     start: Start = Start()
@@ -120,6 +126,8 @@ class ModelSpec(Spec):
         self.one_of("biology", "production")
         if self.biology:
             self._check_age_structured(self.biology)
+            self._check_fates(self.biology)
+            self._check_changes(self.biology)
         if self.production:
             self._check_production(self.production)
         for name, fleet in self.fleets.items():
@@ -127,6 +135,53 @@ class ModelSpec(Spec):
             if fleet.closure:
                 self._check_seasons(f"fleets.{name}.closure.closed", fleet.closure.closed)
         self._check_observation(self.observation)
+
+    @property
+    def discarding(self) -> list[str]:
+        """The fleets that do not keep all that they catch."""
+        tables = self.by_year.fleets if self.by_year else {}
+        return [
+            name
+            for name, fleet in self.fleets.items()
+            if fleet.retention or (name in tables and tables[name].retention)
+        ]
+
+    def _check_fates(self, biology: Biology) -> None:
+        for name, fleet in self.fleets.items():
+            place, kept = f"fleets.{name}", fleet.retention
+            check_length(f"{place}.catch_weight", fleet.catch_weight, biology.ages, word("age"))
+            if name in self.discarding and fleet.discard_mortality is None:
+                raise KeyProblem(f"{place}.discard_mortality", tr("this key is missing. Add it."))
+            if kept:
+                check_length(f"{place}.retention.values", kept.values, biology.ages, word("age"))
+            if kept and kept.values is None and biology.growth is None:
+                problem = tr("reads lengths: the model needs biology.growth.")
+                raise KeyProblem(f"{place}.retention", problem)
+        if self.seasonal_catch and biology.f_before_spawning is not None:
+            problem = tr("is replaced by seasonal_catch.before_spawning. Remove it.")
+            raise KeyProblem("biology.f_before_spawning", problem)
+
+    def _check_changes(self, biology: Biology) -> None:
+        named = {f"changes.{name}.fleet": change.fleet for name, change in self.changes.items()}
+        if table := self.by_year:
+            named |= {f"by_year.fleets.{name}": name for name in table.fleets}
+            for key, rows in table.tables():
+                for row, values in enumerate(rows):
+                    check_length(f"by_year.{key}.{row}", values, biology.ages, word("age"))
+            if table.maturity and (table.spawning_output or biology.at_age.spawning_output):
+                raise KeyProblem("by_year.maturity", tr("spawning_output replaces it. Set that."))
+        for key, fleet in named.items():
+            if fleet is not None and fleet not in self.fleets:
+                raise KeyProblem(key, tr("no such fleet. {cure}", cure=suggest(fleet, self.fleets)))
+        first, last = biology.first_age, biology.first_age + biology.ages - 1
+        for name, change in self.changes.items():
+            if change.ages and not first <= change.ages[0] <= change.ages[1] <= last:
+                problem = tr(
+                    "should be the youngest age and then the oldest, from {first} to {last}.",
+                    first=first,
+                    last=last,
+                )
+                raise KeyProblem(f"changes.{name}.ages", problem)
 
     def _check_observation(self, seen: Observation) -> None:
         indices = {seen.place_of(name): index for name, index in seen.all_indices.items()}
@@ -187,7 +242,12 @@ class ModelSpec(Spec):
             "start.previous_ssb": self.start.previous_ssb,
             "start.deviation": self.start.deviation,
             "reference.basis": self.reference.basis if self.reference.basis == "spr" else None,
+            "by_year": self.by_year,
+            "changes": self.changes or None,
         }
+        for name, fleet in self.fleets.items():
+            for key in ("retention", "discard_mortality", "catch_weight"):
+                unused[f"fleets.{name}.{key}"] = getattr(fleet, key)
         for name, index in self.observation.indices.items():
             unused[f"observation.indices.{name}.in_numbers"] = index.in_numbers or None
         _refuse(unused | self._selectivities(), tr("needs ages, which a production model lacks."))
@@ -211,6 +271,15 @@ def overridden(document: Document, changes: Document) -> Document:
         old, new = _table_at(document, place), _table_at(changes, place)
         for key in keys if keys & new.keys() else ():
             old.pop(key, None)
+    # Rows belong to their years, and a retention is one curve or another.
+    if "years" in _table_at(changes, "by_year"):
+        document.pop("by_year", None)
+    for name, fleet in _table_at(document, "fleets").items():
+        old, new = (
+            _table_at(f, "retention") for f in (fleet, _table_at(changes, "fleets").get(name))
+        )
+        if new and ("values" in old) != ("values" in new):
+            old.clear()
     return merge(document, changes)
 
 

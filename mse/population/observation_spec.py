@@ -9,7 +9,7 @@ from pydantic import Field
 from mse.formats.schema import Correlation, Fraction, KeyProblem, Positive, Sigma, Spec
 from mse.formats.series import is_reserved
 from mse.messages import tr
-from mse.population.spec import Selectivity
+from mse.population.fishing_spec import Selectivity
 
 #: A share too much or, if negative, too little. A larger one is a percentage typed by mistake.
 Excess = Annotated[float, Field(gt=-1, le=3)]

@@ -9,6 +9,9 @@ from mse.population.noise import Noise, powers
 from mse.population.spec import Recruitment
 from mse.population.stock import State
 
+#: Rounds of the search for an equilibrium under depensation. Fixed, so that no block matters.
+_ROUNDS = 200
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -20,16 +23,35 @@ class Curve:
     steepness: np.ndarray
     #: Multiplies the recruits at every SSB.
     productivity: np.ndarray | float = 1.0
+    #: The SSB below which a segmented curve falls.
+    breakpoint: np.ndarray | None = None
+    #: The share of the unfished SSB at which depensation halves the recruits.
+    depensation: np.ndarray | None = None
+
+    def thinned(self, ssb: np.ndarray) -> np.ndarray:
+        """The factor that depensation puts on recruits: 1 at the unfished SSB."""
+        assert self.depensation is not None
+        rate = np.log(2) / np.maximum(self.depensation, 1e-100)
+        return np.expm1(-rate * (ssb / self.unfished_ssb)) / np.expm1(-rate)
 
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
-        """α and β of α·SSB/(β + SSB), or for Ricker of α·SSB·exp(−β·SSB)."""
+        """α and β of α·SSB/(β + SSB), or for Ricker of α·SSB·exp(−β·SSB).
+
+        A segmented curve is α·min(SSB/β, 1).
+        """
         h, r0, b0 = self.steepness, self.unfished_recruits, self.unfished_ssb
+        if self.breakpoint is not None:
+            return self.productivity * r0, self.breakpoint
         if self.kind == "ricker":
             return self.productivity * r0 / b0 * (5 * h) ** 1.25, 1.25 * np.log(5 * h) / b0
         return self.productivity * 4 * h * r0 / (5 * h - 1), b0 * (1 - h) / (5 * h - 1)
 
     def recruits(self, ssb: np.ndarray) -> np.ndarray:
         alpha, beta = self.coefficients()
+        if self.depensation is not None:
+            alpha = alpha * self.thinned(ssb)
+        if self.kind == "segmented":
+            return alpha * np.minimum(ssb / beta, 1)
         if self.kind == "constant":
             return alpha * np.ones_like(ssb)
         if self.kind == "ricker":
@@ -40,6 +62,22 @@ class Curve:
         """Recruits where the curve meets the replacement line; zero if the stock cannot last."""
         alpha, beta = self.coefficients()
         per_recruit = np.maximum(ssb_per_recruit, 1e-100)
+        if self.depensation is None:
+            return self._replacing(alpha, beta, per_recruit)
+        # From above, the rounds fall to the upper equilibrium, which is the stable one.
+        ssb = 1e3 * self.unfished_ssb
+        for _ in range(_ROUNDS):
+            recruits = self._replacing(alpha * self.thinned(ssb) + 1e-200, beta, per_recruit)
+            before, ssb = ssb, recruits * per_recruit
+        # One that is still falling is on its way to nothing, or within a hair of that.
+        lasts = (ssb > 1e-9 * self.unfished_ssb) & (ssb > before * (1 - 1e-7))
+        return np.where(lasts, recruits, 0.0)
+
+    def _replacing(
+        self, alpha: np.ndarray, beta: np.ndarray, per_recruit: np.ndarray
+    ) -> np.ndarray:
+        if self.kind == "segmented":
+            return np.where(alpha * per_recruit >= beta, alpha, 0.0)
         if self.kind == "ricker":
             return np.maximum(np.log(alpha * per_recruit) / (beta * per_recruit), 0)
         return np.maximum(alpha - beta / per_recruit, 0)

@@ -8,7 +8,8 @@ from scipy.optimize.elementwise import find_minimum, find_root
 
 from mse.formats.schema import KeyProblem
 from mse.messages import tr
-from mse.population.arrays import spread, take
+from mse.population.age_structured import AgeStock
+from mse.population.arrays import draws, spread, take
 from mse.population.model_spec import ModelSpec
 from mse.population.stock import Equilibrium, Stock
 
@@ -72,16 +73,31 @@ class Fishery:
 def solved_points(fishery: Fishery, spec: ModelSpec) -> Reference:
     """As they come out: a draw that has no target has an F of NaN, or no SSB at it."""
     wanted, b0 = spec.reference, fishery.at(0.0).ssb
+    if wanted.basis == "stated":
+        return _stated_points(fishery, spec, b0)
     if wanted.basis == "msy":
         f_target = fishery.f_msy()
     elif wanted.basis == "spr":
         f_target = fishery.f_at("spr", wanted.target * np.ones(1))
     else:
         f_target = fishery.f_at("ssb", wanted.target * b0)
+        # A stock with a breakpoint or depensation may collapse before it gets so low.
+        reached = np.isclose(fishery.at(np.nan_to_num(f_target)).ssb, wanted.target * b0, 1e-4, 0)
+        f_target = np.where(reached, f_target, np.nan)
     b_limit = _ssb_at_spr(fishery, wanted.limit) if wanted.basis == "spr" else wanted.limit * b0
     target, cpue = fishery.at(np.nan_to_num(f_target)), spec.observation.cpue
     cpue_target = cpue.catchability * target.vulnerable**cpue.exponent
     return Reference(b0, target.ssb, b_limit, f_target, target.catch, cpue_target)
+
+
+def _stated_points(fishery: Fishery, spec: ModelSpec, b0: np.ndarray) -> Reference:
+    """The catch is the lasting one at the stated F. CPUE is that stock's, at the stated SSB."""
+    stated, cpue = spec.reference, spec.observation.cpue
+    f, b_target, b_limit = map(draws, (stated.f_target, stated.b_target, stated.b_limit))
+    target = fishery.at(f)
+    vulnerable = target.vulnerable * b_target / np.maximum(target.ssb, 1e-100)
+    cpue_target = cpue.catchability * vulnerable**cpue.exponent
+    return Reference(b0, b_target, b_limit, f, target.catch, cpue_target)
 
 
 def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
@@ -90,6 +106,9 @@ def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
     if basis == "msy":
         cure = tr('the catch has no maximum, so there is no MSY. Use basis = "depletion" or "spr".')
         _require(np.isfinite(found.f_target), "reference.basis", cure)
+    elif basis == "stated":
+        cure = tr("no stock lasts at this F. Lower it, or check the recruitment curve.")
+        _require(fishery.at(found.f_target).ssb > 0, "reference.f_target", cure)
     else:
         heaviest = fishery.at(MAX_F)
         lowest = np.max(heaviest.spr if basis == "spr" else heaviest.ssb / found.b0)
@@ -98,6 +117,8 @@ def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
             "unfished level, as fish spawn before they are caught. Raise it, or check selectivity.",
             lowest=lowest,
         )
+        if lowest == 0:
+            cure = tr("the stock collapses before it falls to this level. Raise it.")
         _require(np.isfinite(found.f_target), "reference.target", cure)
     if basis == "spr":
         cure = tr("the stock collapses at this SPR. Raise it, or check the steepness.")
@@ -116,9 +137,10 @@ def reference_points(fishery: Fishery, spec: ModelSpec) -> Reference:
 
 def _ssb_at_spr(fishery: Fishery, spr: float) -> np.ndarray:
     """The equilibrium SSB at an SPR, whether or not the fleets could bring it about."""
-    curve = fishery.stock.curve  # type: ignore[attr-defined]
-    per_recruit = spr * curve.unfished_ssb / curve.unfished_recruits
-    return curve.equilibrium_recruits(per_recruit) * per_recruit
+    stock = fishery.stock
+    assert isinstance(stock, AgeStock)
+    per_recruit = spr * stock.unfished_per_recruit
+    return stock.curve.equilibrium_recruits(per_recruit) * per_recruit
 
 
 def _require(good: np.ndarray, key: str, problem: str) -> None:

@@ -116,6 +116,7 @@ class AtAge(Spec):
     weight: list[NonNegative] | None = None
     catch_weight: list[NonNegative] | None = None
     maturity: list[Fraction] | None = None
+    spawning_output: list[NonNegative] | None = None
     natural_mortality: list[Mortality] | None = None
 
 
@@ -125,6 +126,7 @@ class Biology(Spec):
     ssb_from_age: Annotated[int, Field(ge=0)] | None = None
     natural_mortality: Mortality | None = None
     spawning_time: Fraction = 0.0
+    f_before_spawning: Fraction | None = None
     growth: Growth | None = None
     weight: Weight | None = None
     maturity: Maturity | None = None
@@ -182,10 +184,12 @@ class Shift(Spec):
 
 
 class Recruitment(Spec):
-    curve: Literal["beverton-holt", "ricker", "constant"] = "beverton-holt"
+    curve: Literal["beverton-holt", "ricker", "constant", "segmented"] = "beverton-holt"
     unfished_ssb: Positive | None = None
     unfished_recruits: Positive | None = None
     steepness: Annotated[float, Field(gt=0.2, le=10)] = 1.0
+    breakpoint: Positive | None = None
+    depensation: Annotated[float, Field(ge=0, le=0.5)] = 0.0
     sigma: Sigma = 0.0
     autocorrelation: Correlation = 0.0
     seasonal: list[LogFactor] | None = None
@@ -193,9 +197,16 @@ class Recruitment(Spec):
     productivity: Annotated[float, Field(ge=0, le=1000)] = 1.0
     shifts: list[Shift] = Field(default_factory=list)
     lag: Annotated[int, Field(ge=0, le=limits.AGES)] = 0
+    same_step: bool = False
 
     def check(self) -> None:
         self.one_of("unfished_ssb", "unfished_recruits")
+        if (self.curve == "segmented") != (self.breakpoint is not None):
+            raise KeyProblem("breakpoint", tr('goes with curve = "segmented". Give both.'))
+        if self.curve == "segmented" and np.any(self.steepness != 1):
+            raise KeyProblem("steepness", tr("has no effect on a segmented curve. Set it to 1."))
+        if self.same_step and self.lag:
+            raise KeyProblem("lag", tr("should be 0 where same_step is true."))
         if self.shares is not None:
             self.one_of("shares", "seasonal")
             if np.any(np.abs(sum(self.shares) - 1) > 0.011):
@@ -206,42 +217,6 @@ class Recruitment(Spec):
             raise KeyProblem(
                 "steepness", tr("has no effect on constant recruitment. Change curve.")
             )
-
-
-_SHAPE_KEYS = {
-    "logistic": (("l50", "l95"), ()),
-    "double-normal": (("peak", "left"), ("right",)),
-    "at-age": (("values",), ()),
-}
-
-
-class Selectivity(Spec):
-    shape: Literal["logistic", "double-normal", "at-age"]
-    l50: Positive | None = None
-    l95: Positive | None = None
-    peak: Positive | None = None
-    left: Positive | None = None
-    right: Positive | None = None
-    values: list[Fraction] | None = None
-
-    def check(self) -> None:
-        needed, optional = _SHAPE_KEYS[self.shape]
-        for key, value in self:
-            if value is None and key in needed:
-                raise KeyProblem(
-                    key, tr("this key is missing: a {shape} shape needs it.", shape=self.shape)
-                )
-            if value is not None and key not in ("shape", *needed, *optional):
-                raise KeyProblem(
-                    key,
-                    tr(
-                        "a {shape} shape takes {names}.",
-                        shape=self.shape,
-                        names=tr(" and ").join(needed),
-                    ),
-                )
-        if self.l50 is not None and self.l95 is not None and np.any(self.l95 <= self.l50):
-            raise KeyProblem("l95", tr("should be greater than l50."))
 
 
 class SeasonalCatch(Spec):
@@ -284,12 +259,20 @@ class Production(Spec):
 
 
 class ReferenceSpec(Spec):
-    basis: Literal["depletion", "spr", "msy"] = "depletion"
+    basis: Literal["depletion", "spr", "msy", "stated"] = "depletion"
     target: OpenFraction = 0.4
     limit: OpenFraction = 0.2
     regime: str | None = None
+    f_target: Annotated[float, Field(gt=0, le=20)] | None = None
+    b_target: Positive | None = None
+    b_limit: Positive | None = None
 
     def check(self) -> None:
+        for key in ("f_target", "b_target", "b_limit"):
+            if (self.basis == "stated") != (getattr(self, key) is not None):
+                raise KeyProblem(key, tr('goes with basis = "stated". Give both.'))
+        if (self.b_limit or 0) > (self.b_target or 0):
+            raise KeyProblem("b_limit", tr("should not be above the target."))
         if self.basis != "msy" and np.any(self.limit > self.target):
             raise KeyProblem("limit", tr("should not be above the target."))
 
@@ -311,7 +294,7 @@ class Start(Spec):
             self.one_of("b_over_target", "numbers", "biomass")
 
 
-def check_length(key: str, values: list[float] | None, expected: int, unit: str) -> None:
+def check_length(key: str, values: list | None, expected: int, unit: str) -> None:
     if values is not None and len(values) != expected:
         raise KeyProblem(
             key,

@@ -17,6 +17,8 @@ class Outcome(NamedTuple):
     #: The biomass that CPUE follows.
     vulnerable: np.ndarray
     mean_length: np.ndarray
+    #: (fleet, replicate) dead discards, of a stock that can have any.
+    discards: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

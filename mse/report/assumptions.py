@@ -13,6 +13,7 @@ _UNLISTED = ("title", "label", "sources", "units", "history", "posterior.")
 _CHOICES = (
     *("kind", "shape", "curve", "basis", "control", "effort", "knows", "role", "status"),
     *("reference", "scenarios", "indicator", "maximise", "minimise", "window"),
+    *("of", "at", "limit_counts"),
 )
 
 
@@ -95,7 +96,9 @@ def assumptions(names: Names) -> Iterator[Group]:
         )
     for name in evaluation.procedures:
         procedure = experiment["procedures"][name]
-        unused = {"max_f": None} if procedure["control"] == "effort" else {}
+        unused = (
+            dict.fromkeys(("max_f", "limit_counts")) if procedure["control"] == "effort" else {}
+        )
         yield Group(
             t("assumptions.procedure", name=names.rules[name]),
             t.text(procedure["title"]),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mse.errors import ProcedureError
-from mse.management.plan import Plan
+from mse.management.plan import Plan, managed
 from mse.messages import tr
 from mse.population.arrays import take
 from mse.population.model import Truth
@@ -62,6 +62,7 @@ def layout_of(experiment: Experiment) -> Layout:
     ]
     optional = {
         "fleet_f": len(experiment.fleets) > 1,
+        "discards": experiment.has_discards,
         "shortfall": any(procedure.control == "catch" for procedure in procedures),
         "ssb_estimate": any(procedure.estimator.estimates_ssb for procedure in procedures),
         "indices": bool(experiment.indices),
@@ -85,7 +86,7 @@ class Grid:
         leader = self.experiment.steered_by.get(scenario.name)
         plan = self.experiment.plans[scenario.name, procedure]
         steering = self._cell(leader, procedure) if leader else None
-        return Cell(scenario.name, procedure, scenario.truth, plan, steering)
+        return Cell(scenario.name, procedure, managed(scenario.truth, plan), plan, steering)
 
     @property
     def result_bytes(self) -> int:
@@ -100,6 +101,8 @@ class Grid:
         biology, estimator = cell.truth.spec.biology, cell.plan.procedure.estimator
         ages = biology.ages if biology else 1
         values = ages * (8 + len(self.layout.fleets))
+        if (table := cell.truth.spec.by_year) and cell.truth.draws > 1:
+            values += 3 * ages * (1 + len(self.layout.fleets)) * len(table.years)
         if biology and biology.length_bins and cell.plan.reads_lengths:
             values += len(biology.length_bins.midpoints) * (ages + 2 * self.layout.steps)
         values += sum(rows.size for rows in cell.plan.access.past.values())

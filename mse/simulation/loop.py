@@ -60,6 +60,7 @@ def simulate(
         outcome = population.advance(f, step, record.slot(step))
         sampler.sample(step, f, outcome, population)
         record.add_fishing(step, f, outcome.catch, fleets.limit)
+        record.add_discards(step, outcome.discards, procedure.limit_counts == "dead")
 
 
 def _f_scale(truth: Truth, plan: Plan, steered: bool) -> np.ndarray:

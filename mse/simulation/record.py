@@ -15,6 +15,7 @@ VARIABLES = {
     "recruits": ("recruits", "numbers, in biomass units over weight units"),
     "f": ("fishing mortality of all fleets", "1/step"),
     "catch": ("catch", "{biomass}/step"),
+    "discards": ("dead discards, which are no part of the catch", "{biomass}/step"),
     "cpue": ("observed catch per unit of effort", "{cpue}"),
     "mean_length": ("mean length of the catch", "{length}"),
     "estimate": ("latest estimate of the stock over its target", "1"),
@@ -31,7 +32,7 @@ VARIABLES = {
     "ssb_estimate": ("SSB as estimated by the first assessment to cover the step", "{biomass}"),
 }
 #: The variables that have one more dimension.
-ACROSS = {"catch": "fleet", "fleet_f": "fleet", "indices": "index"}
+ACROSS = {"catch": "fleet", "discards": "fleet", "fleet_f": "fleet", "indices": "index"}
 #: A realised catch this close to its limit has met it.
 _MET = 1e-8
 
@@ -78,7 +79,7 @@ class Record:
             for name in arrays.keys() & {"catch", "fleet_f"}:
                 arrays[name][:] = 0.0
         unseen = dict.fromkeys(("ssb_estimate", "indices", "sampled_length"), np.nan)
-        for name, blank in ({"failed": False, "shortfall": 0.0} | unseen).items():
+        for name, blank in ({"failed": False, "shortfall": 0.0, "discards": 0.0} | unseen).items():
             if name in arrays:
                 arrays[name][:] = blank
         # With one fleet in all, a step's catch is one contiguous row that a kernel can fill.
@@ -111,6 +112,15 @@ class Record:
         if limit is not None:
             missing = limit - catch
             self.arrays["shortfall"][step] = total(missing * (missing > _MET * limit))
+
+    def add_discards(self, step: int, discards: np.ndarray | None, in_catch: bool) -> None:
+        """After `add_fishing`. The catch on record is the landings, whatever a limit counts."""
+        if discards is None or "discards" not in self.arrays:
+            return
+        self.arrays["discards"][step, self._fleets] = discards
+        if in_catch:
+            catch = self.arrays["catch"][step]
+            np.maximum(catch - self.arrays["discards"][step], 0, out=catch)
 
     def add_decision(self, steps: slice, decision: Decision, observed_until: int) -> None:
         """A decision, which stands for `steps`."""

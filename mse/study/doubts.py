@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -142,7 +143,7 @@ def _of_scenario(scenario: Scenario) -> Iterator[str]:
 
 def unfished_over_b0(spec: ModelSpec) -> float:
     """The mean SSB at which an unfished stock settles, under the first year's conditions."""
-    stock, seasons = age_stock(spec), spec.steps_per_year
+    stock, seasons = replace(age_stock(spec), changes=None), spec.steps_per_year
     closed = np.zeros((len(spec.fleets), 1))
     unfished = stock.equilibrium(closed)
     state = unfished.structure.scaled(unfished.ssb)
@@ -192,6 +193,8 @@ def _why_off_b0(spec: ModelSpec) -> str:
 def _recruits_out_of_step(spec: ModelSpec) -> Iterator[str]:
     biology, recruitment = spec.biology, spec.recruitment
     if biology is None or recruitment is None or recruitment.curve == "constant":
+        return
+    if recruitment.same_step:
         return
     wanted = max(biology.first_age - 1, 0)
     if "first_age" in biology.model_fields_set and recruitment.lag != wanted:

@@ -66,6 +66,11 @@ class Experiment:
     def steps(self) -> int:
         return self.spec.years * self.steps_per_year
 
+    @property
+    def has_discards(self) -> bool:
+        limited = any(variant.procedure.size_limit for variant in self.variants)
+        return limited or any(scenario.truth.spec.discarding for scenario in self.scenarios)
+
     @cached_property
     def fleets(self) -> list[str]:
         return list(dict.fromkeys(n for s in self.scenarios for n in s.truth.fleets.names))

@@ -11,7 +11,7 @@ from mse.formats.schema import KeyProblem, placing
 from mse.management.probing import check_independence
 from mse.management.registry import BUILT_IN
 from mse.messages import tr
-from mse.study.indicator_names import OF_LIMITS, split_percentile
+from mse.study.indicator_names import OF_DISCARDS, OF_LIMITS, split_percentile
 from mse.study.models import Scenario
 from mse.study.objectives import check_choice_over_stocks, check_indicator
 from mse.study.own_indicators import own_indicators
@@ -124,6 +124,8 @@ def check_measurable(experiment: "Experiment", indicator: str, key: str) -> None
         )
     if base in OF_LIMITS and all(v.procedure.control == "effort" for v in experiment.variants):
         raise KeyProblem(key, tr('{indicator} needs control = "catch".', indicator=indicator))
+    if base in OF_DISCARDS and not experiment.has_discards:
+        raise KeyProblem(key, tr("needs a fleet with retention, or a procedure with a size_limit."))
     has_lengths = (
         s.truth.spec.biology and s.truth.spec.biology.growth for s in experiment.scenarios
     )

@@ -11,6 +11,7 @@ MEANS = (
     *("catch_variation", "effort_variation", "catch_stability", "catch_change"),
     *("risk_ever", "risk_max", "shortfall", "p_shortfall", "p_failed"),
     *("p_closed", "dynamic_depletion"),
+    *("discards", "discard_share"),
 )
 #: Medians over the futures.
 MEDIANS = ("lowest_depletion", "final_status", "limit_change", "years_to_rebuild")
@@ -20,11 +21,13 @@ BY_FUTURE = (*MEDIANS, "b_ratio", "f_ratio", "catch_ratio", "catch", "dynamic_de
 NAMES = (*MEANS, *MEDIANS, "lowest_depletion_p15", "catch_p10", "catch_p50", "catch_p90")
 #: Those that only a catch limit has.
 OF_LIMITS = ("shortfall", "p_shortfall")
+#: Those that only a fishery with discards has.
+OF_DISCARDS = ("discards", "discard_share")
 
 _LOWER_IS_BETTER = {
     *("f_ratio", "p_overfished", "p_overfishing", "p_collapse", "risk_ever", "risk_max"),
     *("catch_variation", "effort_variation", "shortfall", "p_shortfall", "p_failed"),
-    *("p_closed", "limit_change", "years_to_rebuild"),
+    *("p_closed", "limit_change", "years_to_rebuild", *OF_DISCARDS),
 }
 
 

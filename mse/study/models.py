@@ -30,6 +30,7 @@ from mse.study.joining import Joint, at_level, check_errors_known, joined, joint
 from mse.study.overrides import refuse_idle_keys
 from mse.study.past import read_past
 from mse.study.posterior import Posterior, read_posterior
+from mse.study.yearly import with_yearly_table
 
 #: These describe the assessment and not the truth, so a scenario that sets one means it.
 _ASSESSED = ("reference", "start", "posterior", "history", "first_year", "steps_per_year")
@@ -90,7 +91,8 @@ class _Assessment:
 class ModelFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._document = read_toml(path)
+        document = read_toml(path)
+        self._document = with_yearly_table(document, document, path)
         self.scenarios = named_tables(self._document, "scenarios", path)
         self.stock = str(self._document.get("stock", ""))
         self._assessed: dict[str, _Assessment] = {}
@@ -103,6 +105,7 @@ class ModelFile:
         label = {key: value for key, value in overrides.items() if key in _Label.model_fields}
         labelled = validate(_Label, label, where)
         changes = {key: value for key, value in overrides.items() if key not in label}
+        changes = with_yearly_table(changes, self._document, self.path)
         self._assess({}, self.path)  # so that the file's own faults are not blamed on a scenario
         assessment = self._assess(_assessed_part(changes), where)
         spec = validate(ModelSpec, overridden(assessment.document, changes), where)
@@ -228,6 +231,8 @@ def _assessed_part(changes: Document) -> Document:
 
 def _unchanged(posterior: Posterior | None, changed: set[str]) -> dict[str, np.ndarray]:
     """The posterior's columns, less those that a scenario sets."""
+    if "by_year.years" in changed:  # which replaces all the tables
+        changed = changed | {"by_year"}
     return {
         column: values
         for column, values in (posterior.columns if posterior else {}).items()

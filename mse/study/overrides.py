@@ -23,22 +23,48 @@ def refuse_idle_keys(
 ) -> None:
     """`spec` is the file under a scenario that sets the `changed` keys. A posterior has `drawn`."""
     idle = {key: why for key, why in _idle_keys(spec, unchanged) if key in changed}
+    for place, why in _replaced_schedules(spec):
+        idle |= {key: why for key in changed if f"{key}.".startswith(f"{place}.")}
     if not (idle or changed & _COMPANIONS.keys()):
         return
     before, after = (dict(flatten(each.model_dump())) for each in (unchanged, spec))
     for key, (other, value) in _COMPANIONS.items():
         at_rest = after.get(other) == value and other not in changed and other not in drawn
-        on_ricker = key == "recruitment.lag" and after.get("recruitment.curve") == "ricker"
-        if key in changed and at_rest and not on_ricker:
+        if key in changed and at_rest and not (key == "recruitment.lag" and _follows_ssb(spec)):
             idle.setdefault(key, tr("{other} is {value}. Set that too.", other=other, value=value))
     for key, why in idle.items():
         if before.get(key) != after.get(key):
             raise KeyProblem(key, tr("would change nothing: {why}", why=why))
 
 
+def _follows_ssb(spec: ModelSpec) -> bool:
+    """Whether recruits do, even at a steepness of 1."""
+    curve = spec.recruitment
+    return bool(curve and (curve.curve in ("ricker", "segmented") or curve.depensation))
+
+
+def _replaced_schedules(spec: ModelSpec) -> Iterator[tuple[str, str]]:
+    """Each key, or table of keys, that the projection never reads."""
+    if spec.biology and spec.biology.at_age.spawning_output:
+        for key in ("biology.maturity", "biology.at_age.maturity"):
+            yield key, tr("spawning_output replaces it. Set that.")
+    table = spec.by_year
+    if table and (table.resample or table.years[0] <= spec.first_year):
+        why = tr("by_year replaces it from the start. Set that, or add to changes.")
+        for key, _ in table.tables():
+            places = (
+                [key] if key.startswith("fleets.") else [f"biology.{key}", f"biology.at_age.{key}"]
+            )
+            for place in places:
+                yield f"{place}.values" if key.endswith(".retention") else place, why
+
+
 def _idle_keys(spec: ModelSpec, unchanged: ModelSpec) -> Iterator[tuple[str, str]]:
     if spec.reference.basis == "msy":
         yield "reference.target", tr('the basis is MSY. Set reference.basis = "depletion" too.')
+    if spec.reference.basis == "stated":
+        for key in ("target", "limit"):
+            yield f"reference.{key}", tr("the points are stated. Set reference.b_{key}.", key=key)
     for name, fleet in spec.fleets.items():
         if (
             fleet.seasonal
@@ -46,12 +72,13 @@ def _idle_keys(spec: ModelSpec, unchanged: ModelSpec) -> Iterator[tuple[str, str
             and _only_rescaled(fleet.seasonal, unchanged.fleets[name].seasonal)
         ):
             yield f"fleets.{name}.seasonal", tr("it is scaled to mean 1. Change the fleet's share.")
-    if spec.biology and spec.biology.ssb_from_age is None:
+    ranged = any(change.ages for change in spec.changes.values())
+    if spec.biology and spec.biology.ssb_from_age is None and not ranged:
         yield "biology.first_age", tr("it only names the ages. Change recruitment.lag.")
     if spec.recruitment:
         if any(shift.year <= spec.first_year for shift in spec.recruitment.shifts):
             yield "recruitment.productivity", tr("a shift replaces it from the start. Set shifts.")
-        if spec.recruitment.curve == "constant":
+        if spec.recruitment.curve == "constant" and not spec.recruitment.depensation:
             yield "recruitment.lag", tr("constant recruitment does not follow SSB. Change curve.")
     if spec.production:
         yield from _idle_in_production(spec)

@@ -146,7 +146,8 @@ def _read_columns(path: Path, source: TableFile) -> dict[str, np.ndarray]:
 def _key(name: str) -> str:
     """A column's name in the case of the file's keys. A fleet's own name keeps its case."""
     parts = name.split(".")
-    in_name = 1 if parts[0].lower() == "fleets" else 2 if ".regimes." in name.lower() else None
+    is_third = ".regimes." in name.lower() or name.lower().startswith("by_year.fleets.")
+    in_name = 1 if parts[0].lower() in ("fleets", "changes") else 2 if is_third else None
     return ".".join(part if i == in_name else plain(part) for i, part in enumerate(parts))
 
 

@@ -31,10 +31,11 @@ from mse.messages import tr
 from mse.population.age_structured import AgeStock, age_stock
 from mse.population.arrays import total
 from mse.population.biology import logistic
+from mse.population.fishing_spec import Selectivity
 from mse.population.model_spec import Fleet, ModelSpec
 from mse.population.plausibility import biology_doubts
 from mse.population.reference import Fishery
-from mse.population.spec import Recruitment, Selectivity
+from mse.population.spec import Recruitment
 
 _STEP = 1e-5
 _PROPOSALS = 20_000

@@ -46,6 +46,10 @@ class LbpaEstimator(Estimator):
             raise KeyProblem(
                 "steepness", tr("LBPA has no Ricker curve. Give the steepness to assume.")
             )
+        if spec.recruitment.curve == "segmented" and self.steepness is None:
+            raise KeyProblem(
+                "steepness", tr("LBPA has no segmented curve. Give the steepness to assume.")
+            )
         biology = biology.with_recruit_length()
         assert biology.growth
         l50, slope = _ascending_limb(spec, biology.recruit_length)

@@ -100,7 +100,7 @@ def _verdict(findings: Findings) -> dict[str, Any]:
 def _tables(findings: Findings) -> dict[str, Any]:
     evaluation = findings.verdict.evaluation
     table, shown = evaluation.indicators, tables.headline_indicators(findings)
-    shown += [name for name in ("p_shortfall", *evaluation.own) if name in table]
+    shown += [name for name in ("p_shortfall", "discard_share", *evaluation.own) if name in table]
     counted = table["p_collapse"].loc[[name for own in evaluation.counted.values() for name in own]]
     return {
         "headings": {name: findings.names.heading(name) for name in shown},
