@@ -104,10 +104,10 @@ class Room:
         """The room need not wait for the figures to see a new rule, and to vote on it."""
         with self._keeping:
             known, self._waiting = self._waiting, []
+            if known:
+                self._archive.write_kept()
         if not (known or self._records.is_closed):
             return  # an earlier turn took this one's rule too
-        if known:
-            self._archive.write_kept()
         self._findings = findings = self._archive.compare(known, self._workers, None)
         if known:
             self.edition = make_edition(findings, self._archive, self._sectors, self._links, False)
@@ -140,10 +140,9 @@ class Room:
         result = tried.result.assign_coords(procedure=[name])
         with self._keeping:
             self._check_room_for(name)
-            # While the clerk draws, the folder is its alone, and the records suffice.
+            # While the clerk draws, it alone writes to the folder, and the records suffice.
             is_idle = self._publishing is None or self._publishing.done()
-            if is_idle:
-                self._archive.reserve_kept()
+            self._archive.reserve_kept()
             self._records.keep(name, document)
             self._waiting.append(result)
             self._publishing = self._clerk.submit(self._renew)
