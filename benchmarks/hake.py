@@ -10,7 +10,7 @@ import mse
 from benchmarks.plain_loop import ROOT, read
 from benchmarks.timing import race, show
 
-YEARS, REPLICATES = 30, 1000
+YEARS = 30
 #: The bundled procedures: each one's SPR and cap, or its constant catch.
 RULES = ((0.4, np.inf, None), (0.4, 375_000, None), (0.5, np.inf, None), (0.4, np.inf, 300_000))
 MAX_F = 3.0
@@ -61,13 +61,13 @@ class PlainHake:
                 break
         return f
 
-    def draw(self) -> dict[str, np.ndarray]:
+    def draw(self, replicates: int) -> dict[str, np.ndarray]:
         """Each replicate's posterior draw and errors, once for the whole grid."""
         generator, sigma = np.random.default_rng(1), self.om["recruitment"]["sigma"]
-        rows = self.posterior.iloc[generator.integers(len(self.posterior), size=REPLICATES)]
+        rows = self.posterior.iloc[generator.integers(len(self.posterior), size=replicates)]
         names = ("natural_mortality", "start.numbers", "steepness", "unfished_ssb")
         drawn = {name: np.ascontiguousarray(rows.filter(like=name).to_numpy().T) for name in names}
-        normal, rho = generator.normal(size=(5, YEARS, REPLICATES)), self.error["autocorrelation"]
+        normal, rho = generator.normal(size=(5, YEARS, replicates)), self.error["autocorrelation"]
         for year in range(1, YEARS):
             normal[0, year] = rho * normal[0, year - 1] + np.sqrt(1 - rho**2) * normal[0, year]
         return drawn | {
@@ -86,9 +86,10 @@ class PlainHake:
         alpha = scenario.get("recruitment", {}).get("productivity", 1) * 4 * h * r0 / (5 * h - 1)
         beta = r0 * self.per_recruit(m) * (1 - h) / (5 * h - 1)
         over = 1 + scenario.get("fleets", {}).get("Fishery", {}).get("overshoot", 0)
+        replicates = len(h)
         b0, f_target = self.om["recruitment"]["unfished_ssb"], self.f_at_spr(spr)
-        numbers, out = drawn["start.numbers"].copy(), np.empty((7, YEARS, REPLICATES))
-        ssb, limit = np.full(REPLICATES, self.om["start"]["previous_ssb"][0]), np.zeros(REPLICATES)
+        numbers, out = drawn["start.numbers"].copy(), np.empty((7, YEARS, replicates))
+        ssb, limit = np.full(replicates, self.om["start"]["previous_ssb"][0]), np.zeros(replicates)
         for year in range(YEARS):
             numbers[0] = alpha * ssb / (beta + ssb) * drawn["recruitment"][year]
             error = drawn["estimate"][year]
@@ -111,19 +112,21 @@ class PlainHake:
         return out
 
 
-def run_grid() -> list[np.ndarray]:
+def run_grid(replicates: int) -> list[np.ndarray]:
     model = PlainHake()
-    drawn, scenarios = model.draw(), model.om["scenarios"].values()
+    drawn, scenarios = model.draw(replicates), model.om["scenarios"].values()
     return [model.cell(scenario, rule, drawn) for scenario in scenarios for rule in RULES]
 
 
 def hake(folder: Path) -> None:
-    run = partial(mse.run, "pacific-hake", replicates=REPLICATES, workers=1)
-    plain, ours = race(run_grid, run, rounds=3)
-    show(
-        "hake under catch control against plain NumPy, one core",
-        f"{plain / ours:.2f}× ({ours:.2f} s, {plain:.2f} s)",
-        "at least 3",
-    )
-    theirs, own = np.mean([cell[1].mean() for cell in run_grid()]), float(run()["catch"].mean())
+    for replicates, target in ((1000, "at least 3"), (10_000, "")):
+        run = partial(mse.run, "pacific-hake", replicates=replicates, workers=1)
+        plain, ours = race(partial(run_grid, replicates), run, rounds=3 if target else 1)
+        show(
+            f"hake against plain NumPy, {replicates:,} replicates, one core",
+            f"{plain / ours:.2f}× ({ours:.2f} s, {plain:.2f} s)",
+            target,
+        )
+    theirs = np.mean([cell[1].mean() for cell in run_grid(1000)])
+    own = float(mse.run("pacific-hake", replicates=1000, workers=1)["catch"].mean())
     show("  mean catch, on other random numbers", f"{own:,.0f} t against {theirs:,.0f} t")

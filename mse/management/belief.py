@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.management.measures import counting, under_measures
+from mse.population.age_structured import AgeStock
 from mse.population.arrays import draw_count, draws, power, spread, total
 from mse.population.model import Assessed, Fleets
 from mse.population.model_spec import ModelSpec
@@ -48,7 +49,15 @@ class Belief:
 
         It stands in where an estimator says how large the stock is, and nothing of its ages.
         """
-        return self._cycle[step % self.seasons].scaled(ssb)
+        state, stock = self._cycle[step % self.seasons].scaled(ssb), self.fishery.stock
+        if not (isinstance(stock, AgeStock) and stock.changes):
+            return state
+        # The cycle has the first year's fish. Where each gives more, the same SSB is fewer of them.
+        fish = self._cycle[step % self.seasons].abundance
+        first, last = (
+            total(fish * stock.in_step(when).biology.spawning_weight) for when in (0, step - 1)
+        )
+        return replace(state, abundance=state.abundance * first / np.maximum(last, 1e-100))
 
     def first_lengths(self) -> np.ndarray:
         """The share of each length class in the first year's samples, as they are expected."""

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import mse
+from mse.management.belief import believe
 from mse.management.measures import SizeLimit
+from mse.management.procedure import Procedure
 from mse.population.age_structured import age_stock
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
@@ -18,6 +20,7 @@ from tests.support import CUBE, PERFECT, changed, write_study
 WEIGHT, MATURE = (np.array(COD["biology"]["at_age"][key]) for key in ("weight", "maturity"))
 KEPT = {"fleets.trawl.retention.values": ogive(5), "fleets.trawl.discard_mortality": 0.4}
 CONSTANT = PERFECT | {"estimator.sigma": None, "rule.kind": "constant"}
+LATE_GEAR = {"gear": {"trawl": gear(ogive(6))}}
 LIMIT = {"minimum": 40.0, "maximum": 55.0, "discard_mortality": 0.3}
 
 
@@ -131,6 +134,35 @@ def test_managers_know_their_measures_and_the_files_changes_but_not_a_scenarios(
     f = [cell(result, "f", om)[0] / result["f_target"].max().item() for om in (0, 1)]
     np.testing.assert_allclose(f[0][2:], 1, rtol=1e-7)
     assert f[1][2] < 0.75
+
+
+def test_a_status_stands_for_fewer_fish_once_they_are_known_to_be_heavier():
+    spec = cod({"changes.w": {"of": "weight", "year": 3, "factor": 1.25}})
+    belief = believe(spec, assess(spec), None)
+    early, late = (belief.typical(np.array([5e4]), step) for step in (1, 4))
+    np.testing.assert_allclose(late.abundance * 1.25, early.abundance)
+    np.testing.assert_allclose(late.previous_ssb, early.previous_ssb)
+
+
+def test_a_procedures_gear_does_not_reach_back_before_the_projection():
+    spec = cod({"changes.m": {"of": "natural_mortality", "sigma": 0.2}})
+    procedure = Procedure.model_validate({"rule": {"kind": "constant"}} | PERFECT | LATE_GEAR)
+    assessed, f = assess(spec), np.array([[0.2]])
+    old, new = (
+        believe(spec, assessed, each).fishery.stock.population(assessed.start, 1, range(-1, 1))
+        for each in (None, procedure)
+    )
+    assert new.advance(f, 0).catch == old.advance(f, 0).catch
+    assert new.advance(f, 1).catch < 0.9 * old.advance(f, 1).catch
+
+
+def test_the_risk_cap_allows_for_random_biology_and_discards(run):
+    model = KEPT | {"changes.m": {"of": "natural_mortality", "sigma": 0.6}}
+    model |= {"start.b_over_target": 0.6, "seasonal_catch.gamma": 0.9}
+    capped = CONSTANT | {"control": "catch", "rule.multiplier": 20.0, "rule.max_risk": 0.1}
+    result = run(model, capped | LATE_GEAR, years=3, replicates=3000)
+    below = cell(result, "ssb")[:, 2] < result["b_limit"].max().item()
+    assert below.mean() == pytest.approx(0.1, abs=0.03)
 
 
 def test_lengths_are_those_of_the_fish_kept():
