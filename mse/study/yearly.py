@@ -14,6 +14,7 @@ from mse.population.change_spec import ByYear, FleetByYear
 from mse.population.model_spec import TableFile
 
 _OF_BIOLOGY = [key for key in ByYear.model_fields if key not in ("years", "resample", "fleets")]
+_OF_FLEETS = list(FleetByYear.model_fields)
 
 
 def with_yearly_table(document: Document, model: Document, model_path: Path) -> Document:
@@ -53,7 +54,9 @@ def _schedules(table: Table, first_age: object) -> Document:
         )
     found: Document = {"years": years.tolist()}
     for column in table.columns:
-        if column not in (table.position("year"), table.position(age_column)):
+        name = plain(table.names[column].partition(".")[0])
+        is_remark = not table.holds_numbers(column) and name not in (*_OF_BIOLOGY, *_OF_FLEETS)
+        if not is_remark and column not in (table.position("year"), table.position(age_column)):
             values = table.amounts(table.use(column, table.names[column]))
             _put(found, table, column, values[np.argsort(place)].reshape(len(years), -1).tolist())
     return found
@@ -63,10 +66,10 @@ def _put(found: Document, table: Table, column: int, rows: list[list[float]]) ->
     """Under the column's key: a schedule's name, with a fleet's after a full stop."""
     name = table.names[column]
     key, _, fleet = name.partition(".")
-    key, known = plain(key), list(FleetByYear.model_fields) if fleet else _OF_BIOLOGY
+    key, known = plain(key), _OF_FLEETS if fleet else _OF_BIOLOGY
     into = found.setdefault("fleets", {}).setdefault(fleet.strip(), {}) if fleet else found
     if key not in known or key in into:
-        names = [*_OF_BIOLOGY, *(f"{each}.FLEET" for each in FleetByYear.model_fields)]
+        names = [*_OF_BIOLOGY, *(f"{each}.FLEET" for each in _OF_FLEETS)]
         raise InputError(
             tr(
                 "{source}: the column '{name}' is no schedule, or is there twice. {cure}",
