@@ -14,7 +14,7 @@ from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.series import Series, read_series
 from mse.formats.tables import Table, read_table, write_csv
 from mse.formats.toml import Document
-from mse.management import data_advice, real_advice
+from mse.management import data_advice, data_doubts, real_advice
 from mse.management.access import index_names
 from mse.management.figures import Figures
 from mse.management.procedure import Procedure
@@ -82,7 +82,7 @@ def advise(
             series = _series(table, samples, variant.procedure, base, steps_per_year)
         elif lengths is not None:
             raise InputError(tr("--lengths needs --data, which says when the data end."))
-        advice = _advice(variant, stated, series, base, draws, seed)
+        advice = _advice(variant, stated, series, base, draws, seed, warnings)
     if base and len(advice.risk_curve):
         advice.cautions.extend(_doubts_of(base.believed_spec))
     advice.warnings.extend(t(f"advice.caution.{key}") for key in advice.cautions)
@@ -100,6 +100,7 @@ def _advice(
     base: Scenario | None,
     draws: int,
     seed: int,
+    warnings: list[str],
 ) -> AdviceSheet:
     name, procedure, stock = variant.name, variant.procedure, _assessed(base) if base else None
     if series is None and (procedure.rule.reads or procedure.on_own_stock):
@@ -107,6 +108,7 @@ def _advice(
             raise InputError(tr("'{name}' works on a series. Add --data FILE.", name=name))
         series = base.past.observed.less(procedure.lag_steps)
     if series is not None:
+        warnings.extend(data_doubts.of_figures(procedure, stated, series))
         stated = data_advice.with_table(stated, procedure, series)
         if procedure.rule.reads or (
             procedure.estimates and "true_ssb" not in procedure.estimator.reads

@@ -13,15 +13,13 @@ from mse.formats.output import Destination
 from mse.formats.series import Series
 from mse.formats.tables import read_table, write_csv
 from mse.formats.toml import Document
+from mse.management.data_doubts import revised
 from mse.messages import tr, word
 from mse.performance import monitoring
 from mse.performance.evaluation import Evaluation
 from mse.population.model_spec import ModelSpec
 from mse.report.language import follows_lang, language
 from mse.study.past import observed_for
-
-#: How far a table's past may be from the one that was simulated on, before it counts as revised.
-_REVISED = 0.03
 
 
 @follows_lang
@@ -99,15 +97,7 @@ def _doubts_of_scale(
     for name in series.indices:
         then = np.array(history["latest"].get(name, ()) if history else (), dtype=float)
         now = series.columns[name][: max(0, origin - series.end + len(series))]
-        count = min(len(then), len(now))
-        logs = np.log(now[len(now) - count :] / then[len(then) - count :])
-        if np.isfinite(logs).any() and abs(np.nanmean(logs)) > _REVISED:
-            yield tr(
-                "Before the projection, {name} is now {ratio:.3g} times what the simulation was "
-                "given. Put the new values on the old scale, or the test is of the revision.",
-                name=word(name),
-                ratio=np.exp(np.nanmean(logs)),
-            )
+        yield from revised(name, now, then)
         if "catchability" not in (seen.get("indices", {}).get(name) or seen.get(name, {})):
             yield tr(
                 "The model has no history and no catchability for {name}, so the simulated values "

@@ -16,6 +16,8 @@ from mse.messages import tr
 
 #: The series that are no index. A year's amounts are its steps' sum, and the others their mean.
 AMOUNTS = ("catch", "discards")
+#: The most years for which one advice stands.
+_LONGEST_CYCLE = 5
 _KNOWN = ("year", "step", "season", *AMOUNTS, "advice", "mean_length", "ssb")
 _RESERVED = {*_KNOWN, "cpue", "survey", "lengths", "survey_lengths", "true_ssb"}
 #: A column with one of these words is an index only if it is asked for by name.
@@ -159,6 +161,14 @@ def read_series(
     stated = () if advice is None else zip(steps.tolist(), advice.tolist(), strict=True)
     advised = {step: limit for step, limit in stated if np.isfinite(limit)}
     end = int(steps[rows - 1]) + repeat
+    if advised and max(advised) < end - _LONGEST_CYCLE * seasons:
+        table.note(
+            tr(
+                "The last advice is over {years} years old, so it is not in force.",
+                years=_LONGEST_CYCLE,
+            )
+        )
+        advised = {}
     return Series(table.source, seasons, end, dated, by_step, advised, yearly and seasons > 1)
 
 

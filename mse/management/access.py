@@ -167,6 +167,18 @@ def history_steps(procedure: Procedure, access: Access, stop: int) -> tuple[int,
     return first * access.seasons, (last + 1) * access.seasons
 
 
+def check_history(procedure: Procedure, access: Access) -> None:
+    first = access.end - max(map(len, access.past.values()), default=0)
+    if procedure.history_years and access.history[0] < first:
+        raise KeyProblem(
+            "history_years",
+            tr(
+                "start before the data, which start in {year}. Give the earlier years' data.",
+                year=str(access.first_year + first // access.seasons),
+            ),
+        )
+
+
 def with_past(
     access: Access, procedure: Procedure, belief: Belief | None, observed: Series | None
 ) -> Access:

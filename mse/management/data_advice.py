@@ -1,6 +1,5 @@
 """Real advice from a user's own table, which takes the place of one replicate's simulated data."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +8,15 @@ from mse.errors import InputError
 from mse.formats.ledger import listed
 from mse.formats.schema import placing
 from mse.formats.series import Series
-from mse.management import real_advice
-from mse.management.access import awaited, history_steps, what_is_read, with_past
+from mse.management import data_doubts, real_advice
+from mse.management.access import (
+    Access,
+    awaited,
+    check_history,
+    history_steps,
+    what_is_read,
+    with_past,
+)
 from mse.management.advice import Advice
 from mse.management.data import Lacking, Observations
 from mse.management.estimate import Estimator
@@ -20,7 +26,7 @@ from mse.management.plan import Plan, prepared, set_up
 from mse.management.procedure import Procedure
 from mse.management.real_advice import AssessedStock
 from mse.management.sheet import AdviceSheet, write_up
-from mse.messages import tr, word
+from mse.messages import tr
 
 
 def with_table(stated: Figures, procedure: Procedure, series: Series) -> Figures:
@@ -59,7 +65,7 @@ def advise(
             )
         )
     data = plan.access.observations({}, by_replicate(plan.reference, 1), plan.setup[0])
-    last = _with_earlier(_last_advice(procedure, figures, data), series, plan)
+    last = _with_earlier(_last_advice(plan, figures, data), series, plan)
     try:
         decision = decide(plan, data, last)
     except Lacking as lack:
@@ -67,15 +73,16 @@ def advise(
     assert decision.estimate
     doubts = [
         *decision.estimate.working.doubts,
-        *_gaps(decision, data),
-        *_of_calendar(plan, series, stock),
+        *data_doubts.of_calendar(plan, series, stock),
+        *data_doubts.of_scale(plan, series),
+        *data_doubts.gaps(decision, data),
     ]
     if procedure.needs_last and np.isnan(decision.estimate.working.stages["previous"][0]):
         stated.need("last_catch", tr("since the procedure limits or builds on the last advice"))
     if decision.estimate.working.fixes and not (
         procedure.history_years or (stock and stock.past.observed)
     ):
-        doubts.append(_moving_history())
+        doubts.append(data_doubts.moving_history())
     if np.any(decision.failed):
         doubts.insert(0, _failure(decision, series))
     status = None if np.isnan(decision.status).any() else float(np.ravel(decision.status)[0])
@@ -113,7 +120,23 @@ def _plan(
         )
         access = replace(access, seasons=seasons, first_year=origin // seasons, end=steps)
         access = replace(access, history=history_steps(procedure, access, steps))
-    return replace(plan, access=with_past(access, procedure, plan.belief, series)), figures
+    access = with_past(access, procedure, plan.belief, series)
+    access = replace(access, past=_after_history(access, plan.access.past))
+    check_history(procedure, access)
+    return replace(plan, access=access), figures
+
+
+def _after_history(access: Access, history: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The table's rows, after any of the model's history that it does not go back to."""
+    past = dict(access.past)
+    for name, rows in history.items():
+        if name not in past and name in access.reads:
+            continue
+        own = past.get(name, rows[:0])
+        first = access.end - len(own)
+        between = np.full((max(first, 0), *rows.shape[1:]), 0.0 if name == "lengths" else np.nan)
+        past[name] = np.concatenate([rows[: max(0, len(rows) + min(first, 0))], between, own])
+    return past
 
 
 def _origin(procedure: Procedure, series: Series, stock: AssessedStock | None) -> int:
@@ -134,9 +157,15 @@ def _origin(procedure: Procedure, series: Series, stock: AssessedStock | None) -
     return series.end - (series.end if series.dated else -procedure.lag_steps) % series.seasons
 
 
-def _last_advice(procedure: Procedure, figures: Figures, data: Observations) -> Advice:
+def _last_advice(plan: Plan, figures: Figures, data: Observations) -> Advice:
     """Until there has been a limit, changes count from the last year's catch, as in the loop."""
-    if procedure.control == "catch" and figures.last_catch is None and "catch" in data:
+    procedure, binds_all = plan.procedure, plan.belief is None or plan.covers_all
+    if (
+        procedure.control == "catch"
+        and figures.last_catch is None
+        and "catch" in data
+        and binds_all
+    ):
         catch = data.last("catch").sum(axis=0)
         if not procedure.rule.reads and np.isfinite(catch[0]):
             as_limit = replace(figures, last_catch=float(catch[0]))
@@ -158,33 +187,6 @@ def _with_earlier(last: Advice, series: Series, plan: Plan) -> Advice:
     return chain or last
 
 
-def _gaps(decision: Decision, data: Observations) -> Iterator[str]:
-    """The missing years among those that were read."""
-    assert decision.estimate
-    read = decision.estimate.working.read or [(name, 0, data.last_year) for name in data.indices]
-    missing: dict[str, set[int]] = {}
-    for series, first, last in read:
-        for name in data.indices if series == "index" else [series]:
-            values = data.yearly(name)[:, 0]
-            years = data.last_year + 1 - len(values) + np.flatnonzero(np.isnan(values))
-            missing.setdefault(name, set()).update(int(y) for y in years if first <= y <= last)
-    for name, gaps in missing.items():
-        if data.last_year in gaps:
-            yield tr(
-                "The last value of {name}, that of {year}, is missing, so the advice rests on "
-                "earlier ones.",
-                name=word(name),
-                year=str(data.last_year),
-            )
-        if gaps - {data.last_year}:
-            yield tr(
-                "{name} is missing in {years}. Such years are left out of means and fits, as the "
-                "rules' own programs leave them out.",
-                name=word(name),
-                years=", ".join(map(str, sorted(gaps - {data.last_year}))),
-            )
-
-
 def _failure(decision: Decision, series: Series) -> str:
     assert decision.estimate
     lines = decision.estimate.working.lines.values()
@@ -197,29 +199,3 @@ def _failure(decision: Decision, series: Series) -> str:
     if np.isnan(decision.advice.amount[0]):
         raise InputError(tr("{source}: {why}. Check the data.", source=series.source, why=why))
     return tr("NO NEW ADVICE: {why}. The last advice is kept, as it was in simulation.", why=why)
-
-
-def _moving_history() -> str:
-    return tr(
-        "The values that the rule fixes once were taken from the whole table, so they will move as "
-        "it grows. To keep them as simulated, give the procedure history_years, or add --model."
-    )
-
-
-def _of_calendar(plan: Plan, series: Series, stock: AssessedStock | None) -> Iterator[str]:
-    procedure, access = plan.procedure, plan.access
-    year, season = divmod(access.end + procedure.lag_steps, series.seasons)
-    if season:
-        yield tr(
-            "The data end in {last}, so after the procedure's lag the advice year starts in season "
-            "{season}. In simulation it starts in the first.",
-            last=series.name_of(series.end - 1),
-            season=season + 1,
-        )
-    if procedure.assessment_years and access.first_year + year not in procedure.assessment_years:
-        yield tr(
-            "{year} is not among the procedure's assessment_years, so the last advice would stand.",
-            year=str(access.first_year + year),
-        )
-    if not series.dated and stock is None and series.seasons == 1:
-        yield tr("Each step is taken as a year. For months, add --steps-per-year 12.")

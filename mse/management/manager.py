@@ -253,7 +253,7 @@ def starting_advice(plan: Plan, replicates: int) -> Advice:
     limit = observed.advice_before(observed.end)
     unseen = max(0, plan.procedure.lag_steps - min(plan.schedule.assessments, default=0))
     year = observed.less(unseen).columns.get("catch", np.empty(0))[-belief.seasons :]
-    catch = year.sum() if len(year) == belief.seasons else np.nan
+    catch = year.sum() if len(year) == belief.seasons and plan.covers_all else np.nan
     amount = np.full(replicates, catch if limit is None else limit, dtype=float)
     amount = np.where(np.isnan(amount), expected.amount, amount)
     return replace(expected, amount=amount, is_limit=limit is not None)

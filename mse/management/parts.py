@@ -153,6 +153,15 @@ def reference_length(estimate: Estimate, stated: float | None, l_inf: float | No
 
 def length_ratio(estimate: Estimate, reference: float) -> np.ndarray:
     length = latest(estimate, "mean_length", 3)
+    if (wrong := (length > 4 * reference) | (length < reference / 4)).any():
+        raise Lacking(
+            tr(
+                "the mean length is {length:.4g}, against a reference of {reference:.4g}. Give "
+                "both in one unit.",
+                length=length[wrong][0],
+                reference=reference,
+            )
+        )
     return estimate.show("length_ratio", length / reference, length=length, reference=reference)
 
 

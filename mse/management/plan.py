@@ -9,7 +9,14 @@ import numpy as np
 from mse.errors import suggest
 from mse.formats.schema import KeyProblem
 from mse.formats.series import Series
-from mse.management.access import Access, awaited, history_steps, what_is_read, with_past
+from mse.management.access import (
+    Access,
+    awaited,
+    check_history,
+    history_steps,
+    what_is_read,
+    with_past,
+)
 from mse.management.belief import Belief, assessed_ssb, believe
 from mse.management.estimate import Setting
 from mse.management.procedure import Procedure
@@ -85,6 +92,11 @@ class Plan:
         size = self.believed.start_ssb / np.maximum(own.start_ssb, 1e-100)
         return ssb * size / self.reference.b_target
 
+    @property
+    def covers_all(self) -> bool:
+        """Whether a limit is one on the whole catch."""
+        return all(self.believed.fleets.follows_advice)
+
     def covers(self, fleet: str) -> bool:
         """Whether a fleet has a share in the catch limit."""
         fleets = self.believed.fleets
@@ -124,9 +136,11 @@ def prepared(plan: Plan, past: Past, steps: int, folder: Path) -> Plan:
     schedule = schedule_for(procedure, belief.spec, observed, known, steps)
     seen = min(0, min(schedule.assessments, default=steps) - procedure.lag_steps)
     access = replace(access, history=history_steps(procedure, access, seen))
+    access = with_past(access, procedure, belief, observed)
+    check_history(procedure, access)
     return replace(
         plan,
-        access=with_past(access, procedure, belief, observed),
+        access=access,
         schedule=schedule,
         past=(past,),
         setup=(set_up(plan, steps, folder),),

@@ -38,7 +38,10 @@ def first_advice(plan: Plan, sizes: np.ndarray) -> np.ndarray:
     for name in access.reads:
         shape = (len(access.midpoints),) if name.endswith("lengths") else ()
         past = access.past.get(name, np.empty((0, *shape)))
-        rows = np.concatenate([past, np.ones((max(end, 0), *shape))])[..., None] * np.ones(count)
+        usual = np.mean(access.midpoints) if name == "mean_length" else 1.0
+        rows = np.concatenate([past, np.full((max(end, 0), *shape), usual)])[..., None] * np.ones(
+            count
+        )
         rows[max(0, len(past) + end - 1) :] *= sizes / sizes[0]
         series[name] = rows
     reference = by_replicate(plan.reference, count)

@@ -60,6 +60,12 @@ class Procedure(Spec):
     def check(self) -> None:
         self._check_estimator()
         self._check_years()
+        for key in ("max_increase", "max_decrease"):
+            if 0 < (getattr(self, key) or 0) < (self.min_change or 0):
+                raise KeyProblem(
+                    "min_change",
+                    tr("is above {key}, so it would block every such change.", key=key),
+                )
         if self.change_trigger is not None and not self.limits_change:
             raise KeyProblem("change_trigger", tr("needs max_increase or max_decrease. Add one."))
         if self.rule.gives == "catch" and self.control != "catch":

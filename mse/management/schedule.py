@@ -38,6 +38,8 @@ def schedule_for(
                     first=str(spec.first_year + first),
                 ),
             )
+        if years[0] * seasons >= steps > seasons:
+            raise KeyProblem("assessment_years", tr("all lie past the projection. Run more years."))
     if years[0] and not fixed and observed and observed.advice and procedure.control == "catch":
         fixed = (observed.advice[max(observed.advice)],)
     return Schedule(fixed, tuple(year * seasons for year in years if year * seasons < steps))

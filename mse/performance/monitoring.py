@@ -23,6 +23,8 @@ _FEWEST, _MOST_REPLICATES = 40, 20_000
 _LEAST_SPREAD, _LEAST_OF_CATCH = 0.002, 0.05
 #: The series that is tested only for being too high.
 OVER_LIMIT = "catch_over_limit"
+#: What any catch in a closed year counts as.
+_FAR_OVER = 10.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Monitoring:
     false_alarm: float
     #: For each robustness scenario, the chance that any is flagged if that scenario is right.
     power: dict[str, float]
-    #: Series that have not been seen the last two times that they were due.
+    #: Series that the procedure reads and the table lacks, or that have lapsed for two years.
     missing: list[str]
     #: The real values from before the projection: `series`, `time` and `observed`.
     past: pd.DataFrame
@@ -64,7 +66,7 @@ class _Setting:
         found = {name: self._by_row(name, rows[None])[0] for name, rows in columns.items()}
         if self._has_limits and "catch" in found and series.advice:
             ends = range(self.origin + series.seasons, series.end + 1, series.seasons)
-            limits = np.array([series.advice_before(end) or np.nan for end in ends])
+            limits = np.array([series.advice_before(end) for end in ends], dtype=float)
             found[OVER_LIMIT] = self._over_limit(columns["catch"][None], limits[None])[0]
         return found
 
@@ -100,7 +102,9 @@ class _Setting:
         years, rows = catch.shape[1] // seasons, seasons // self.period
         taken = catch[:, : years * seasons].reshape(len(catch), years, seasons).sum(axis=2)
         ratios = np.full((len(catch), catch.shape[1] // self.period), np.nan)
-        ratios[:, rows - 1 :: rows] = taken / np.where(limits > 0, limits, np.nan)[:, :years]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.minimum(taken / limits[:, :years], _FAR_OVER)
+        ratios[:, rows - 1 :: rows] = np.where((taken == 0) & (limits[:, :years] == 0), 1, ratio)
         return ratios
 
 
@@ -177,9 +181,8 @@ def monitor(
         tests=found.assign(flagged=scale.scores(real) > threshold),
         false_alarm=false_alarm,
         power={name: float(np.mean(scores > threshold)) for name, scores in worst.items()},
-        missing=[
-            name for name in due if name != OVER_LIMIT and _has_lapsed(setting, name, due[name])
-        ],
+        missing=_absent(setting, observed, first)
+        + [name for name in due if name != OVER_LIMIT and _has_lapsed(setting, name, due[name])],
         past=_past(setting, list(dict.fromkeys(name for name, _ in tests))),
         warnings=list(_untested(setting, observed, due)),
     )
@@ -257,6 +260,13 @@ def _past(setting: _Setting, names: list[str]) -> pd.DataFrame:
     return pd.concat(parts[1:] or parts)
 
 
+def _absent(
+    setting: _Setting, observed: dict[str, np.ndarray], simulated: dict[str, np.ndarray]
+) -> list[str]:
+    reads = setting.evaluation.experiment.get("reads", {}).get(setting.procedure, ())
+    return [name for name in reads if name in simulated and name not in (*observed, "catch")]
+
+
 def _has_lapsed(setting: _Setting, name: str, due: np.ndarray) -> bool:
     """In the last two years in which it was due."""
     year = np.arange(len(due)) * setting.period // setting.series.seasons
@@ -267,6 +277,14 @@ def _has_lapsed(setting: _Setting, name: str, due: np.ndarray) -> bool:
 def _untested(
     setting: _Setting, observed: dict[str, np.ndarray], due: dict[str, np.ndarray]
 ) -> Iterator[str]:
+    series = setting.series
+    if max(series.advice, default=0) >= series.end + series.seasons:
+        yield tr(
+            "The data end in {last}, but the advice goes on to {later}. If those years have "
+            "passed, the lack of data is itself an exceptional circumstance.",
+            last=series.name_of(series.end - 1),
+            later=series.name_of(max(series.advice)),
+        )
     for name, values in observed.items():
         rows = np.flatnonzero(np.isfinite(values) & ~due.get(name, np.False_))
         if rows.size:

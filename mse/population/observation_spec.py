@@ -48,7 +48,9 @@ class NamedIndex(Cpue):
         return self.fleet is None and self.selectivity is None
 
     def check(self) -> None:
-        if not self.follows_ssb or self.in_numbers:
+        if self.follows_ssb and self.in_numbers:
+            raise KeyProblem("in_numbers", tr("needs a fleet or a selectivity. Add one."))
+        if not self.follows_ssb:
             self.one_of("selectivity", "fleet")
 
 

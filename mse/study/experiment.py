@@ -109,12 +109,16 @@ class Experiment:
 
     def resolved(self) -> Document:
         """The experiment with every default filled in, and no path."""
+        led = self.steered_by.get(self.scenarios[0].name, self.scenarios[0])
         return {
             **self.spec.model_dump(exclude={"operating_models", "procedures", "sweep"}),
             "name": self.path.stem,
             "own_indicators": list(own_indicators()),
             "scenarios": {
                 s.name: _resolved(s, self.steered_by.get(s.name)) for s in self.scenarios
+            },
+            "reads": {
+                v.name: list(self.plans[led.name, v.name].access.reads) for v in self.variants
             },
             "histories": {
                 s.path.stem: _latest(s.past.observed) for s in self.scenarios if s.past.observed

@@ -18,6 +18,8 @@ from mse.population.observation_spec import Index
 #: Fewer values than this say nothing of their error, or of their usual gap.
 _FEWEST = 3
 _STRONGEST = 0.95
+#: A change in the log stock, from the history to the start, that is worth a warning.
+_JUMP = 0.2
 #: What a wandering stock must gain, in twice the log likelihood, over a steady trend: a 5% test.
 _EVIDENCE = 2.71
 
@@ -87,6 +89,8 @@ def _joint(index: IndexModel, believed: Assessed, series: Series, past: Past, pl
     doubts = []
     if abs(offset) > 0.1 + 2 * sigma / np.sqrt(len(time)):
         doubts.append(_jumps(place, catchability, estimates["catchability"]))
+    if is_assessed:
+        doubts += _stock_jumps(place, vulnerable, seen)
     if not is_assessed and "sigma" in derived:
         doubts.append(_unassessed(place, sigma))
     level = catchability * (total(seen[:, None]) / seasons) ** design.exponent
@@ -179,6 +183,24 @@ def _jumps(place: str, stated: float, implied: float) -> str:
         stated=stated,
         implied=implied,
     )
+
+
+def _stock_jumps(place: str, vulnerable: np.ndarray, first_year: np.ndarray) -> list[str]:
+    """By more than in any year of the history."""
+    seasons = len(first_year)
+    years = vulnerable[len(vulnerable) % seasons :].reshape(-1, seasons).mean(axis=1)
+    usual = np.fmax.reduce(np.abs(np.diff(np.log(years))), initial=0.0)
+    ratio = first_year.mean() / years[-1] if len(years) else np.nan
+    if not abs(np.log(ratio)) > max(1.5 * usual, _JUMP):
+        return []
+    return [
+        tr(
+            "the model starts at {ratio:.2f} times the last stock of history.file, so {place} "
+            "jumps as much. Make the start and that file agree.",
+            ratio=ratio,
+            place=place,
+        )
+    ]
 
 
 def _unassessed(place: str, sigma: float) -> str:

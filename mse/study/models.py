@@ -12,6 +12,7 @@ from mse.formats.schema import NonNegative, Spec, Text, placing, validate, with_
 from mse.formats.toml import Document, flatten, merge, named_tables, nest, read_toml
 from mse.management.plan import Past
 from mse.messages import tr
+from mse.population.age_structured import AgeStock
 from mse.population.arrays import draws
 from mse.population.indices import IndexModel, index_models
 from mse.population.model import (
@@ -26,6 +27,7 @@ from mse.population.model import (
 from mse.population.model_spec import ModelSpec, TableFile, overridden
 from mse.population.plausibility import cuts_off_growth
 from mse.population.reference import Reference
+from mse.population.stock import Stock
 from mse.study.joining import Joint, at_level, check_errors_known, joined, joints, level_of
 from mse.study.overrides import refuse_idle_keys
 from mse.study.past import read_past
@@ -153,7 +155,7 @@ class ModelFile:
         document = overridden(document, changes)
         spec = validate(ModelSpec, document, where)
         believed, past = assess(spec), read_past(spec, self.path)
-        if met := joints(spec, believed, past):
+        if met := joints(spec, believed, self._at_size_of(believed, past, changes)):
             document = _with_derived(document, spec, met)
             spec = validate(ModelSpec, document, where)
             believed = assess(spec)
@@ -172,6 +174,13 @@ class ModelFile:
         return _Assessment(
             document, spec, believed, posterior, drawn, f_scale, past, indices, doubts
         )
+
+    def _at_size_of(self, believed: Assessed, past: Past, changes: Document) -> Past:
+        """A scenario's other start is another reading of the same data, as a posterior draw is."""
+        if not changes or "history" in changes or past.observed is None:
+            return past
+        size = believed.start_ssb[0] / self._assess({}, self.path).believed.start_ssb[0]
+        return replace(past, assessed={name: size * rows for name, rows in past.assessed.items()})
 
     def _with_posterior(self, posterior: Posterior) -> Document:
         document = posterior.fill(self._document)
@@ -201,7 +210,7 @@ def _truth(spec: ModelSpec, assessment: _Assessment, changed: set[str]) -> Truth
     keeps_r0 = not any(key.startswith("recruitment.unfished") for key in changed)
     stock = true_stock(drawn, assessed, keeps_r0)
     indices = [
-        _under_scenario(index, assessment, changed, spec.observation.place_of(index.name))
+        _under_scenario(index, assessment, stock, changed, spec.observation.place_of(index.name))
         for index in index_models(spec, drawn, stock)
     ]
     return Truth(
@@ -245,7 +254,7 @@ def _with_derived(document: Document, spec: ModelSpec, met: dict[str, Joint]) ->
 
 
 def _under_scenario(
-    index: IndexModel, assessment: _Assessment, changed: set[str], place: str
+    index: IndexModel, assessment: _Assessment, true: Stock, changed: set[str], place: str
 ) -> IndexModel:
     """Unless the scenario gives its catchability, an index with a history goes on from it, and
     CPUE with none is bent about its value at the target."""
@@ -255,8 +264,19 @@ def _under_scenario(
     if usual is None or f"{place}.catchability" in changed:
         return index
     if usual.last:
-        return at_level(index, assessed, level_of(usual, assessed))
+        return at_level(index, _as_weighed(assessed, true), level_of(usual, assessed))
     if index.name != "cpue" or f"{place}.exponent" not in changed:
         return index
     vulnerable = assessed.fishery.at(assessed.reference.f_target).vulnerable
     return replace(index, catchability=assessed.reference.cpue_target / vulnerable**index.exponent)
+
+
+def _as_weighed(assessed: Assessed, true: Stock) -> Assessed:
+    """With the true weights and maturity. Deaths and recruits change only from the start on."""
+    stock = assessed.fishery.stock
+    if not (isinstance(stock, AgeStock) and isinstance(true, AgeStock)):
+        return assessed
+    biology = replace(true.biology, natural_mortality=stock.biology.natural_mortality)
+    return replace(
+        assessed, fishery=replace(assessed.fishery, stock=replace(stock, biology=biology))
+    )

@@ -74,6 +74,17 @@ def threshold_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
                 season=season,
             )
         )
+    procedure = variant.procedure
+    on_whole_catch = procedure.control == "catch" and (
+        procedure.rule.reads or procedure.on_own_stock
+    )
+    if on_whole_catch and not all(scenario.believed.fleets.follows_advice):
+        yield tr(
+            "{where}: the procedure works from the catch of all fleets, but its limit binds only "
+            "those that follow advice, so the others' catch comes on top. Allow for it with the "
+            "rule's multiplier, or make those fleets follow advice.",
+            where=where,
+        )
     yield from (f"{where}: {text}" for text in _amount_doubts(variant, scenario))
 
 

@@ -7,7 +7,7 @@ import pytest
 import mse
 from tests import histories
 from tests.fisheries import SCHAEFER, random_fishery, with_noise
-from tests.histories import YEARS, past
+from tests.histories import STOCK, YEARS, past
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.errors.StudyWarning")
 KINDS = (
@@ -225,3 +225,44 @@ def test_a_yearly_table_serves_a_seasonal_model(run):
     index, catch = past()["acoustic"].to_numpy(), past()["catch"].iloc[-1]
     wanted = catch * index[-2:].mean() / index[-5:-2].mean()
     assert result["catch"][0, :, :2].sum(["step", "fleet"]).to_numpy() == pytest.approx(wanted)
+
+
+def test_a_scenarios_start_or_weights_make_no_jump(run):
+    scenarios = {"low": {"start": {"b_over_target": 0.5}}}
+    scenarios["late"] = {"biology": {"maturity": {"l50": 36, "l95": 44}, "weight": {"log_a": -4.6}}}
+    model = CALM | {"scenarios": scenarios, "observation.indices.acoustic.sigma": 0}
+    assert run(HOLD, model, past(sigma=0))["indices"][:, :, 0].to_numpy() == pytest.approx(4.0)
+
+
+@pytest.mark.parametrize(
+    ("model", "warning"),
+    [
+        ({"start.b_over_target": 0.5}, "starts at 0.50 times the last stock"),
+        ({"fleets.other": STOCK["fleets"]["trawl"] | {"follows_advice": False}}, "comes on top"),
+    ],
+)
+def test_what_would_mislead_a_rule_is_warned_of(tmp_path, model, warning):
+    path = histories.write(tmp_path / "s", {"rule.kind": "index-ratio"}, model)
+    assert warning in " ".join(mse.check(path).attrs["warnings"])
+
+
+def test_real_advice_keeps_to_the_models_history_and_calendar(tmp_path):
+    def advised(table, **procedure):
+        folder = histories.write(tmp_path / str(len(list(tmp_path.iterdir()))), procedure).parent
+        table.drop(columns="ssb").to_csv(folder / "now.csv", index=False)
+        return mse.advise(
+            folder / "procedure.toml", data=folder / "now.csv", model=folder / "model.toml"
+        )
+
+    for kind in ("chr", "dcac"):
+        whole, short = (advised(t, rule={"kind": kind}).summary for t in (past(), past()[-4:]))
+        assert short == whole
+    rb = {"rule": {"kind": "rb"}}
+    assert "2025 is fixed at 500" in advised(past(), fixed_advice=[500], **rb).warnings[0]
+    later = pd.concat([past(), past()[-1:].assign(year=2025)])
+    assert "gives none in 2026" in advised(later, **rb).warnings[0]
+    assert "is now 2 times" in advised(past().eval("acoustic = 2 * acoustic"), **rb).warnings[0]
+    stale = past().assign(advice=np.where(YEARS == 2010, 999, np.nan))
+    assert advised(stale, **rb).summary == advised(past(), **rb).summary
+    with pytest.raises(mse.InputError, match="one unit"):
+        advised(past().eval("mean_length = 10 * mean_length"), rule={"kind": "rfb"})

@@ -226,3 +226,11 @@ def test_an_open_length_class_is_refused(advise):
     lengths = pd.DataFrame({"length": ["10-20", "20-30", "30-40", "40+"], "2015": [5, 9, 4, 3]})
     with pytest.raises(mse.InputError, match="open class"):
         advise({"kind": "rfb", "l_inf": 60}, indexed([1.0] * 5), 10, lengths)
+
+
+def test_a_missing_season_and_uncovered_history_years_are_named(advise):
+    data = {"year": np.arange(2011, 2016).repeat(2), "season": [1, 2] * 5}
+    data["index"] = [1, 3] * 4 + [np.nan, 3]
+    assert "lacks a season in 2015" in advise({"kind": "two-over-three"}, data, 9).warnings[0]
+    with pytest.raises(mse.InputError, match="start before the data, which start in 2011"):
+        advise({"kind": "rb"}, data, 9, history_years=[2005, 2015])

@@ -70,6 +70,10 @@ def test_the_command_exits_1_when_something_is_flagged(cli, path, tmp_path):
     assert monitor(fallen, 1)["outside"] == "acoustic 2028"
     lapsed = usual.assign(acoustic=usual["acoustic"].where(usual["year"] < 2029))
     assert monitor(lapsed, 1)["missing"] == "acoustic"
+    closed = usual.assign(advice=usual["advice"].where(usual["year"] != 2027, 0))
+    assert monitor(closed, 1)["outside"] == "catch_over_limit 2027"
+    usual.drop(columns="acoustic").to_csv(tmp_path / "blind.csv", index=False)
+    assert mse.monitor(result, tmp_path / "blind.csv").missing == ["acoustic"]
 
 
 def test_a_rescaled_index_and_data_out_of_time_are_named(results, tmp_path):
