@@ -1,5 +1,5 @@
 """The built-in estimators. Importing a module registers its kinds."""
 
-from mse.management.estimators import cpue, integrated, lbpa, shortcut
+from mse.management.estimators import cpue, integrated, lbpa, production, shortcut
 
-__all__ = ["cpue", "integrated", "lbpa", "shortcut"]
+__all__ = ["cpue", "integrated", "lbpa", "production", "shortcut"]

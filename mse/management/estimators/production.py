@@ -1,0 +1,127 @@
+"""A production model, refitted to each year's catch and indices."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtri
+
+from mse.assessment.production.batch import Batch, Fits
+from mse.assessment.production.equations import FEWEST_OBSERVED, PriorName, at_msy
+from mse.formats.schema import KeyProblem, NonNegative, OpenFraction, Positive, Spec
+from mse.management.data import Lacking, Observations
+from mse.management.estimate import ESTIMATORS, Estimate, Estimator, OwnStock
+from mse.messages import tr
+from mse.population.arrays import total
+from mse.population.reference import Reference
+from mse.population.spec import Shape
+
+
+class Prior(Spec):
+    """A lognormal prior's median and log standard deviation. An sd of 0 fixes the value."""
+
+    value: Positive
+    sd: NonNegative
+
+
+@ESTIMATORS.register("production")
+class ProductionEstimator(Estimator):
+    """Status is a percentile of the fitted biomass, over its target."""
+
+    reads = ("catch", "indices")
+    has_own_stock = True
+    block_size = 500
+    p: Shape = 2.0
+    priors: dict[PriorName, Prior] = Field(default_factory=dict)
+    #: If given, the priors on MSY and K, and `k_range`, are multiples of the mean of so many.
+    highest_catches: Annotated[int, Field(ge=1)] | None = None
+    k_range: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
+    bias_correction: bool = True
+    marginal: bool = False
+    percentile: Annotated[float, Field(ge=1, le=99)] = 50.0
+    biomass_year: Literal["last", "next"] = "next"
+    #: A share of K; by default, that at MSY.
+    target: OpenFraction | None = None
+    #: The biomass of which the target F would take MSY.
+    harvest: Literal["b_msy", "k"] = "b_msy"
+
+    def check(self) -> None:
+        if "k" in self.priors and not self.priors["k"].sd:
+            raise KeyProblem("priors.k.sd", tr("cannot hold K. Give a small value, such as 0.01."))
+        if self.k_range and self.k_range[0] >= self.k_range[1]:
+            raise KeyProblem("k_range", tr("should be the lowest K, and then the highest."))
+
+    def __call__(self, data: Observations) -> Estimate:
+        catch, log_indices = _aligned(data)
+        _require_enough(data, catch, log_indices)
+        batch = Batch(
+            catch,
+            log_indices,
+            p=self.p,
+            priors={name: (prior.value, prior.sd) for name, prior in self.priors.items()},
+            unit=self._unit(catch),
+            k_range=(self.k_range[0], self.k_range[1]) if self.k_range else None,
+            bias_correction=self.bias_correction,
+            marginal=self.marginal,
+        )
+        return self._estimate(batch.fit(following=self.biomass_year == "next"))
+
+    def _unit(self, catch: np.ndarray) -> np.ndarray | None:
+        if self.highest_catches is None:
+            return None
+        highest = np.sort(catch, axis=0)[-self.highest_catches :]
+        return total(highest) / len(highest)
+
+    def _estimate(self, fits: Fits) -> Estimate:
+        k, msy, q, biomass, error = (
+            np.where(fits.converged, values, np.nan)
+            for values in (fits.k, fits.msy, fits.q, fits.biomass, fits.biomass_se)
+        )
+        basis = np.maximum(biomass + ndtri(self.percentile / 100) * error, 0)
+        b_msy = at_msy(self.p)[0] * k
+        target = b_msy if self.target is None else self.target * k
+        f = -np.log1p(-np.minimum(msy / (k if self.harvest == "k" else b_msy), 0.999))
+        points = (k, target, np.minimum(b_msy / 2, target), f, msy, q * target)
+        # The rule is asked about a failed fit too, though its answer is not used.
+        reference = Reference(*(np.where(fits.converged, point, 1.0) for point in points))
+        estimate = Estimate(basis / target, own=OwnStock(basis, reference))
+        if fits.converged.any():
+            estimate.show("msy", msy)
+            estimate.show("k", k)
+            estimate.show("own_biomass", biomass, error=error)
+            if self.percentile != 50:
+                estimate.show("own_percentile", basis, level=self.percentile)
+        return estimate
+
+
+def _aligned(data: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """The (year, replicate) catch, and the (year, index, replicate) log indices of its years."""
+    catch, indices = data.yearly("catch"), [data.yearly(name) for name in data.indices]
+    years, replicates = len(catch), len(data.reference.b0)
+    logs = np.full((years, len(indices), replicates), np.nan)
+    for column, values in enumerate(indices):
+        recent = values[max(0, len(values) - years) :]
+        logs[years - len(recent) :, column] = np.log(np.where(recent > 0, recent, np.nan))
+    return np.broadcast_to(catch, (years, replicates)).copy(), logs
+
+
+def _require_enough(data: Observations, catch: np.ndarray, log_indices: np.ndarray) -> None:
+    if (missing := np.flatnonzero(np.isnan(catch).any(axis=1))).size:
+        raise Lacking(
+            tr(
+                "the production model needs every year's catch, and that of {year} is missing. "
+                "Fill it in, or start the table after it.",
+                year=str(data.last_year + 1 - len(catch) + missing[0]),
+            )
+        )
+    # A simulation waits for its data: until there are enough, each fit fails.
+    observed = np.isfinite(log_indices).any(axis=1).sum(axis=0).max()
+    if data._noise is None and (observed < FEWEST_OBSERVED or not catch.any()):
+        raise Lacking(
+            tr(
+                "the production model needs some catch, and an index in at least {fewest} years. "
+                "There is one in {count}.",
+                fewest=FEWEST_OBSERVED,
+                count=int(observed),
+            )
+        )
