@@ -126,7 +126,7 @@ class DepletionOptions(LargeFitOptions, total=False):
 class ProductionOptions(LargeFitOptions, total=False):
     """The Pella–Tomlinson model, with parameters by climate regime.
 
-    FILE is a table of step, catch, and biomass or index; or a depletion fit's folder.
+    FILE is a table of step, catch, and biomass or indices; or a depletion fit's folder.
     """
 
     index: Annotated[File | None, Option("An index that `mse cpue` wrote.")]
@@ -139,6 +139,14 @@ class ProductionOptions(LargeFitOptions, total=False):
     ]
     vary: Annotated[
         Sequence[str], Option("r, K or p: what differs by regime. May be repeated.", ("r",))
+    ]
+    shape: Annotated[str | None, Option("fox or schaefer. By default, the shape is estimated.")]
+    priors: Annotated[
+        Mapping[str, tuple[float, float]] | None,
+        Option(
+            "A prior on r, K, msy, depletion, sigma or observation_sigma, as NAME=MEDIAN:LOG_SD.",
+            flag="--prior",
+        ),
     ]
     fix: Fix
     sheet: Sheet

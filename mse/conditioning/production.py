@@ -16,12 +16,13 @@ from mse.conditioning.draft import (
     assumed_regimes,
     four_rules,
     note,
+    observed,
     posterior_origin,
     productivity_scenarios,
     varying,
 )
 from mse.conditioning.patterns import by_season
-from mse.formats.series import named_by_years
+from mse.formats.series import is_reserved, named_by_years
 from mse.formats.toml import Document
 from mse.messages import template, tr
 
@@ -35,17 +36,24 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
     reference = fit.tables["regimes"].iloc[0]
     # The fit adds each value's own cv to the error that it estimates.
     sigma = math.hypot(fit.summary["observation_sigma"], state.get("last_cv", 0.0))
+    others = _other_indices(fit)
     model: Document = {
         "title": fit.source,
         "first_year": first_year + len(series) // seasons,
         "steps_per_year": seasons,
         "production": _production(fit, vary),
         "fleets": _fleets(series, state["fleet_catch"], seasons),
-        "observation": {"cpue": {"catchability": fit.summary["q"], "sigma": sigma}},
+        "observation": _observation(fit, sigma, others),
         "reference": {"basis": "msy", "limit": 0.5 * reference["b_msy"] / reference["k"]},
         "start": start | ({"regime": state["last_regime"]} if len(names) > 1 else {}),
         "sources": {
-            "derived": ["production", "fleets", "observation.cpue", "start"],
+            "derived": [
+                "production",
+                "fleets",
+                "observation.cpue",
+                *_places(others).values(),
+                "start",
+            ],
             "assumed": ["production.productivity"],
             "note": note(fit.source),
         },
@@ -70,13 +78,42 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
     doubt = tr("Each step is taken as a year. For months, add --steps-per-year 12.")
     return Draft(
         model=model,
-        posterior=_draws(fit.draws, start, names, vary),
+        posterior=_draws(fit.draws, start, names, vary, others),
         procedures=four_rules(ASSUMED_SHORTCUT),
         provenance=provenance,
         history=series[["step", "biomass", "f", "catch"]].rename(columns={"biomass": "ssb"}),
+        data=_data(series, others),
         assumed=_assumed(fit, model),
         calendar_doubt="" if known else doubt,
     )
+
+
+def _other_indices(fit: Fit) -> dict[str, str]:
+    """The model's name for each index after the first. It keeps such as `survey` for itself."""
+    names = fit.state.get("other_indices", ())
+    return {name: f"{name}_index" if is_reserved(name) else name for name in names}
+
+
+def _places(others: dict[str, str]) -> dict[str, str]:
+    return {name: f"observation.indices.{own}" for name, own in others.items()}
+
+
+def _observation(fit: Fit, sigma: float, others: dict[str, str]) -> Document:
+    summary, cvs = fit.summary, fit.state.get("other_indices", {})
+    indices = {
+        own: {
+            "catchability": summary[f"q_{name}"],
+            "sigma": math.hypot(summary[f"observation_sigma_{name}"], cvs[name]),
+        }
+        for name, own in others.items()
+    }
+    cpue = {"catchability": summary["q"], "sigma": sigma}
+    return {"cpue": cpue} | ({"indices": indices} if indices else {})
+
+
+def _data(series: pd.DataFrame, others: dict[str, str]) -> pd.DataFrame:
+    columns = {own: series[f"observed_{name}"] for name, own in others.items()}
+    return observed(series.assign(cpue=series["observed"], **columns), "cpue", *columns)
 
 
 def _production(fit: Fit, vary: list[str]) -> Document:
@@ -94,6 +131,11 @@ def _production(fit: Fit, vary: list[str]) -> Document:
 def _assumed(fit: Fit, model: Document) -> dict[str, str]:
     keys = {name: f"production.{name}" for name in ("r", "k", "p", "sigma")}
     keys |= {"observation_sigma": "observation.cpue.sigma", "q": "observation.cpue.catchability"}
+    for name, place in _places(_other_indices(fit)).items():
+        keys |= {
+            f"observation_sigma_{name}": f"{place}.sigma",
+            f"q_{name}": f"{place}.catchability",
+        }
     unknown = ["production.autocorrelation", "observation.catch_sigma"]
     unknown += [f"fleets.{name}.implementation_sigma" for name in model["fleets"]]
     # Release 0.1.0 did not list what was held, but gave it no standard error.
@@ -106,12 +148,17 @@ def _assumed(fit: Fit, model: Document) -> dict[str, str]:
 
 
 def _draws(
-    draws: pd.DataFrame, start: Document, regimes: list[str], vary: list[str]
+    draws: pd.DataFrame,
+    start: Document,
+    regimes: list[str],
+    vary: list[str],
+    others: dict[str, str],
 ) -> pd.DataFrame:
     if draws.empty:
         return pd.DataFrame()
     keys = {"production.sigma": "sigma", "start.biomass": "biomass"}
     keys |= {"observation.cpue.catchability": "q"} if "q" in draws else {}
+    keys |= {f"{place}.catchability": f"q_{name}" for name, place in _places(others).items()}
     keys |= {f"production.{key}": f"{key}.{regimes[0]}" for key in "rkp" if key not in vary}
     keys |= {f"production.regimes.{n}.{key}": f"{key}.{n}" for key in vary for n in regimes}
     # Each draw's F is the one that took the last year's catch from that draw's stock.

@@ -1,7 +1,8 @@
 """The production assessment: the fit, and reference points for each climate regime."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,19 @@ from mse.assessment.fit import FILE_NAME, Fit, check_names, estimates_table, loa
 from mse.assessment.fitting.optimiser import in_phases, listed
 from mse.assessment.fitting.solution import Solution, moments, solve
 from mse.assessment.options import ProductionOptions, path_of
+from mse.assessment.production.equations import SHAPES, PriorName
 from mse.assessment.production.inputs import Series, read_series
 from mse.assessment.production.model import build
 from mse.errors import InputError
 from mse.messages import tr
 
 _BY_REGIME = ("r", "k", "p", "b_msy", "msy", "f_msy")
-_SCALARS = ("sigma", "observation_sigma", "q")
 #: Values of r from which the search starts, to suit monthly and annual steps.
 _RATES = (0.03, 0.15, 0.6)
+#: The lowest shape that an operating model takes.
+_LOWEST_SHAPE = 0.1
+#: An estimate more standard deviations than this from its prior is at odds with it.
+_MOST_PRIOR_SDS = 3
 
 
 def fit_production(path: Path, options: ProductionOptions) -> Fit:
@@ -27,14 +32,14 @@ def fit_production(path: Path, options: ProductionOptions) -> Fit:
         path, index, climate, options["threshold"], options["decimal"], options["sheet"]
     )
     vary = [name.lower() for name in options["vary"]]
-    fix = {name.lower(): value for name, value in (options["fix"] or {}).items()}
     check_names(vary, _BY_REGIME[:3], "--vary")
-    _check_fixed(fix)
-    problems = [build(series, vary, fix, rate) for rate in _RATES]
+    fix = _fixed(options, series)
+    priors = _priors(options, fix)
+    problems = [build(series, vary, fix, priors, rate) for rate in _RATES]
     problem, minimum = min(
         ((p, in_phases(p)) for p in problems), key=lambda f: round(f[1].objective, 5)
     )
-    solution = solve(problem, minimum, (*_BY_REGIME, *_SCALARS, "biomass"), options)
+    solution = solve(problem, minimum, (*_BY_REGIME, *_scalars(series), "biomass"), options)
     tables = _tables(series, solution)
     last = tables["series"].iloc[-1]
     summary: dict[str, Any] = with_errors(tables["estimates"])
@@ -45,23 +50,10 @@ def fit_production(path: Path, options: ProductionOptions) -> Fit:
     }
     if options["draws"] and (drawn := solution.drawn("biomass", "msy")):
         summary |= moments({"biomass_last": drawn["biomass"][:, -1], "msy": drawn["msy"][:, 0]})
-    warnings, msy = list(series.warnings), solution.estimate("msy", 0)
-    if doubts := _doubts_about(path):
+    faults = list(_faults(path, series, solution))
+    if faults:
         summary["converged"] = False
-        warnings.append(
-            tr(
-                "The biomass comes from a fit that did not converge. {names}",
-                names=" ".join(doubts),
-            )
-        )
-    if (overdrawn := series.catch >= solution.values["biomass"]).any():
-        summary["converged"] = False
-        steps = listed(series.steps[overdrawn].astype(str).tolist())
-        warnings.append(
-            tr("The estimated stock cannot give the catch in step {steps}.", steps=steps)
-        )
-    if msy[1] > msy[0]:
-        warnings.append(tr("The series hardly determines MSY: its standard error exceeds it."))
+    warnings = [*series.warnings, *faults, *_doubts(solution, priors)]
     state = {
         "regimes": series.regimes,
         "transitions": series.transitions(),
@@ -71,6 +63,9 @@ def fit_production(path: Path, options: ProductionOptions) -> Fit:
         "fleet_catch": series.fleet_catch,
         "fixed": list(fix),
         "last_cv": series.cv[np.isfinite(series.observed)][-1],
+        "other_indices": {
+            name: other.cv[np.isfinite(other.observed)][-1] for name, other in series.others.items()
+        },
     }
     sample = _draws(series, solution, options["seed"])
     return solution.to_fit(
@@ -78,17 +73,69 @@ def fit_production(path: Path, options: ProductionOptions) -> Fit:
     )
 
 
-def _check_fixed(fix: dict[str, float]) -> None:
-    check_names(fix, (*_BY_REGIME[:3], *_SCALARS), "--fix")
+def _scalars(series: Series) -> list[str]:
+    return ["sigma", *(name + end for end in series.indices for name in ("observation_sigma", "q"))]
+
+
+def _fixed(options: ProductionOptions, series: Series) -> dict[str, float]:
+    fix = {name.lower(): value for name, value in (options["fix"] or {}).items()}
+    check_names(fix, (*_BY_REGIME[:3], *_scalars(series)), "--fix")
+    if shape := (options["shape"] or "").lower():
+        check_names([shape], SHAPES, "--shape")
+        if fix.setdefault("p", SHAPES[shape]) != SHAPES[shape]:
+            raise InputError(tr("--shape and --fix p disagree. Give one of them."))
     for name, value in fix.items():
-        if not (name == "p") < value < np.inf:
+        if not (least := _LOWEST_SHAPE if name == "p" else 0) < value < np.inf:
             raise InputError(
                 tr(
                     "--fix {name}: should be above {least}, not {value:g}.",
                     name=name,
-                    least=int(name == "p"),
+                    least=least,
                     value=value,
                 )
+            )
+    return fix
+
+
+def _priors(options: ProductionOptions, fix: dict[str, float]) -> dict[str, tuple[float, float]]:
+    priors = {name.lower(): prior for name, prior in (options["priors"] or {}).items()}
+    check_names(priors, get_args(PriorName), "--prior")
+    for name, prior in priors.items():
+        if name in fix:
+            raise InputError(
+                tr("--prior {name}: it is held by --fix. Give one of them.", name=name)
+            )
+        if np.shape(prior) != (2,) or not all(0 < value < np.inf for value in prior):
+            raise InputError(
+                tr("--prior {name}: give a median and a log sd, both above zero.", name=name)
+            )
+    return priors
+
+
+def _faults(path: Path, series: Series, solution: Solution) -> Iterator[str]:
+    """Reasons not to count the fit as converged."""
+    if doubts := _doubts_about(path):
+        yield tr(
+            "The biomass comes from a fit that did not converge. {names}", names=" ".join(doubts)
+        )
+    if (overdrawn := series.catch >= solution.values["biomass"]).any():
+        steps = listed(series.steps[overdrawn].astype(str).tolist())
+        yield tr("The estimated stock cannot give the catch in step {steps}.", steps=steps)
+
+
+def _doubts(solution: Solution, priors: dict[str, tuple[float, float]]) -> Iterator[str]:
+    msy, error = solution.estimate("msy", 0)
+    if error > msy:
+        yield tr("The series hardly determines MSY: its standard error exceeds it.")
+    for name, (median, sd) in priors.items():
+        estimate = np.ravel(solution.values[name])[0]
+        if abs(np.log(estimate / median)) > _MOST_PRIOR_SDS * sd:
+            yield tr(
+                "The estimate of {name} ({estimate:.4g}) is far from its prior ({median:.4g}). "
+                "Check the prior, and its units.",
+                name=name,
+                estimate=estimate,
+                median=median,
             )
 
 
@@ -98,7 +145,7 @@ def _tables(series: Series, solution: Solution) -> dict[str, pd.DataFrame]:
         for name in _BY_REGIME
         for i, regime in enumerate(series.regimes)
     }
-    rows |= {name: solution.estimate(name) for name in _SCALARS}
+    rows |= {name: solution.estimate(name) for name in _scalars(series)}
     regimes = pd.DataFrame({"regime": series.regimes, "steps": np.bincount(series.regime)})
     return {
         "estimates": estimates_table(rows),
@@ -121,6 +168,11 @@ def _series(series: Series, solution: Solution) -> pd.DataFrame:
     values = solution.values
     biomass = values["biomass"]
     f = -np.log1p(-np.minimum(series.catch / biomass, 0.999))
+    indices = {}
+    for end, (observed, _) in series.indices.items():
+        indices[f"observed{end}"] = observed
+        indices[f"predicted{end}"] = values[f"predicted{end}"]
+        indices[f"residual{end}"] = np.where(np.isnan(observed), np.nan, values[f"residual{end}"])
     return pd.DataFrame(
         {
             "step": series.steps,
@@ -133,15 +185,14 @@ def _series(series: Series, solution: Solution) -> pd.DataFrame:
             "f": f,
             "b_ratio": biomass / values["b_msy"][0],
             "f_ratio": f / values["f_msy"][0],
-            "observed": series.observed,
-            "predicted": values["predicted"],
-            "residual": np.where(np.isfinite(series.observed), values["residual"], np.nan),
+            **indices,
         }
     )
 
 
 def _draws(series: Series, solution: Solution, seed: int) -> pd.DataFrame:
-    drawn = solution.drawn("r", "k", "p", "sigma", "q", "following", "following_variance")
+    scalars = ["sigma", *(f"q{end}" for end in series.indices)]
+    drawn = solution.drawn("r", "k", "p", *scalars, "following", "following_variance")
     if not drawn:
         return pd.DataFrame()
     normal = np.random.default_rng([seed, 1]).standard_normal(len(drawn["sigma"]))
@@ -149,4 +200,4 @@ def _draws(series: Series, solution: Solution, seed: int) -> pd.DataFrame:
         f"{n}.{regime}": drawn[n][:, i] for n in "rkp" for i, regime in enumerate(series.regimes)
     }
     biomass = np.exp(drawn["following"] + normal * np.sqrt(drawn["following_variance"]))
-    return pd.DataFrame(columns | {"sigma": drawn["sigma"], "q": drawn["q"], "biomass": biomass})
+    return pd.DataFrame(columns | {name: drawn[name] for name in scalars} | {"biomass": biomass})

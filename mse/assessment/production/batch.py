@@ -55,6 +55,9 @@ class Batch:
 
     def fit(self, following: bool = False) -> Fits:
         """The biomass is the last year's or, if `following`, the next year's."""
+        if len(self.catch) < FEWEST_OBSERVED:
+            unknown = np.full((len(Fits._fields) - 1, self.catch.shape[1]), np.nan)
+            return Fits(np.zeros(self.catch.shape[1], bool), *unknown)
         with np.errstate(all="ignore"):
             fits = self._from(_HARVESTS[0], following)
             for harvest in _HARVESTS[1:]:

@@ -1,16 +1,20 @@
 """A series of biomass or of an index, with catch and, perhaps, a climate index."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mse import limits
 from mse.assessment.integrated.tables import read_index
+from mse.assessment.production.equations import FEWEST_OBSERVED
 from mse.errors import InputError
 from mse.formats.ledger import listed
-from mse.formats.tables import Table, read_table
+from mse.formats.series import _may_be_index
+from mse.formats.tables import Table, read_table, without_unit
 from mse.formats.text import plain, words
 from mse.messages import tr, word
 
@@ -18,7 +22,15 @@ REGIMES = ("neutral", "warm", "cold")
 #: A regime with fewer steps than this cannot have parameters of its own.
 _FEWEST_STEPS = 3
 _NOT_FLEETS = {"cv", "se", "sd", "total", "predicted", "residual", "limit", "rate"}
-_INDEX_WORDS = {"index", "indice", "cpue", "survey", "crucero", "cv", "se", "sd", "sigma", "error"}
+_INDEX_WORDS = {"index", "indice", "cpue", "survey", "crucero"}
+_ERROR_WORDS = {"cv", "se", "sd", "sigma", "error"}
+#: With fewer values than this, an index cannot have a catchability and an error of its own.
+_FEWEST_VALUES = 3
+
+
+class Index(NamedTuple):
+    observed: np.ndarray
+    cv: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,14 @@ class Series:
     regimes: list[str]
     regime: np.ndarray
     warnings: list[str] = field(default_factory=list)
+    #: Any indices after the first, by name.
+    others: dict[str, Index] = field(default_factory=dict)
+
+    @property
+    def indices(self) -> dict[str, Index]:
+        """Every index, by what follows the names of its q and its error."""
+        others = {f"_{name}": index for name, index in self.others.items()}
+        return {"": Index(self.observed, self.cv)} | others
 
     def transitions(self) -> np.ndarray:
         """The (now, next) chances of each regime, from how often each followed each."""
@@ -57,22 +77,16 @@ def read_series(
     table = table.in_order("step")
     steps, catch = table.series("step"), table.amounts("catch")
     absolute = index is None and table.find("biomass") is not None
+    others: dict[str, Index] = {}
     if index is not None:
         observed, cv = read_index(read_table(index, decimal), steps)
-    elif absolute or table.find("index") is not None:
-        observed = table.amounts("biomass" if absolute else "index", np.nan)
-        cv = np.zeros(len(steps)) if table.find("cv") is None else table.amounts("cv", 0)
+    elif absolute:
+        observed, cv = _index(table, table.use("biomass"), is_first=True)
     else:
-        found = ", ".join(table.names)
-        raise InputError(
-            tr(
-                "{source}: there is no column 'biomass' or 'index'. Found: {found}.",
-                source=table.source,
-                found=found,
-            )
-        )
+        (observed, cv), others = _indices(table)
     observed = np.where(observed > 0, observed, np.nan)
-    if np.isfinite(observed).sum() < 8 or len(steps) > limits.STEPS or not catch.any():
+    seen = np.isfinite([observed, *(other.observed for other in others.values())]).any(axis=0)
+    if seen.sum() < FEWEST_OBSERVED or len(steps) > limits.STEPS or not catch.any():
         raise InputError(
             tr(
                 "{source}: a fit needs some catch, and from 8 to {most_steps:,} steps with data.",
@@ -100,8 +114,62 @@ def read_series(
         absolute,
         regimes,
         regime,
-        _unused(table) if path.is_file() else [],
+        _unused(table, index is None and not absolute) if path.is_file() else [],
+        others,
     )
+
+
+def _indices(table: Table) -> tuple[Index, dict[str, Index]]:
+    """The first, and the rest by name. Beside a column `index`, a header must say that it is one:
+    it may be a temperature."""
+    first = None if table.find("index") is None else table.use("index")
+    columns = [i for i in _spare(table) if first is None or _says(table.names[i], _INDEX_WORDS)]
+    columns = columns if first is None else [first, *columns]
+    if not columns:
+        raise InputError(
+            tr(
+                "{source}: there is no column 'biomass' or 'index'. Found: {found}.",
+                source=table.source,
+                found=", ".join(table.names),
+            )
+        )
+    found: dict[str, Index] = {}
+    for i in columns:
+        name = re.sub(r"\W+", "_", without_unit(table.names[i]))
+        index = _index(table, table.use(i, "index"), is_first=not found)
+        if len(columns) > 1 and (
+            name in found or np.isfinite(index.observed).sum() < _FEWEST_VALUES
+        ):
+            raise InputError(
+                tr(
+                    "{source}: the index '{name}' needs a name of its own, and at least {fewest} "
+                    "values. Correct the column, or remove it.",
+                    source=table.source,
+                    name=table.names[i],
+                    fewest=_FEWEST_VALUES,
+                )
+            )
+        found[name] = index
+    return found.pop(next(iter(found))), found
+
+
+def _index(table: Table, column: int, is_first: bool) -> Index:
+    """Its error is in NAME_cv or cv_NAME; or for the first, in `cv`."""
+    values, name = table.amounts(column, np.nan), without_unit(table.names[column])
+    headers = ["cv"] * is_first + [f"{name}_cv", f"cv_{name}"]
+    header = next((each for each in headers if table.find(each) is not None), None)
+    cv = np.zeros(len(table)) if header is None else table.amounts(header, 0)
+    return Index(np.where(values > 0, values, np.nan), cv)
+
+
+def _spare(table: Table) -> list[int]:
+    """The columns with no role that `mse advise --data` would take for indices."""
+    free = (i for i in table.columns if i not in table.reading.roles and table.holds_numbers(i))
+    return [i for i in free if _may_be_index(without_unit(table.names[i]))]
+
+
+def _says(header: str, known: set[str]) -> bool:
+    return any(each.rstrip("0123456789") in known for each in words(header))
 
 
 def _fleet_catches(table: Table, catch: np.ndarray) -> dict[str, np.ndarray]:
@@ -127,14 +195,19 @@ def _fleet_catches(table: Table, catch: np.ndarray) -> dict[str, np.ndarray]:
     return fleets
 
 
-def _unused(table: Table) -> list[str]:
+def _unused(table: Table, has_indices: bool) -> list[str]:
     """A warning of columns that were passed over, but look like an index or its error."""
+    spare = _spare(table) if has_indices else []
     names = [
         name
         for i, name in enumerate(table.names)
-        if i not in table.reading.roles and _INDEX_WORDS & set(words(name))
+        if i in spare or (i not in table.reading.roles and _says(name, _INDEX_WORDS | _ERROR_WORDS))
     ]
-    cure = tr("The fit takes one column `index` or `biomass`, and its error as `cv`.")
+    cure = (
+        tr("To fit another index, head it `index_NAME`, and its error `index_NAME_cv`.")
+        if has_indices
+        else tr("The fit takes one column `index` or `biomass`, and its error as `cv`.")
+    )
     return (
         [
             tr(

@@ -27,8 +27,9 @@ def production_curves(fit: Fit, t: Language) -> Figure:
     figure, (axes,) = style.panels(1, 1, 4.5, t("fit.production"))
     colours = {"neutral": GREEN, "warm": ORANGE, "cold": BLUE}
     for dash, (_, row) in zip(style.DASHES, fit.tables["regimes"].iterrows(), strict=False):
-        share, colour = np.linspace(0, 1, 100), colours[row["regime"]]
-        surplus = row["r"] * row["k"] * share * (1 - share ** (row["p"] - 1))
+        share, colour = np.linspace(1e-9, 1, 100), colours[row["regime"]]
+        growth = -np.log(share) if row["p"] == 1 else np.abs(1 - share ** (row["p"] - 1))
+        surplus = row["r"] * row["k"] * share * growth
         axes.plot(row["k"] * share, surplus, dash, color=colour, label=t(f"regime.{row['regime']}"))
         axes.plot(row["b_msy"], row["msy"], "o", color=colour)
     axes.set(xlabel=t("fit.biomass"), ylabel=t("fit.surplus"), xlim=(0, None), ylim=(0, None))
