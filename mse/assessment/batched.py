@@ -59,16 +59,19 @@ def _derivatives(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The value, the (parameter, fit) gradient and the (fit, parameter, parameter) Hessian."""
     count, unit, pairs = len(x), np.eye(len(x)), list(combinations(range(len(x)), 2))
-    offsets = np.array([0 * unit[0], *unit, *-unit, *(unit[i] + unit[j] for i, j in pairs)])
+    # Both ways along each diagonal: one alone leaves an error that swamps a narrow valley's slope.
+    ways = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)])
+    offsets = np.array([0 * unit[0], *ways, *-ways])
     values = objective(x[:, None] + _DIFFERENCE * offsets.T[..., None], rows)
     is_defined = np.isfinite(values).all(axis=0)
     values = np.where(is_defined, values, 0.0)
-    centre, above, below = values[0], values[1 : count + 1], values[count + 1 : 2 * count + 1]
+    centre, above, below = values[0], values[1 : len(ways) + 1], values[len(ways) + 1 :]
+    bends = above - 2 * centre + below
     hessian = np.empty((count, count, len(rows)))
-    hessian[np.diag_indices(count)] = above - 2 * centre + below
-    for (i, j), corner in zip(pairs, values[2 * count + 1 :], strict=True):
-        hessian[i, j] = hessian[j, i] = corner - above[i] - above[j] + centre
-    gradient = (above - below) / (2 * _DIFFERENCE)
+    hessian[np.diag_indices(count)] = bends[:count]
+    for (i, j), bend in zip(pairs, bends[count:], strict=True):
+        hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / 2
+    gradient = (above[:count] - below[:count]) / (2 * _DIFFERENCE)
     return np.where(is_defined, centre, np.nan), gradient, hessian.T / _DIFFERENCE**2
 
 
