@@ -131,13 +131,18 @@ def _forecast(
         estimate.status * plan.reference.b_target if plan.procedure.estimates else belief.start_ssb
     )
     state = estimate.state or belief.typical(ssb, step)
-    unknown = last.shares is None or (estimate.state is None and plan.is_shared)
-    if advice_step > step and last.is_limit and unknown:
-        # Who knows only a status and the last tonnage shares it out as a new one would be.
-        shared = forecast_from(plan, state, replicates, step, step, None).limit_of(
-            last.amount, last.f
-        )
-        last = replace(last, f=shared.f, shares=shared.shares)
+    is_unknown = estimate.state is None and plan.is_shared
+
+    def shared(advice: Advice) -> Advice:
+        """Who knows only a status and the tonnages in force shares them out as a new one."""
+        advice = replace(advice, earlier=advice.earlier and shared(advice.earlier))
+        if not (advice.is_limit and (is_unknown or advice.shares is None)):
+            return advice
+        now = forecast_from(plan, state, replicates, step, step, None)
+        found = now.limit_of(advice.amount, advice.f)
+        return replace(advice, f=found.f, shares=found.shares)
+
+    last = shared(last) if advice_step > step else last
     return forecast_from(plan, state, replicates, step, advice_step, last)
 
 
@@ -245,7 +250,9 @@ def starting_advice(plan: Plan, replicates: int) -> Advice:
     if observed is None:
         return replace(expected, is_limit=False)
     limit = observed.advice_before(observed.end)
-    catch = observed.columns.get("catch", np.full(1, np.nan))[-belief.seasons :].sum()
+    unseen = max(0, plan.procedure.lag_steps - min(plan.schedule.assessments, default=0))
+    year = observed.less(unseen).columns.get("catch", np.empty(0))[-belief.seasons :]
+    catch = year.sum() if len(year) == belief.seasons else np.nan
     amount = np.full(replicates, catch if limit is None else limit, dtype=float)
     amount = np.where(np.isnan(amount), expected.amount, amount)
     return replace(expected, amount=amount, is_limit=limit is not None)
