@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.assessment.production.batch import Batch
 from benchmarks.production import simulated
+from mse.assessment.production.batch import Batch
 from mse.assessment.production.inputs import read_series
 from mse.formats.toml import read_toml
 from scripts import simulate
@@ -129,8 +129,7 @@ def test_a_fox_fit_to_two_indices_becomes_a_model_with_their_history(cli, tmp_pa
         *("--out", tmp_path / "fit", "--json"),
     ).json
     true = {"r": 0.2, "msy": 200 / np.e, "q": 0.01, "q_survey": 3, "observation_sigma": 0.25}
-    for name, value in true.items():
-        assert abs(found[name] - value) < 3 * found[f"{name}_se"] < 2 * value
+    assert {name: found[name] for name in true} == pytest.approx(true, rel=0.2)
     assert found["observation_sigma_survey"] < 0.12
     made = mse.condition(tmp_path / "fit", tmp_path / "study")
     model = read_toml(made.operating_model)

@@ -99,9 +99,10 @@ def test_a_replicates_data_give_its_advice(tmp_path, variant):
         assert sheet.summary["status"] == pytest.approx(float(one["estimate"][year]), rel=1e-6)
 
 
-@pytest.mark.parametrize(("history", "waits"), [(None, 8), (HISTORY[-5:], 3)])
+@pytest.mark.parametrize(("history", "waits"), [(None, 15), (HISTORY[-5:], 3)])
 def test_a_simulation_waits_for_enough_years(tmp_path, history, waits):
-    path = study(tmp_path / "study", "percentile-35", history, years=10)
+    """With no history, the one index that is read is the acoustic survey of every other year."""
+    path = study(tmp_path / "study", "percentile-35", history, years=17)
     result = mse.run(path).squeeze(drop=True).transpose("replicate", ...)
     assert np.isnan(result["estimate"][:, :waits]).all()
     assert np.isfinite(result["estimate"][:, waits]).any()
