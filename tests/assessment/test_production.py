@@ -138,7 +138,8 @@ def test_a_fox_fit_to_two_indices_becomes_a_model_with_their_history(cli, tmp_pa
     np.testing.assert_allclose(data["catch"], catch)
     survey = model["observation"]["indices"]["survey_index"]
     assert survey["catchability"] == pytest.approx(found["q_survey"], rel=1e-3)
-    assert mse.check(tmp_path / "study").iloc[0]["msy"] == pytest.approx(found["msy"], rel=1e-3)
+    points = mse.check(tmp_path / "study").iloc[0]
+    assert points["believed_f_target"] == pytest.approx(found["f_msy"], rel=1e-4)
     assert np.isfinite(mse.run(tmp_path / "study", replicates=5)["catch"]).all()
 
 
