@@ -32,15 +32,23 @@ class Minima(NamedTuple):
 
 
 def minimise(
-    objective: Objective, start: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    objective: Objective,
+    start: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    central: bool = False,
 ) -> Minima:
-    """From a (parameter, fit) start, within bounds that broadcast to it."""
+    """From a (parameter, fit) start, within bounds that broadcast to it.
+
+    `central` takes the cross differences both ways too. It costs more points, but in a narrow valley
+    one way alone misleads both the steps and the covariance.
+    """
     lower, upper = (np.broadcast_to(bound, start.shape) for bound in (lower, upper))
     x, (count, fits) = np.clip(start, lower, upper), start.shape
     found = Minima(x, np.full(fits, np.nan), np.zeros(fits, bool), np.zeros((fits, count, count)))
     rows = np.arange(fits)
     for _ in range(_ROUNDS):
-        value, gradient, hessian = _derivatives(objective, x[:, rows], rows)
+        value, gradient, hessian = _derivatives(objective, x[:, rows], rows, central)
         held = np.where(gradient > 0, x[:, rows] <= lower[:, rows], x[:, rows] >= upper[:, rows])
         inverse = _inverse(hessian, held)
         step = -total(inverse[:, :, i].T * gradient[i] for i in range(count))
@@ -55,23 +63,25 @@ def minimise(
 
 
 def _derivatives(
-    objective: Objective, x: np.ndarray, rows: np.ndarray
+    objective: Objective, x: np.ndarray, rows: np.ndarray, central: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The value, the (parameter, fit) gradient and the (fit, parameter, parameter) Hessian."""
     count, unit, pairs = len(x), np.eye(len(x)), list(combinations(range(len(x)), 2))
-    # Both ways along each diagonal: one alone leaves an error that swamps a narrow valley's slope.
-    ways = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)])
-    offsets = np.array([0 * unit[0], *ways, *-ways])
+    corners = [unit[i] + unit[j] for i, j in pairs]
+    opposite = [-corner for corner in corners] if central else []
+    offsets = np.array([0 * unit[0], *unit, *-unit, *corners, *opposite])
     values = objective(x[:, None] + _DIFFERENCE * offsets.T[..., None], rows)
     is_defined = np.isfinite(values).all(axis=0)
     values = np.where(is_defined, values, 0.0)
-    centre, above, below = values[0], values[1 : len(ways) + 1], values[len(ways) + 1 :]
-    bends = above - 2 * centre + below
+    centre, above, below = values[0], values[1 : count + 1], values[count + 1 : 2 * count + 1]
     hessian = np.empty((count, count, len(rows)))
-    hessian[np.diag_indices(count)] = bends[:count]
-    for (i, j), bend in zip(pairs, bends[count:], strict=True):
-        hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / 2
-    gradient = (above[:count] - below[:count]) / (2 * _DIFFERENCE)
+    hessian[np.diag_indices(count)] = above - 2 * centre + below
+    for row, (i, j) in enumerate(pairs, start=2 * count + 1):
+        cross = values[row] - above[i] - above[j] + centre
+        if central:
+            cross = (cross + values[row + len(pairs)] - below[i] - below[j] + centre) / 2
+        hessian[i, j] = hessian[j, i] = cross
+    gradient = (above - below) / (2 * _DIFFERENCE)
     return np.where(is_defined, centre, np.nan), gradient, hessian.T / _DIFFERENCE**2
 
 

@@ -102,7 +102,8 @@ class Batch:
             x[free] = values
             return (self if len(rows) == start.shape[1] else self._of(rows))._objective(x)
 
-        minima, x = minimise(objective, start[free], lower[free], upper[free]), start.copy()
+        minima = minimise(objective, start[free], lower[free], upper[free], central=True)
+        x = start.copy()
         x[free] = minima.x
         # On a bound of MSY or r, the data say nothing of the stock's size.
         inside = [(lower[row] < x[row]) & (x[row] < upper[row]) for row in free if row < 2]
