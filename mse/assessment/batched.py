@@ -40,7 +40,7 @@ def minimise(
 ) -> Minima:
     """From a (parameter, fit) start, within bounds that broadcast to it.
 
-    `central` takes the cross differences both ways too. It costs more points, but in a narrow valley
+    `central` takes the cross differences both ways too. It takes longer, but in a narrow valley
     one way alone misleads both the steps and the covariance.
     """
     lower, upper = (np.broadcast_to(bound, start.shape) for bound in (lower, upper))
