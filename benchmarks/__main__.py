@@ -8,12 +8,12 @@ from pathlib import Path
 # One core means one core: the plain loop's matrix products must not spread over the others.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import engine, fits, importing, lbspr, workshop
+from benchmarks import engine, fits, importing, lbspr, production, workshop
 from benchmarks.timing import REFERENCE
 
 ALL = (engine.loop, engine.cores, engine.scaling, engine.catch_control, engine.index_rule)
 ALL += (fits.lbpa, fits.repeated, fits.integrated, fits.full, fits.depletion, fits.cpue)
-ALL += (lbspr.lbspr, importing.swordfish, workshop.search, workshop.slider)
+ALL += (lbspr.lbspr, production.production, importing.swordfish, workshop.search, workshop.slider)
 NEED_REFERENCE = (importing.swordfish, fits.lbpa, fits.repeated, fits.integrated)
 
 for benchmark in (job for job in ALL if job.__name__ in sys.argv[1:] or not sys.argv[1:]):

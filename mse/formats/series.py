@@ -240,7 +240,7 @@ def _index_columns(table: Table, wanted: Sequence[str] | None, lone: str | None)
             )
         )
     if wanted is None:
-        return {name: i for name, i in headed.items() if _may_be_index(name)}
+        return {name: i for name, i in headed.items() if may_be_index(name)}
     found = {name: headed[_as_index(name)] for name in wanted if _as_index(name) in headed}
     if "index" in headed and "index" not in map(_as_index, found):
         if lone is None or lone in found:
@@ -260,7 +260,7 @@ def _as_index(header: str) -> str:
     return {"indice": "index", "crucero": "survey"}.get(name, name)
 
 
-def _may_be_index(name: str) -> bool:
+def may_be_index(name: str) -> bool:
     return (not is_reserved(name) and not _NO_INDEX & set(words(name))) or name in (
         "cpue",
         "survey",

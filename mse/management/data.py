@@ -139,6 +139,10 @@ class Observations:
             return total(sums) / total(weights)
 
     @property
+    def is_simulated(self) -> bool:
+        return self._noise is not None
+
+    @property
     def last_year(self) -> int:
         """The year in which the data end."""
         return self._first_year + (self.steps - 1) // self.steps_per_year

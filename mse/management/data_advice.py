@@ -21,7 +21,7 @@ from mse.management.advice import Advice
 from mse.management.data import Lacking, Observations
 from mse.management.estimate import Estimator
 from mse.management.figures import Figures
-from mse.management.manager import Assessment, Decision, by_replicate, decide
+from mse.management.manager import Assessment, Decision, by_replicate, decide, starting_advice
 from mse.management.plan import Plan, prepared, set_up
 from mse.management.procedure import Procedure
 from mse.management.real_advice import AssessedStock
@@ -158,19 +158,17 @@ def _origin(procedure: Procedure, series: Series, stock: AssessedStock | None) -
 
 
 def _last_advice(plan: Plan, figures: Figures, data: Observations) -> Advice:
-    """Until there has been a limit, changes count from the last year's catch, as in the loop."""
-    procedure, binds_all = plan.procedure, plan.belief is None or plan.covers_all
-    if (
-        procedure.control == "catch"
-        and figures.last_catch is None
-        and "catch" in data
-        and binds_all
-    ):
-        catch = data.last("catch").sum(axis=0)
-        if not procedure.rule.reads and np.isfinite(catch[0]):
-            as_limit = replace(figures, last_catch=float(catch[0]))
-            return replace(real_advice.last_advice(procedure, as_limit, data.steps), is_limit=False)
-    return real_advice.last_advice(procedure, figures, data.steps)
+    """Until there has been a limit, changes count from the same catch as in the loop."""
+    procedure, catch = plan.procedure, np.nan
+    if procedure.control == "catch" and figures.last_catch is None and not procedure.rule.reads:
+        if plan.belief is None or plan.covers_all:
+            catch = data.last("catch").sum() if "catch" in data else np.nan
+        elif data.steps + procedure.lag_steps == 0:
+            catch = starting_advice(plan, 1).amount[0]
+    if np.isnan(catch):
+        return real_advice.last_advice(procedure, figures, data.steps)
+    as_limit = replace(figures, last_catch=float(catch))
+    return replace(real_advice.last_advice(procedure, as_limit, data.steps), is_limit=False)
 
 
 def _with_earlier(last: Advice, series: Series, plan: Plan) -> Advice:

@@ -13,6 +13,7 @@ _UNLISTED = ("title", "label", "sources", "units", "history", "posterior.")
 _CHOICES = (
     *("kind", "shape", "curve", "basis", "control", "effort", "knows", "role", "status"),
     *("reference", "scenarios", "indicator", "maximise", "minimise", "window"),
+    *("harvest", "biomass_year"),
 )
 
 

@@ -188,7 +188,7 @@ def test_a_series_goes_by_its_usual_names_and_an_unused_index_is_warned_of(tmp_p
             20,
             [],
         )
-    assert "'index2' was not used" in read("year,catch,index,index2").warnings[0]
+    assert list(read("year,catch,index,index2").others) == ["index2"]
     with pytest.raises(mse.InputError, match="'catch_value' would be fleets"):
         read("year,catch,index,catch_value")
 

@@ -13,7 +13,7 @@ from mse.assessment.integrated.tables import read_index
 from mse.assessment.production.equations import FEWEST_OBSERVED
 from mse.errors import InputError
 from mse.formats.ledger import listed
-from mse.formats.series import _may_be_index
+from mse.formats.series import may_be_index
 from mse.formats.tables import Table, read_table, without_unit
 from mse.formats.text import plain, words
 from mse.messages import tr, word
@@ -165,7 +165,7 @@ def _index(table: Table, column: int, is_first: bool) -> Index:
 def _spare(table: Table) -> list[int]:
     """The columns with no role that `mse advise --data` would take for indices."""
     free = (i for i in table.columns if i not in table.reading.roles and table.holds_numbers(i))
-    return [i for i in free if _may_be_index(without_unit(table.names[i]))]
+    return [i for i in free if may_be_index(without_unit(table.names[i]))]
 
 
 def _says(header: str, known: set[str]) -> bool:

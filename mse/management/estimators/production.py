@@ -116,7 +116,7 @@ def _require_enough(data: Observations, catch: np.ndarray, log_indices: np.ndarr
         )
     # A simulation waits for its data: until there are enough, each fit fails.
     observed = np.isfinite(log_indices).any(axis=1).sum(axis=0).max()
-    if data._noise is None and (observed < FEWEST_OBSERVED or not catch.any()):
+    if not data.is_simulated and (observed < FEWEST_OBSERVED or not catch.any()):
         raise Lacking(
             tr(
                 "the production model needs some catch, and an index in at least {fewest} years. "

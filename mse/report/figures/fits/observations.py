@@ -35,14 +35,16 @@ def _fitted_series(fit: Fit, t: Language) -> list[tuple[str, Any, Any, Any, Any]
             for name, r in fleets
         ]
     if fit.model == "production":
+        ends = ["", *(f"_{name}" for name in fit.state.get("other_indices", ()))]
         return [
             (
-                t("fit.index"),
+                end[1:] or t("fit.index"),
                 table["step"],
-                table["observed"],
-                table["predicted"],
-                table["residual"],
+                table[f"observed{end}"],
+                table[f"predicted{end}"],
+                table[f"residual{end}"],
             )
+            for end in ends
         ]
     fleets = fit.state.get("inputs", {}).get("settings", {}).get("fleets") or [""]
     kinds = [*((kind, fleet) for fleet in fleets for kind in ("catch", "cpue")), ("survey", "")]
