@@ -242,13 +242,13 @@ def _index_columns(table: Table, wanted: Sequence[str] | None, lone: str | None)
     if wanted is None:
         return {name: i for name, i in headed.items() if may_be_index(name)}
     found = {name: headed[_as_index(name)] for name in wanted if _as_index(name) in headed}
-    if "index" in headed and "index" not in map(_as_index, found):
+    if "index" in headed and len(found) < len(wanted) and "index" not in map(_as_index, found):
         if lone is None or lone in found:
             raise InputError(
                 tr(
                     "{source}: the column 'index' may be any of {names}. Give it that one's name.",
                     source=table.source,
-                    names=listed([name for name in wanted if name not in found] or list(wanted)),
+                    names=listed([name for name in wanted if name not in found]),
                 )
             )
         found[lone] = headed["index"]

@@ -117,6 +117,13 @@ class Observations:
         """
         if name == "index" and len(self.indices) > 1:
             return self._mixed(years)
+        return self._by_year(name, years)
+
+    def each_index(self, years: int | None = None) -> dict[str, np.ndarray]:
+        """The yearly values of every index that is read, by its name."""
+        return {name: self._by_year(name, years) for name in self.indices}
+
+    def _by_year(self, name: str, years: int | None) -> np.ndarray:
         values, seasons = self[name], self.steps_per_year
         count = min(len(values) // seasons, len(values) if years is None else years)
         values = values[len(values) - count * seasons :]
@@ -129,10 +136,10 @@ class Observations:
     def _mixed(self, years: int | None) -> np.ndarray:
         sums, weights = [], []
         for name, weight in self.indices.items():
-            past = self.history.yearly(name)
+            past = self.history._by_year(name, None)
             if np.isnan(past).all():
                 raise Lacking(tr("the index '{name}' has no history to be scaled by.", name=name))
-            relative = self.yearly(name, years) / mean_of_known(past)
+            relative = self._by_year(name, years) / mean_of_known(past)
             sums.append(weight * np.nan_to_num(relative))
             weights.append(weight * ~np.isnan(relative))
         with np.errstate(invalid="ignore"):

@@ -33,6 +33,8 @@ def with_table(stated: Figures, procedure: Procedure, series: Series) -> Figures
     """What the table says of the advice in force and, for an emulator, of the assessed SSB."""
     if stated.last_catch is None and series.advice and procedure.control == "catch":
         stated = replace(stated, last_catch=series.advice[max(series.advice)])
+    if procedure.on_own_stock and (stated.f_target or stated.b_target or stated.b_limit):
+        raise InputError(tr("This procedure estimates its own reference points. Leave yours out."))
     is_stated = stated.ssb is not None or stated.status is not None
     if "true_ssb" not in procedure.estimator.reads:
         if is_stated:

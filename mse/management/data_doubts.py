@@ -49,8 +49,11 @@ def gaps(decision: Decision, data: Observations) -> Iterator[str]:
     read = decision.estimate.working.read or [(name, 0, data.last_year) for name in data.indices]
     missing: dict[str, set[int]] = {}
     for series, first, last in read:
-        for name in data.indices if series == "index" else [series]:
-            values = data.yearly(name)[:, 0]
+        is_index = series == "index" or series in data.indices
+        for name, rows in (
+            data.each_index() if is_index else {series: data.yearly(series)}
+        ).items():
+            values = rows[:, 0]
             years = data.last_year + 1 - len(values) + np.flatnonzero(np.isnan(values))
             missing.setdefault(name, set()).update(int(y) for y in years if first <= y <= last)
     yield from _missing_seasons(read, data)

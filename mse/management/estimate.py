@@ -43,6 +43,8 @@ class Estimate:
     working: Working = field(default_factory=Working)
     #: For an estimator that has a stock of its own, on which a catch limit is then worked out.
     own: "OwnStock | None" = None
+    #: The stock over the believed target, for forecasts, if `status` has another target.
+    size: np.ndarray | None = None
 
     def show(self, name: str, value: Any, /, **inputs: Any) -> Any:
         """Gives `value` a line on the advice sheet, and returns it."""

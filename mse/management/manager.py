@@ -117,6 +117,7 @@ def _usable(estimate: Estimate, failed: np.ndarray, reference: Reference) -> Est
             status=np.where(failed, 1.0, estimate.status),
             catch_ratio=None if ratio is None else np.where(failed, 1.0, ratio),
             state=state,
+            size=None if estimate.size is None else np.where(failed, 1.0, estimate.size),
             sigma=np.nan_to_num(estimate.sigma),
         )
     status, own = read_only(estimate.status), estimate.working
@@ -128,9 +129,8 @@ def _forecast(
     plan: Plan, estimate: Estimate, step: int, advice_step: int, last: Advice
 ) -> Forecast:
     belief, replicates = plan.believed, len(estimate.status)
-    ssb = (
-        estimate.status * plan.reference.b_target if plan.procedure.estimates else belief.start_ssb
-    )
+    size = estimate.status if estimate.size is None else estimate.size
+    ssb = size * plan.reference.b_target if plan.procedure.estimates else belief.start_ssb
     state = estimate.state or belief.typical(ssb, step)
     is_unknown = estimate.state is None and plan.is_shared
 

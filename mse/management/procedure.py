@@ -91,6 +91,11 @@ class Procedure(Spec):
             raise KeyProblem(
                 "change_trigger", tr("is a status, which needs an estimator or a rule's trigger.")
             )
+        by_k = self.estimator.origin == BUILT_IN and dict(self.estimator).get("harvest") == "k"
+        if by_k and not self.on_own_stock:
+            raise KeyProblem(
+                "estimator.harvest", tr('acts only under control = "catch". Remove it.')
+            )
         on_belief = rule.spr or rule.max_risk or isinstance(rule, Escapement)
         if self.on_own_stock and rule.gives == "f" and (on_belief or rule.builds_on_last):
             raise KeyProblem(

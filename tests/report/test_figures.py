@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import mse
-from mse.report.figures.trade_off import pareto_front
+from mse.performance.front import unbeaten
 
 
 def texts(figure):
@@ -61,4 +61,4 @@ def test_history_comes_before_the_projection():
 
 
 def test_the_pareto_front():
-    assert pareto_front(np.array([3, 1, 2, 2, 0]), np.array([1, 3, 2, 1, 3])).tolist() == [1, 2, 0]
+    assert unbeaten(np.column_stack([[3, 1, 2, 2, 0], [1, 3, 2, 1, 3]])) == [0, 2, 1]

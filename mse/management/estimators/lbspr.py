@@ -15,8 +15,8 @@ from mse.messages import tr
 from mse.population.arrays import total
 
 _USUAL_TARGET = 0.4
-#: A share of fish that are longer than l_inf allows, and an SPR, past which the fit is doubted.
-_TOO_MANY, _UNFISHED = 0.01, 0.99
+#: A share of fish that are longer than l_inf allows, and SPRs, past which the fit is doubted.
+_TOO_MANY, _UNFISHED, _EXHAUSTED = 0.01, 0.99, 0.02
 #: A mean length outside these shares of l_inf is in another unit.
 _PLAUSIBLE_MEAN = (0.15, 1.3)
 
@@ -39,6 +39,14 @@ class LbsprEstimator(Estimator):
 
     def __call__(self, data: Observations) -> Estimate:
         life, counts = self._life(data.life), total(data.last("lengths", self.years))
+        if not (data.is_simulated or counts.any()):
+            raise Lacking(
+                tr(
+                    "LBSPR has no sample of lengths in the {years} year(s) up to {year}.",
+                    years=self.years,
+                    year=str(data.last_year),
+                )
+            )
         model = Lbspr(life, data.midpoints)
         if life.l_inf > limits.LENGTH_BINS * model.width:
             raise Lacking(tr("the length classes are too narrow for l_inf. Give both in one unit."))
@@ -49,7 +57,7 @@ class LbsprEstimator(Estimator):
         spr, f_over_m = np.where(is_sound, [fitted.spr, fitted.f_over_m], np.nan)
         target = self.spr_target or data.life.spr_target
         target = _USUAL_TARGET if math.isnan(target) else target
-        estimate = Estimate(spr / target)
+        estimate = Estimate(spr / target, size=spr / data.life.spr_target)
         too_long = estimate.show("too_long", model.too_long(counts))
         if np.any(too_long > _TOO_MANY) or np.any(spr > _UNFISHED):
             estimate.working.doubts.append(
@@ -57,6 +65,10 @@ class LbsprEstimator(Estimator):
                     "The fish are too long for this l_inf, or look unfished, so SPR may be far too "
                     "high. Check the biology with `mse fit lbspr`."
                 )
+            )
+        if np.any(spr < _EXHAUSTED):
+            estimate.working.doubts.append(
+                tr("The fish are so short that SPR is next to nothing. Check l_inf, and its unit.")
             )
         estimate.show("f_over_m", f_over_m)
         estimate.show("spr", spr)

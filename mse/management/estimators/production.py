@@ -64,7 +64,7 @@ class ProductionEstimator(Estimator):
             bias_correction=self.bias_correction,
             marginal=self.marginal,
         )
-        return self._estimate(batch.fit(following=self.biomass_year == "next"))
+        return self._estimate(batch.fit(following=self.biomass_year == "next"), data.reference)
 
     def _unit(self, catch: np.ndarray) -> np.ndarray | None:
         if self.highest_catches is None:
@@ -72,20 +72,23 @@ class ProductionEstimator(Estimator):
         highest = np.sort(catch, axis=0)[-self.highest_catches :]
         return total(highest) / len(highest)
 
-    def _estimate(self, fits: Fits) -> Estimate:
+    def _estimate(self, fits: Fits, believed: Reference) -> Estimate:
+        # No year's fishing takes the whole stock, so such an MSY is no estimate.
+        is_sound = fits.converged & (fits.msy < at_msy(self.p)[0] * fits.k)
         k, msy, q, biomass, error = (
-            np.where(fits.converged, values, np.nan)
+            np.where(is_sound, values, np.nan)
             for values in (fits.k, fits.msy, fits.q, fits.biomass, fits.biomass_se)
         )
         basis = np.maximum(biomass + ndtri(self.percentile / 100) * error, 0)
         b_msy = at_msy(self.p)[0] * k
         target = b_msy if self.target is None else self.target * k
-        f = -np.log1p(-np.minimum(msy / (k if self.harvest == "k" else b_msy), 0.999))
+        f = -np.log1p(-msy / (k if self.harvest == "k" else b_msy))
         points = (k, target, np.minimum(b_msy / 2, target), f, msy, q * target)
         # The rule is asked about a failed fit too, though its answer is not used.
-        reference = Reference(*(np.where(fits.converged, point, 1.0) for point in points))
-        estimate = Estimate(basis / target, own=OwnStock(basis, reference))
-        if fits.converged.any():
+        reference = Reference(*(np.where(is_sound, point, 1.0) for point in points))
+        size = basis / k * believed.b0 / believed.b_target
+        estimate = Estimate(basis / target, own=OwnStock(basis, reference), size=size)
+        if is_sound.any():
             estimate.show("msy", msy)
             estimate.show("k", k)
             estimate.show("own_biomass", biomass, error=error)
@@ -96,7 +99,7 @@ class ProductionEstimator(Estimator):
 
 def _aligned(data: Observations) -> tuple[np.ndarray, np.ndarray]:
     """The (year, replicate) catch, and the (year, index, replicate) log indices of its years."""
-    catch, indices = data.yearly("catch"), [data.yearly(name) for name in data.indices]
+    catch, indices = data.yearly("catch"), list(data.each_index().values())
     years, replicates = len(catch), len(data.reference.b0)
     logs = np.full((years, len(indices), replicates), np.nan)
     for column, values in enumerate(indices):
