@@ -16,6 +16,8 @@ from mse.messages import tr
 
 #: The series that are no index. A year's amounts are its steps' sum, and the others their mean.
 AMOUNTS = ("catch", "discards")
+#: The most years for which one advice stands.
+_LONGEST_CYCLE = 5
 _KNOWN = ("year", "step", "season", *AMOUNTS, "advice", "mean_length", "ssb")
 _RESERVED = {*_KNOWN, "cpue", "survey", "lengths", "survey_lengths", "true_ssb"}
 #: A column with one of these words is an index only if it is asked for by name.
@@ -159,6 +161,14 @@ def read_series(
     stated = () if advice is None else zip(steps.tolist(), advice.tolist(), strict=True)
     advised = {step: limit for step, limit in stated if np.isfinite(limit)}
     end = int(steps[rows - 1]) + repeat
+    if advised and max(advised) < end - _LONGEST_CYCLE * seasons:
+        table.note(
+            tr(
+                "The last advice is over {years} years old, so it is not in force.",
+                years=_LONGEST_CYCLE,
+            )
+        )
+        advised = {}
     return Series(table.source, seasons, end, dated, by_step, advised, yearly and seasons > 1)
 
 
@@ -230,15 +240,15 @@ def _index_columns(table: Table, wanted: Sequence[str] | None, lone: str | None)
             )
         )
     if wanted is None:
-        return {name: i for name, i in headed.items() if _may_be_index(name)}
+        return {name: i for name, i in headed.items() if may_be_index(name)}
     found = {name: headed[_as_index(name)] for name in wanted if _as_index(name) in headed}
-    if "index" in headed and "index" not in map(_as_index, found):
+    if "index" in headed and len(found) < len(wanted) and "index" not in map(_as_index, found):
         if lone is None or lone in found:
             raise InputError(
                 tr(
                     "{source}: the column 'index' may be any of {names}. Give it that one's name.",
                     source=table.source,
-                    names=listed([name for name in wanted if name not in found] or list(wanted)),
+                    names=listed([name for name in wanted if name not in found]),
                 )
             )
         found[lone] = headed["index"]
@@ -250,7 +260,7 @@ def _as_index(header: str) -> str:
     return {"indice": "index", "crucero": "survey"}.get(name, name)
 
 
-def _may_be_index(name: str) -> bool:
+def may_be_index(name: str) -> bool:
     return (not is_reserved(name) and not _NO_INDEX & set(words(name))) or name in (
         "cpue",
         "survey",

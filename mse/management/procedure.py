@@ -65,6 +65,12 @@ class Procedure(Spec):
     def check(self) -> None:
         self._check_estimator()
         self._check_years()
+        for key in ("max_increase", "max_decrease"):
+            if 0 < (getattr(self, key) or 0) < (self.min_change or 0):
+                raise KeyProblem(
+                    "min_change",
+                    tr("is above {key}, so it would block every such change.", key=key),
+                )
         if self.change_trigger is not None and not self.limits_change:
             raise KeyProblem("change_trigger", tr("needs max_increase or max_decrease. Add one."))
         if self.rule.gives == "catch" and self.control != "catch":
@@ -91,6 +97,11 @@ class Procedure(Spec):
         if self.change_trigger is not None and not has_status:
             raise KeyProblem(
                 "change_trigger", tr("is a status, which needs an estimator or a rule's trigger.")
+            )
+        by_k = self.estimator.origin == BUILT_IN and dict(self.estimator).get("harvest") == "k"
+        if by_k and not self.on_own_stock:
+            raise KeyProblem(
+                "estimator.harvest", tr('acts only under control = "catch". Remove it.')
             )
         on_belief = rule.spr or rule.max_risk or isinstance(rule, Escapement)
         if self.on_own_stock and rule.gives == "f" and (on_belief or rule.builds_on_last):

@@ -14,6 +14,7 @@ _CHOICES = (
     *("kind", "shape", "curve", "basis", "control", "effort", "knows", "role", "status"),
     *("reference", "scenarios", "indicator", "maximise", "minimise", "window"),
     *("of", "at", "limit_counts"),
+    *("harvest", "biomass_year"),
 )
 
 
