@@ -43,7 +43,7 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
     model["reference"] = _reference(stock, model, posterior)
     assumed = [f"fleets.{name}.implementation_sigma" for name in model["fleets"]]
     model["sources"] = {
-        "derived": ["biology", "recruitment", "fleets", "start"],
+        "derived": ["biology", "recruitment", "fleets", "observation", "start"],
         "assumed": assumed,
         "note": note(f"{stock.program} ({stock.path.resolve().name})"),
     }
