@@ -85,7 +85,7 @@ def integrated(path):
 
 def model(path):
     base = ModelFile(path.parent.with_suffix(".toml")).scenario("base", {})
-    return np.r_[base.truth.assessed.start_ssb, *base.history.values()]
+    return np.r_[base.truth.assessed.start_ssb, *base.past.assessed.values()]
 
 
 def votes(path):
