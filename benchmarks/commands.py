@@ -89,12 +89,18 @@ def _sweep(folder: Path, cells: int, replicates: int) -> Path:
 
 
 def _stages(path: Path) -> np.ndarray:
-    """The seconds, on one core, to simulate the blocks, to assemble them, and to score them."""
+    """The seconds, on one core, to simulate and store the blocks, to assemble, and to score.
+
+    Assembling is all the rest of the file's cost: laying it out, finishing it and opening it.
+    """
     out, experiment = path.with_name("out"), load_experiment(path)
     out.mkdir()
     marks, grid = [time.perf_counter()], Grid(experiment)
     store = DiskStore(grid, Output(out))
-    for task in grid.tasks(store.pending(), workers=1):
+    marks.append(time.perf_counter())
+    blocks = store.pending()
+    marks.append(time.perf_counter())
+    for task in grid.tasks(blocks, workers=1):
         for block, arrays in task.run():
             assert isinstance(arrays, dict)
             store.save(block, arrays)
@@ -106,4 +112,5 @@ def _stages(path: Path) -> np.ndarray:
         _ = findings.reasons, findings.doubts, findings.verdict.table()
         marks.append(time.perf_counter())
     shutil.rmtree(out)
-    return np.diff(marks)
+    planning, laying_out, simulating, finishing, scoring = np.diff(marks)
+    return np.array([planning + simulating, laying_out + finishing, scoring])

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -21,8 +22,6 @@ from mse.study.experiment import Experiment
 
 #: Told how much of the work is done, and how much there is in all.
 Progress = Callable[[int, int], None]
-#: The work of simulating a replicate, where putting it into the result's file counts as 1.
-_SIMULATING = 3
 
 
 def thread_count(workers: int | None) -> int:
@@ -46,22 +45,23 @@ def run_experiment(
     """
     threads, grid = thread_count(workers), Grid(experiment)
     store: Store = DiskStore(grid, output) if output else MemoryStore(grid)
-    blocks = [block for block in store.pending() if not _copied(block, grid, earlier, store)]
-    run = _Run(store, len(grid.cells) * experiment.spec.replicates, blocks, progress)
-    if scheduler is not None and blocks:
-        with cluster.connected(scheduler) as client:
-            tasks = grid.tasks(blocks, cluster.threads(client))
-            for block, outcome in cluster.run_tasks(client, tasks, run.skips):
-                run.take(block, outcome)
-    elif blocks:
-        run.on_threads(grid.tasks(blocks, threads), threads)
-    if run.failures:
-        errors = [run.failures[procedure] for procedure in sorted(run.failures)]
-        lines = [str(error) for error in errors[:5]]
-        if output:
-            lines.append(tr("The other procedures' work is kept. Mend this one and run again."))
-        raise ProcedureError("\n".join(lines)) from errors[0].__cause__
-    return run.finish()
+    with closing(store):
+        blocks = [block for block in store.pending() if not _copied(block, grid, earlier, store)]
+        run = _Run(store, len(grid.cells) * experiment.spec.replicates, blocks, progress)
+        if scheduler is not None and blocks:
+            with cluster.connected(scheduler) as client:
+                tasks = grid.tasks(blocks, cluster.threads(client))
+                for block, outcome in cluster.run_tasks(client, tasks, run.skips):
+                    run.take(block, outcome)
+        elif blocks:
+            run.on_threads(grid.tasks(blocks, threads), threads)
+        if not run.failures:
+            return store.finish()
+    errors = [run.failures[procedure] for procedure in sorted(run.failures)]
+    lines = [str(error) for error in errors[:5]]
+    if output:
+        lines.append(tr("The other procedures' work is kept. Mend this one and run again."))
+    raise ProcedureError("\n".join(lines)) from errors[0].__cause__
 
 
 def _copied(block: Block, grid: Grid, earlier: Sequence[xr.Dataset], store: Store) -> bool:
@@ -84,12 +84,11 @@ class _Run:
     def __init__(
         self, store: Store, replicates: int, pending: list[Block], progress: Progress | None
     ) -> None:
-        self._store, self._done = store, 0
-        self._total = replicates * (_SIMULATING + isinstance(store, DiskStore))
+        self._store, self._done, self._total = store, 0, replicates
         self._progress = progress or (lambda done, total: None)
         self._counting, self._stopped = threading.Lock(), threading.Event()
         self.failures: dict[int, ProcedureError] = {}
-        self._advance(_SIMULATING * (replicates - sum(block.replicates for block in pending)))
+        self._advance(replicates - sum(block.replicates for block in pending))
 
     def _advance(self, work: int) -> None:
         with self._counting:
@@ -104,13 +103,7 @@ class _Run:
             self.failures.setdefault(block.procedure, outcome)
             return
         self._store.save(block, outcome)
-        self._advance(_SIMULATING * block.replicates)
-
-    def finish(self) -> xr.Dataset:
-        result = self._store.finish(lambda block: self._advance(block.replicates))
-        if self._done < self._total:  # the file was there already
-            self._advance(self._total - self._done)
-        return result
+        self._advance(block.replicates)
 
     def _perform(self, task: Task) -> None:
         for block, outcome in task.run(self._store.arrays_for, self.skips):

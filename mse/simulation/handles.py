@@ -8,13 +8,13 @@ import weakref
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from mse.errors import InputError
 from mse.formats.text import accessing
 from mse.messages import tr
+from mse.simulation import netcdf
 
 #: A result up to this size stays usable, in memory, once its file has been replaced.
 _KEPT_BYTES = 500 * 2**20
@@ -35,7 +35,7 @@ class _Opener:
     def is_unchanged(self) -> bool:
         return self._stamp(self.path) == self._first_seen
 
-    def __call__(self, **options: Any) -> h5netcdf.File:
+    def __call__(self, **options: Any) -> netcdf.File:
         if self.kept is None and not self.is_unchanged:
             raise InputError(
                 tr(
@@ -46,7 +46,7 @@ class _Opener:
             )
         source = self.path if self.kept is None else io.BytesIO(self.kept)
         with accessing(self.path):
-            return h5netcdf.File(source, "r", decode_vlen_strings=True)
+            return netcdf.File(source, "r")
 
 
 _open: "weakref.WeakKeyDictionary[CachingFileManager, _Opener]" = weakref.WeakKeyDictionary()

@@ -1,64 +1,106 @@
-"""Writing a result's netCDF file, a block at a time."""
+"""A result's netCDF file, into which each block is written once, as it is finished."""
 
 import math
 import os
 import threading
 from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
-import h5netcdf
-import h5py
 import numpy as np
 import xarray as xr
 from xarray.backends import H5NetCDFStore
 
-from mse.simulation import result, scenario_values
+from mse.simulation import netcdf, result, scenario_values
 from mse.simulation.grid import Block, Grid
-from mse.simulation.record import Arrays, Layout, dtype
+from mse.simulation.record import Arrays, dtype
+
+#: After this many new bytes the disk is told to catch up, while the simulation goes on.
+_FLUSH_BYTES = 16 * 2**20
 
 
-def packed(arrays: Arrays, layout: Layout) -> np.ndarray:
-    """A block's bytes as the file holds them: a variable at a time, with the replicate first."""
-    turned = (np.moveaxis(arrays[name], -1, 0).ravel() for name in layout.variables)
-    return np.concatenate([values.view(np.uint8) for values in turned])
+class Stretch(NamedTuple):
+    """Some bytes of a file."""
+
+    start: int
+    size: int
 
 
-def write(
-    path: Path, grid: Grid, labels: xr.Dataset, blocks: Iterable[tuple[Block, np.ndarray]]
-) -> None:
-    """HDF5 makes room for each variable, and the packed blocks are copied straight into it.
+class ResultFile:
+    """HDF5 makes room for each variable, and values go straight into it, from any thread.
 
     Through HDF5, a small block would take longer to write than it took to simulate.
     """
-    experiment, layout = grid.experiment, grid.layout
-    starts, replicates = _make_room(path, grid, labels), experiment.spec.replicates
-    widths = {
-        name: math.prod(layout.shape(name, 1)) * np.dtype(dtype(name)).itemsize
-        for name in layout.variables
-    }
-    with path.open("rb+") as file:
+
+    def __init__(self, path: Path, grid: Grid, labels: xr.Dataset) -> None:
+        self.path, self._grid = path, grid
+        self._starts = _make_room(path, grid, labels)
+        self._file, self._writing = path.open("rb+"), threading.Lock()
+        self._flusher, self._unflushed = ThreadPoolExecutor(1), 0
+        self._flushes: list[Future] = []
+        self._widths = {
+            name: math.prod(grid.layout.shape(name, 1)) * np.dtype(dtype(name)).itemsize
+            for name in grid.layout.variables
+        }
+
+    def contents(self, arrays: Arrays) -> list[memoryview]:
+        """A block's bytes as the file holds them: for each variable, with the replicate first."""
+        return [_bytes(arrays[name].reshape(-1, arrays[name].shape[-1]).T) for name in self._widths]
+
+    def stretches(self, block: Block) -> list[Stretch]:
+        """Where they go."""
+        experiment = self._grid.experiment
+        cell = block.om * len(experiment.variants) + block.procedure
+        row = cell * experiment.spec.replicates + block.first
+        return [
+            Stretch(self._starts[name] + row * width, block.replicates * width)
+            for name, width in self._widths.items()
+        ]
+
+    def write(self, stretches: Iterable[Stretch], contents: Iterable[memoryview]) -> None:
+        """Once it returns, a kill cannot lose them; a power cut still may."""
+        with self._writing:
+            for stretch, content in zip(stretches, contents, strict=True):
+                self._file.seek(stretch.start)
+                self._unflushed += self._file.write(content)
+            self._file.flush()
+            if self._unflushed > _FLUSH_BYTES and all(last.done() for last in self._flushes[-1:]):
+                self._start_flush()
+
+    def write_scenario_values(self) -> None:
+        experiment = self._grid.experiment
         for name, om, rows, piece in scenario_values.pieces(experiment):
-            values: np.ndarray = np.ascontiguousarray(piece, dtype(name))
-            file.seek(starts[name] + (om * replicates + rows.start) * values[0].nbytes)
-            file.write(values.data)
-        for block, content in blocks:
-            cell = block.om * len(experiment.variants) + block.procedure
-            ends = block.replicates * np.cumsum(list(widths.values()))
-            for name, part in zip(widths, np.split(content, ends[:-1]), strict=True):
-                file.seek(starts[name] + (cell * replicates + block.first) * widths[name])
-                file.write(part.data)
-        # The blocks are deleted next, so the file must first be safe from a power cut.
-        file.flush()
-        os.fsync(file.fileno())
+            content = _bytes(piece.astype(dtype(name), copy=False))
+            before = (om * experiment.spec.replicates + rows.start) * (len(content) // len(piece))
+            self.write([Stretch(self._starts[name] + before, len(content))], [content])
+
+    def _start_flush(self) -> None:
+        self._flushes.append(self._flusher.submit(os.fsync, self._file.fileno()))
+        self._unflushed = 0
+
+    def secure(self) -> None:
+        """Wait until all that was written is safe from a power cut."""
+        self._start_flush()
+        for flush in self._flushes:
+            flush.result()
+
+    def close(self) -> None:
+        self._flusher.shutdown()
+        self._file.close()
+
+
+def _bytes(values: np.ndarray) -> memoryview:
+    return np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
 
 
 def _make_room(path: Path, grid: Grid, labels: xr.Dataset) -> dict[str, int]:
     """Writes all but the values. Returns the byte at which each variable's values start."""
-    names = (*grid.layout.variables, *scenario_values.stored_names(grid.experiment))
-    with h5netcdf.File(path, "w") as file:
+    starts = {}
+    with netcdf.File(path, "w") as file:
         # As `to_netcdf` does, which would import all of Dask's scheduler to choose its lock.
         labels.dump_to_store(H5NetCDFStore(file, mode="w", lock=threading.Lock()))
-        for name in names:
+        for name in (*grid.layout.variables, *scenario_values.stored_names(grid.experiment)):
             # netCDF has no booleans: this is how xarray stores them, and knows them again.
             flag = dtype(name) is np.bool_
             variable = file.create_variable(
@@ -66,8 +108,7 @@ def _make_room(path: Path, grid: Grid, labels: xr.Dataset) -> dict[str, int]:
             )
             about = result.attributes(name, grid.experiment) | ({"dtype": "bool"} if flag else {})
             variable.attrs.update(about)
-    with h5py.File(path, "r+") as file:
-        stored = {name: file[name] for name in names}
-        for values in stored.values():
+            values = file.hdf5[name]
             values[(0,) * values.ndim] = 0  # the first write sets aside one stretch for it all
-        return {name: values.id.get_offset() for name, values in stored.items()}
+            starts[name] = values.id.get_offset()
+    return starts

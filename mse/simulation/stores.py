@@ -2,12 +2,14 @@
 
 import errno
 import shutil
-import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Protocol
+from uuid import uuid4
 
 import numpy as np
 import psutil
@@ -16,17 +18,15 @@ from filelock import FileLock, Timeout
 
 from mse.errors import FileInUse, InputError, os_reason
 from mse.formats.ledger import recording
-from mse.formats.text import replacing
+from mse.formats.text import accessing
 from mse.messages import figure, tr
-from mse.simulation import fingerprint, handles, result, result_file, scenario_values
+from mse.simulation import fingerprint, handles, journal, result, scenario_values
 from mse.simulation.grid import Block, Grid
 from mse.simulation.record import Arrays, dtype
+from mse.simulation.result_file import ResultFile
 from mse.study.catalogue import reference_to
 
 _SPARE_BYTES = 20 * 2**20
-
-#: Told of each block as it goes into the result's file.
-Assembled = Callable[[Block], None]
 
 
 class Store(Protocol):
@@ -38,7 +38,10 @@ class Store(Protocol):
 
     def save(self, block: Block, arrays: Arrays) -> None: ...
 
-    def finish(self, assembled: Assembled = ...) -> xr.Dataset: ...
+    def finish(self) -> xr.Dataset: ...
+
+    def close(self) -> None:
+        """Let go of any files, whether or not the run has finished."""
 
 
 def _gigabytes(size: float) -> str:
@@ -74,7 +77,10 @@ class MemoryStore:
             if arrays[name].base is not target.base:
                 target[...] = arrays[name]
 
-    def finish(self, assembled: Assembled = lambda block: None) -> xr.Dataset:
+    def close(self) -> None:
+        pass
+
+    def finish(self) -> xr.Dataset:
         experiment = self._grid.experiment
         values = {name: np.moveaxis(cube, -1, 2) for name, cube in self._cube.items()}
         shape = len(experiment.scenarios), experiment.spec.replicates
@@ -121,7 +127,10 @@ class Output:
 
 
 class DiskStore:
-    """A file for each block, named by the hash of all that went into it."""
+    """Blocks go into a new file in `.blocks`, which becomes the result once it is whole.
+
+    What the files of stopped runs hold of this one is copied into it first.
+    """
 
     def __init__(self, grid: Grid, output: Output) -> None:
         self._grid, self._force = grid, output.force
@@ -132,10 +141,10 @@ class DiskStore:
         self._names = {place: hashes.of((shared, cell)) for place, cell in grid.cells.items()}
         self._fingerprint = hashes.of((self._names, grid.experiment.resolved()))
         self._complete = self._holds_this_result()
+        self._open = ExitStack()
 
-    def _file(self, block: Block) -> Path:
-        name = self._names[block.om, block.procedure]
-        return self._blocks / f"{name}-{block.first}-{block.replicates}.npz"
+    def _name(self, block: Block) -> str:
+        return f"{self._names[block.om, block.procedure]}-{block.first}-{block.replicates}"
 
     def _holds_this_result(self) -> bool:
         if self._force or not self._path.exists():
@@ -162,11 +171,24 @@ class DiskStore:
     def pending(self) -> list[Block]:
         if self._complete:
             return []
-        stored = set(self._blocks.glob("*.npz"))
-        self._check_space(2 * self._grid.result_bytes - sum(p.stat().st_size for p in stored))
-        blocks = {self._file(block): block for block in self._grid.blocks()}
-        cells = set(self._names.values())
-        if stored and not self._force and not any(p.name.split("-")[0] in cells for p in stored):
+        with self._writing():
+            unfinished = {path: list(journal.entries(path)) for path in self._unfinished()}
+            self._check_whose(unfinished)
+            wanted = {self._name(block) for block in self._grid.blocks()}
+            for path, entries in unfinished.items():
+                if not any(entry.name in wanted or not self._force for entry in entries):
+                    _discard(path)
+            self._begin()
+            return self._take_up(unfinished)
+
+    def _unfinished(self) -> list[Path]:
+        """Version 0.1.0 had a file for each block."""
+        return sorted([*self._blocks.glob("unfinished-*.nc"), *self._blocks.glob("*-*-*.npz")])
+
+    def _check_whose(self, unfinished: dict[Path, list[journal.Entry]]) -> None:
+        cells = {entry.name.split("-")[0] for entries in unfinished.values() for entry in entries}
+        holds_work = bool(cells) or any(path.suffix == ".npz" for path in unfinished)
+        if holds_work and not self._force and cells.isdisjoint(self._names.values()):
             raise InputError(
                 tr(
                     "{folder}: this folder holds the unfinished work of a different run (another "
@@ -175,18 +197,46 @@ class DiskStore:
                     folder=self._path.parent,
                 )
             )
+
+    def _begin(self) -> None:
+        self._check_space(self._grid.result_bytes)
         self._blocks.mkdir(exist_ok=True)
         if self._force:
             (self._blocks / f"replaces-{self._fingerprint}").touch()
-            for path in stored - blocks.keys():
-                path.unlink()
-        return [block for path, block in blocks.items() if path not in stored or not _whole(path)]
+        experiment, path = self._grid.experiment, self._blocks / f"unfinished-{uuid4().hex}.nc"
+        source = reference_to(experiment.path, "experiments", self._path.parent)
+        labels = result.labels(experiment).assign_attrs(
+            fingerprint=self._fingerprint, source=source
+        )
+        self._file = self._open.enter_context(closing(ResultFile(path, self._grid, labels)))
+        self._journal = self._open.enter_context(closing(journal.Journal(path)))
+
+    def _take_up(self, unfinished: dict[Path, list[journal.Entry]]) -> list[Block]:
+        """Copies the blocks that stopped runs have finished, and returns the rest."""
+        stored = defaultdict(list)
+        for entry in chain(*unfinished.values()):
+            stored[entry.name].append(entry)
+        rest, wanted = [], set()
+        for block in self._grid.blocks():
+            wanted.add(name := self._name(block))
+            whole = filter(None, (entry.contents() for entry in stored.get(name, ())))
+            if contents := next(whole, None):
+                self._put(block, contents)
+            else:
+                rest.append(block)
+        if stored:
+            self._file.secure()
+            self._journal.secure()
+        # Blocks that are not this run's stay until it ends, in case it is given up.
+        for path, entries in unfinished.items():
+            if self._force or all(entry.name in wanted for entry in entries):
+                _discard(path)
+        return rest
 
     def _check_space(self, needed: float) -> None:
         # Left by a kill. Nothing else is writing here, since this run holds the lock.
-        for folder in (self._path.parent, self._blocks):
-            for scratch in folder.glob(".*.partial"):
-                scratch.unlink()
+        for scratch in self._path.parent.glob(".*.partial"):
+            scratch.unlink()
         free = shutil.disk_usage(self._path.parent).free
         if needed + _SPARE_BYTES > free:
             raise InputError(
@@ -204,14 +254,18 @@ class DiskStore:
         return None
 
     def save(self, block: Block, arrays: Arrays) -> None:
-        with self._writing(self._file(block)) as scratch, scratch.open("wb") as file:
-            np.savez(file, packed=result_file.packed(arrays, self._grid.layout))
+        with self._writing():
+            self._put(block, self._file.contents(arrays))
+
+    def _put(self, block: Block, contents: list[memoryview]) -> None:
+        stretches = self._file.stretches(block)
+        self._file.write(stretches, contents)
+        self._journal.add(self._name(block), stretches, contents)
 
     @contextmanager
-    def _writing(self, path: Path) -> Iterator[Path]:
+    def _writing(self) -> Iterator[None]:
         try:
-            with replacing(path) as scratch:
-                yield scratch
+            yield
         except FileInUse as error:
             error.args = (tr("{error} The finished blocks are kept.", error=error),)
             raise
@@ -229,38 +283,27 @@ class DiskStore:
                 )
             ) from None
 
-    def finish(self, assembled: Assembled = lambda block: None) -> xr.Dataset:
+    def finish(self) -> xr.Dataset:
         if not self._complete:
-            self._check_space(self._grid.result_bytes)
-            with self._writing(self._path) as scratch:
-                self._assemble(scratch, assembled)
+            with self._writing():
+                self._file.write_scenario_values()
+                self._file.secure()
+                self._open.close()
                 handles.release(self._path)
+                with accessing(self._path):
+                    self._file.path.replace(self._path)
         with suppress(OSError):  # the folder stays if it holds a file of the user's
-            for pattern in ("*-*-*.npz", "replaces-*"):
+            for pattern in ("unfinished-*", "*-*-*.npz", "replaces-*"):
                 for path in self._blocks.glob(pattern):
                     path.unlink()
             self._blocks.rmdir()
         return result.open_result(self._path)
 
-    def _assemble(self, path: Path, assembled: Assembled) -> None:
-        experiment = self._grid.experiment
-        source = reference_to(experiment.path, "experiments", path.parent)
-        labels = result.labels(experiment).assign_attrs(
-            fingerprint=self._fingerprint, source=source
-        )
-        result_file.write(path, self._grid, labels, self._finished(assembled))
-
-    def _finished(self, assembled: Assembled) -> Iterator[tuple[Block, np.ndarray]]:
-        for block in self._grid.blocks():
-            with np.load(self._file(block)) as archive:
-                yield block, archive["packed"]
-            assembled(block)
+    def close(self) -> None:
+        with suppress(OSError):  # a full disk, which has been reported
+            self._open.close()
 
 
-def _whole(path: Path) -> bool:
-    """A power cut can leave a file with its name and without its content."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.testzip() is None
-    except (zipfile.BadZipFile, OSError, EOFError, NotImplementedError):
-        return False
+def _discard(path: Path) -> None:
+    path.unlink(missing_ok=True)
+    path.with_suffix(journal.SUFFIX).unlink(missing_ok=True)

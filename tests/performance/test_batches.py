@@ -78,20 +78,18 @@ def test_a_scenario_with_no_true_target_spoils_no_neighbour(industrial):
         found.pooled("p_green", "ramp", {"low": 1.0})
 
 
-def test_progress_is_told_through_assembly_and_scoring(tmp_path, monkeypatch):
+def test_progress_is_told_through_simulation_and_scoring(tmp_path, monkeypatch):
     experiment, told = load_experiment("pomada-industrial", replicates=10), []
 
     def note(done, total):
-        told.append((done / total, any(tmp_path.glob(".results.nc*"))))
+        told.append(done / total)
 
     with run_experiment(experiment, Output(tmp_path), workers=1, progress=note) as result:
-        shares = [share for share, _ in told]
-        assert shares == sorted(set(shares)) and (shares[0], shares[-1]) == (0, 1)
-        assert [is_assembling for _, is_assembling in told] == [False] * 13 + [True] * 12
+        assert told == [cell / 12 for cell in range(13)]
         told.clear()
         monkeypatch.setattr(batches, "_BATCH_VALUES", 4 * 10 * 20)
         Evaluation(result).watched(note)
-    assert [share for share, _ in told] == [1 / 3, 2 / 3, 1]
+    assert told == [1 / 3, 2 / 3, 1]
 
 
 def test_true_points_are_solved_once_for_each_stock(study, monkeypatch):

@@ -7,13 +7,13 @@ import subprocess
 import sys
 import time
 
-import numpy as np
 import pytest
 import xarray as xr
 
 import mse
 from mse import version
-from mse.simulation import fingerprint, grid
+from mse.simulation import fingerprint, grid, journal
+from mse.simulation.result_file import ResultFile
 from tests.support import CUBE, assert_same_numbers
 
 #: An estimator in blocks of five, slow enough to be interrupted while GO is absent.
@@ -50,6 +50,10 @@ def simulated(monkeypatch):
 def stored(path, out, **options):
     with mse.run(path, out=out, report=False, **options) as result:
         return result.load()
+
+
+def finished_blocks(out):
+    return [entry for file in out.glob(".blocks/*.nc") for entry in journal.entries(file)]
 
 
 def test_the_file_opens_in_plain_xarray_and_holds_the_cube(industrial, tmp_path):
@@ -111,7 +115,7 @@ def test_a_stopped_run_goes_on_and_ends_with_the_same_numbers(study, tmp_path, s
         "1",
     ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, encoding="utf-8") as process:
-        while len(list(out.glob(".blocks/*.npz"))) < 4:
+        while len(finished_blocks(out)) < 4:
             assert process.poll() is None
             time.sleep(0.02)
         with pytest.raises(mse.InputError, match="another run is writing here"):
@@ -120,17 +124,22 @@ def test_a_stopped_run_goes_on_and_ends_with_the_same_numbers(study, tmp_path, s
         said = process.communicate(timeout=60)[1]
     assert stop == "kill" or (process.returncode == 130 and "same command again" in said)
     assert not (out / "results.nc").exists()
-    finished = sorted(out.glob(".blocks/*.npz"))
-    finished[0].write_bytes(finished[0].read_bytes()[:-100])  # as after a power cut
+    finished = finished_blocks(out)
+    # As after a power cut: one block's bytes never reached the disk, nor all of another's line.
+    with finished[0].file.open("rb+") as file:
+        file.seek(finished[0].stretches[1].start)
+        file.write(bytes(8))
+    lines = finished[0].file.with_suffix(journal.SUFFIX)
+    lines.write_bytes(lines.read_bytes()[:-5] + bytes(50))
     plugin.with_name("GO").touch()
     resumed = stored(path, out, plugins=[plugin])
-    assert len(simulated) == 60 - len(finished) + 1
+    assert len(simulated) == 60 - len(finished) + 2
     assert_same_numbers(resumed, mse.run(path, plugins=[plugin]))
 
 
-@pytest.mark.parametrize("full_at", ["blocks", "assembly"])
+@pytest.mark.parametrize("full_at", ["blocks", "the end"])
 def test_a_run_goes_on_after_a_full_disk(tmp_path, monkeypatch, industrial, simulated, full_at):
-    save = np.savez
+    save = ResultFile.write
 
     def full(*arguments, **arrays):
         if len(simulated) > 5:
@@ -138,10 +147,10 @@ def test_a_run_goes_on_after_a_full_disk(tmp_path, monkeypatch, industrial, simu
         save(*arguments, **arrays)
 
     with monkeypatch.context() as patch:
-        patch.setattr(*((np, "savez") if full_at == "blocks" else (os, "fsync")), full)
+        patch.setattr(*((ResultFile, "write") if full_at == "blocks" else (os, "fsync")), full)
         with pytest.raises(mse.InputError, match="the disk is full.*same command again"):
             stored("pomada-industrial", tmp_path, replicates=200, workers=1)
-    assert not list(tmp_path.rglob("*.partial")) and not (tmp_path / "results.nc").exists()
+    assert not (tmp_path / "results.nc").exists()
     assert_same_numbers(stored("pomada-industrial", tmp_path, replicates=200), industrial)
     # The three scenarios that were simulated abreast when the disk filled are done again.
     assert len(simulated) == 12 + 3 * (full_at == "blocks")
@@ -163,6 +172,33 @@ def test_once_a_rule_is_mended_only_its_own_work_is_done(half_done, simulated):
     result = stored(**half_done)
     assert simulated == ["mine"]
     assert_same_numbers(result, mse.run(half_done["path"], plugins=half_done["plugins"]))
+
+
+def test_work_outlasts_runs_that_fail_again_or_leave_it_out(half_done, simulated):
+    plugin, out = half_done["plugins"][0], half_done["out"]
+    mended = plugin.read_text(encoding="utf-8")
+    plugin.write_text(FAULTY.format("-previous"), encoding="utf-8")
+    for _ in range(3):
+        with pytest.raises(mse.InputError, match="work is kept"):
+            stored(**half_done)
+    assert len(finished_blocks(out)) == len(list(out.glob(".blocks/*.nc"))) == 1
+    with pytest.raises(mse.InputError, match="work is kept"):
+        stored(**half_done, replicates=7)  # other blocks of the same cells
+    plugin.write_text(mended, encoding="utf-8")
+    simulated.clear()
+    assert_same_numbers(stored(**half_done), mse.run(half_done["path"], plugins=[plugin]))
+    assert simulated[:-2] == ["mine"] and not (out / ".blocks").exists()
+
+
+def test_the_blocks_of_version_0_1_0_are_kept_unless_forced(study, tmp_path):
+    block = tmp_path / "out" / ".blocks" / f"{'a' * 32}-0-20.npz"
+    block.parent.mkdir(parents=True)
+    block.write_bytes(b"PK")
+    with pytest.raises(mse.InputError, match="unfinished work of a different run"):
+        stored(study(), tmp_path / "out")
+    assert block.exists()
+    stored(study(), tmp_path / "out", force=True)
+    assert not block.parent.exists()
 
 
 @pytest.mark.parametrize("change", ["seed", "model", "version"])
