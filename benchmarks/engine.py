@@ -11,7 +11,7 @@ import mse
 from benchmarks.plain_loop import run_grid
 from benchmarks.timing import command, race, show
 from mse.formats.toml import read_toml, write_toml
-from mse.population.vectormath import exp_of_product
+from mse.population.vectormath import scaled_exp
 from mse.simulation.streams import Streams
 from mse.study.catalogue import bundled
 
@@ -22,12 +22,12 @@ _GRID = 12 * 20
 def loop(folder: Path) -> None:
     replicates = 20_000
     count = replicates * _GRID
-    small, one = np.ones((100, 256)), np.ones(256)
+    small, one, scale = np.ones((100, 256)), np.ones(256), np.ones((100, 1))
 
     def exponentials() -> None:
         # A replicate-step takes two for each of two distinct Z, and the shortcut's power two more.
         for _ in range(6 * count // small.size):
-            exp_of_product(one, small)
+            scaled_exp(scale, one, small)
 
     def random_numbers() -> None:
         for purpose in "abcd":

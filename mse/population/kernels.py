@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import overload
 
 from mse.population.compiling import INLINE, bare_kernel, inlined, kernel
-from mse.population.vectormath import exp
+from mse.population.vectormath import exp, mul_add
 
 TILE = 256
 
@@ -82,7 +82,7 @@ def fishing_at_age(
     for fleet in range(1, len(f)):
         effort, selected = f[fleet, start:], selectivity[fleet, age]
         for i in range(len(out)):
-            out[i] += effort[i] * at(selected, start + i)
+            out[i] = mul_add(effort[i], at(selected, start + i), out[i])
 
 
 @inlined
@@ -135,7 +135,7 @@ def _rates(
 def _add_share(out: np.ndarray, fish: np.ndarray, share: np.ndarray, each: Any, start: int) -> None:
     """Add a share of one age's fish, each of which counts for so much."""
     for i in range(len(fish)):
-        out[i] += fish[i] * share[i] * at(each, start + i)
+        out[i] = mul_add(fish[i] * share[i], at(each, start + i), out[i])
 
 
 @inlined
@@ -143,7 +143,7 @@ def _add_lengths(fish: np.ndarray, length: Any, start: int, work: np.ndarray) ->
     for i in range(len(fish)):
         caught = fish[i] * work[_TAKEN + i] * work[_FISHING + i]
         work[_COUNT + i] += caught
-        work[_LENGTH + i] += caught * at(length, start + i)
+        work[_LENGTH + i] = mul_add(caught, at(length, start + i), work[_LENGTH + i])
 
 
 @inlined

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.population.arrays import draws, spread
-from mse.population.vectormath import exp_of_product
+from mse.population.vectormath import scaled_exp
 
 #: Tables kept for the next cells of a task. A sweep of noise settings must not fill the memory.
 _CACHE_BYTES = 64 * 2**20
@@ -40,16 +40,16 @@ class Noise(ABC):
     ) -> np.ndarray:
         """(step, replicate) draws of scale·exp(sigma·normal), with no bias correction."""
         sigma, rho, scale = draws(sigma), draws(autocorrelation), draws(scale)
-        key = (purpose, sigma.tobytes(), rho.tobytes())
 
-        def unscaled() -> np.ndarray:
+        def table() -> np.ndarray:
+            by_step = np.empty((self.steps, scale.shape[-1]))
+            by_step[:] = scale
             if not sigma.any():
-                return np.ones((self.steps, self.replicates))
-            return exp_of_product(spread(sigma, self.replicates), self.normal(purpose, rho))
+                return spread(by_step, self.replicates)
+            return scaled_exp(by_step, spread(sigma, self.replicates), self.normal(purpose, rho))
 
-        return self._kept(
-            (*key, scale.shape, scale.tobytes()), lambda: self._kept(key, unscaled) * scale
-        )
+        key = purpose, sigma.tobytes(), rho.tobytes(), scale.shape, scale.tobytes()
+        return self._kept(key, table)
 
     def following(
         self, purpose: str, autocorrelation: np.ndarray, last: np.ndarray, gap: int, first: int = 0

@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.extending import intrinsic
 
 from mse.population.compiling import inlined, kernel
@@ -38,20 +39,43 @@ _bits = _reinterpreting(numba.float64, numba.int64)
 _float = _reinterpreting(numba.int64, numba.float64)
 
 
+def _mul_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, in one instruction where the processor has it.
+
+    Left to itself, the compiler might fuse other pairs in a vector lane than out of one.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        real = context.get_value_type(numba.float64)
+        signature = ir.FunctionType(real, [real] * 3)
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [real], signature)
+        return builder.call(fused, arguments)
+
+    return numba.float64(numba.float64, numba.float64, numba.float64), generate
+
+
+mul_add: Any = intrinsic(_mul_add)
+
+
+@inlined
+def cubic(terms: tuple, first: int, x: float) -> float:
+    """Four terms of a polynomial, lowest power first, in two halves that need not wait."""
+    low = mul_add(terms[first + 1], x, terms[first])
+    return mul_add(mul_add(terms[first + 3], x, terms[first + 2]), x * x, low)
+
+
 @inlined
 def exp(x: float) -> float:
     """e^x = 2^n·e^r, with e^r from its Taylor series. x is held within ±708."""
     x = -708.0 if x < -708.0 else x
     x = 708.0 if x > 708.0 else x
-    shifted = x * (1 / math.log(2.0)) + _ROUNDER
+    shifted = mul_add(x, 1 / math.log(2.0), _ROUNDER)
     n = shifted - _ROUNDER
-    r = x - n * _LN2_HIGH - n * _LN2_LOW
+    r = mul_add(n, -_LN2_LOW, mul_add(n, -_LN2_HIGH, x))
     r2 = r * r
     r4 = r2 * r2
-    low = (_E[2] + _E[3] * r) + (_E[4] + _E[5] * r) * r2
-    middle = (_E[6] + _E[7] * r) + (_E[8] + _E[9] * r) * r2
-    high = (_E[10] + _E[11] * r) + (_E[12] + _E[13] * r) * r2
-    series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
+    rest = mul_add(r4, mul_add(r4, cubic(_E, 10, r), cubic(_E, 6, r)), cubic(_E, 2, r))
+    series = 1.0 + mul_add(r2, rest, r)
     return series * _float((_bits(shifted) + 1023) << 52)
 
 
@@ -64,12 +88,10 @@ def log(x: float) -> float:
     n = _float(exponent + _ROUNDER_BITS) - _ROUNDER
     s = f / (2.0 + f)
     z = s * s
-    z2 = z * z
-    z4 = z2 * z2
-    low = (_L[0] + _L[1] * z) + (_L[2] + _L[3] * z) * z2
-    high = (_L[4] + _L[5] * z) + (_L[6] + _L[7] * z) * z2
-    series = z * (low + z4 * (high + z4 * (_L[8] + _L[9] * z)))
-    return n * _LN2_HIGH + (f - (s * (f - series) - n * _LN2_LOW))
+    z4 = (z * z) * (z * z)
+    high = mul_add(z4, mul_add(_L[9], z, _L[8]), cubic(_L, 4, z))
+    series = z * mul_add(z4, high, cubic(_L, 0, z))
+    return mul_add(n, _LN2_HIGH, f - mul_add(s, f - series, -n * _LN2_LOW))
 
 
 @kernel
@@ -86,13 +108,22 @@ def normal_cdf(values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def exp_of_product(factor: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """exp(factor·values), for a (replicate,) factor and (row, replicate) values."""
+def scaled_exp(scale: np.ndarray, factor: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """scale·exp(factor·values), for (row, replicate) values and a (replicate,) factor.
+
+    `scale` has a row for each, and a column for each or for all.
+    """
     powers = np.empty_like(values)
     for row in range(len(values)):
-        value, power = values[row], powers[row]
+        value, power, times = values[row], powers[row], scale[row]
         for i in range(len(power)):
             power[i] = exp(factor[i] * value[i])
+        if len(times) == 1:
+            for i in range(len(power)):
+                power[i] *= times[0]
+        else:
+            for i in range(len(power)):
+                power[i] *= times[i]
     return powers
 
 

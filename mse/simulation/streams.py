@@ -5,11 +5,20 @@ place in its sequence. So any block of replicates can be drawn at any time, on a
 """
 
 import hashlib
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from mse.population.noise import Noise
 from mse.simulation import variates
+
+
+@lru_cache(maxsize=4096)
+def _first_state(seed: int, purpose: str, step: int) -> Any:
+    """Kept for the next block, since seeding takes as long as drawing for thousands."""
+    digest = hashlib.blake2b(f"{seed}/{step}/{purpose}".encode(), digest_size=16).digest()
+    return np.random.PCG64DXSM(int.from_bytes(digest, "little")).state
 
 
 class Streams(Noise):
@@ -18,11 +27,11 @@ class Streams(Noise):
     def __init__(self, seed: int, first: int, replicates: int, steps: int) -> None:
         super().__init__(replicates, steps)
         self.seed, self.first = seed, first
+        self._generator = np.random.PCG64DXSM(0)
 
     def _words(self, purpose: str, step: int, width: int) -> np.ndarray:
-        digest = hashlib.blake2b(f"{self.seed}/{step}/{purpose}".encode(), digest_size=16).digest()
-        generator = np.random.PCG64DXSM(int.from_bytes(digest, "little"))
-        return generator.advance(self.first * width).random_raw(self.replicates * width)
+        self._generator.state = _first_state(self.seed, purpose, step)
+        return self._generator.advance(self.first * width).random_raw(self.replicates * width)
 
     def uniform(self, purpose: str, step: int, width: int = 1) -> np.ndarray:
         uniform = variates.uniform(self._words(purpose, step, width))

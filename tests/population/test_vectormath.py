@@ -3,18 +3,20 @@ import pytest
 from scipy.special import ndtr
 
 from mse.population.arrays import total
-from mse.population.vectormath import exp, exp_of_product, log, mean_power, normal_cdf
+from mse.population.vectormath import exp, log, mean_power, normal_cdf, scaled_exp
 
 
 def test_exp_and_log_are_within_two_units_in_the_last_place():
     x = np.r_[np.random.default_rng(1).uniform(-700, 700, 3000), np.linspace(-2, 2, 1001)]
-    np.testing.assert_array_max_ulp(exp_of_product(np.ones_like(x), x[None])[0], np.exp(x), 2)
+    np.testing.assert_array_max_ulp(
+        scaled_exp(np.ones((1, 1)), np.ones_like(x), x[None])[0], np.exp(x), 2
+    )
     np.testing.assert_array_max_ulp(np.array([log(v) for v in np.exp(x)]), np.log(np.exp(x)), 2)
 
 
 def test_a_vector_lane_gives_the_bits_of_a_lone_value():
     x = np.random.default_rng(2).normal(0, 3, 101)
-    assert exp_of_product(np.ones_like(x), x[None])[0].tolist() == [exp(v) for v in x]
+    assert scaled_exp(np.ones((1, 1)), np.ones_like(x), x[None])[0].tolist() == [exp(v) for v in x]
 
 
 def test_a_power_of_zero_is_zero():
