@@ -114,7 +114,8 @@ class Implementation:
             season, self.limit = self._season[step], np.empty_like(f)
             for fleet, errors in enumerate(self._errors):
                 np.multiply(self._limits[fleet][season], errors[step], self.limit[fleet])
-            in_open_days = self.limit * self._is_open[:, season]
+            is_open = self._is_open[:, season]
+            in_open_days = self.limit if is_open.all() else self.limit * is_open
             population.solve_f(f, in_open_days, self._limited, self._plan.procedure.max_f, step)
         return f
 

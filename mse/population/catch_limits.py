@@ -3,6 +3,9 @@
 A fleet's catch is F·V(F), where V is the biomass that it takes per unit of F, so the answer is a
 fixed point of T(F) = limit/V(F). Where T adds up to more than the maximum F, it is scaled down to
 that, and all fleets fall short alike. Newton's method finds the point for all fleets together.
+
+Where a value may stay as it is, the loops multiply by a truth value. Given a condition, the
+compiler would mask the store, which takes some processors twenty times as long.
 """
 
 from itertools import pairwise
@@ -20,7 +23,7 @@ from mse.population.kernels import (
     fishing_at_age,
     pulse_catch,
 )
-from mse.population.vectormath import exp
+from mse.population.vectormath import exp, mul_add
 
 #: A replicate has settled after a Newton step, or a plain one, that moves F by less than this.
 _NEWTON_TOLERANCE, _PLAIN_TOLERANCE = 1e-5, 1e-11
@@ -63,7 +66,7 @@ def _pool(
             if new_rates[age]:
                 clear(biomass)
             for i in range(len(fish)):
-                biomass[i] += fish[i] * at(weight, start + i)
+                biomass[i] = mul_add(fish[i], at(weight, start + i), biomass[i])
 
 
 @inlined
@@ -76,11 +79,11 @@ def _accumulate(
     for fleet in range(len(available)):
         biomass, v = exposed[fleet], available[fleet]
         for i in range(n):
-            v[i] += biomass[i] * taken[i]
+            v[i] = mul_add(biomass[i], taken[i], v[i])
         for other in range(len(available)):
             theirs, dv = selectivity[other, age], slopes[fleet, other]
             for i in range(n):
-                dv[i] += biomass[i] * at(theirs, start + i) * slope[i]
+                dv[i] = mul_add(biomass[i] * at(theirs, start + i), slope[i], dv[i])
 
 
 @inlined
@@ -156,12 +159,11 @@ def _hold_to_maximum(limited: np.ndarray, max_f: float, n: int, space: tuple) ->
         for fleet in range(len(target)):
             slope = slopes[fleet, other]
             for i in range(n):
-                joint[i] += slope[i]
+                joint[i] += slope[i] * (scale[i] < 1.0)
         for fleet in range(len(target)):
             slope, t, per_f = slopes[fleet, other], target[fleet], limited[fleet] / max_f
             for i in range(n):
-                scaled = scale[i] * (slope[i] - t[i] * per_f * joint[i])
-                slope[i] = scaled if scale[i] < 1.0 else slope[i]
+                slope[i] = scale[i] * (slope[i] - t[i] * per_f * joint[i])
 
 
 @inlined
@@ -189,27 +191,31 @@ def _move(
 ) -> bool:
     """One step for a tile. Settled replicates stay put, so the others cannot change them."""
     work, _, _, target, step = space
-    n, scale, tolerance, far = len(moving), work[0], work[1], work[2]
-    for i in range(n):
-        tolerance[i], far[i] = _NEWTON_TOLERANCE, 0.0
+    n, scale, plain, far, tolerance = len(moving), work[0], work[1], work[2], work[3]
+    clear(plain)
+    clear(far)
     for fleet in range(len(f)):
         now, t, d = f[fleet, start:], target[fleet], step[fleet]
         for i in range(n if limited[fleet] else 0):
-            ahead = now[i] + d[i] if t[i] > 0 else 0.0
+            aim, stepped = t[i], now[i] + d[i]
+            ahead = stepped if aim > 0 else 0.0
             trusted = newton & (ahead >= 0) & (ahead < 1e100)
-            d[i] = ahead if trusted else t[i]
-            tolerance[i] = tolerance[i] if trusted else _PLAIN_TOLERANCE
+            d[i] = ahead if trusted else aim
+            plain[i] += not trusted
     _cap(step, limited, max_f, n, scale)
+    for i in range(n):
+        # A step that the maximum cut short is no longer Newton's.
+        is_newton = (plain[i] == 0) & (scale[i] > 1 - 1e-14)
+        tolerance[i] = _NEWTON_TOLERANCE if is_newton else _PLAIN_TOLERANCE
     for fleet in range(len(f)):
         now, d = f[fleet, start:], step[fleet]
         for i in range(n if limited[fleet] else 0):
-            # A step that the maximum cut short is no longer Newton's.
-            allowed = tolerance[i] if scale[i] > 1 - 1e-14 else _PLAIN_TOLERANCE
-            far[i] = 1.0 if abs(d[i] - now[i]) > allowed * d[i] else far[i]
-            now[i] = d[i] if moving[i] > 0 else now[i]
+            far[i] += abs(d[i] - now[i]) > tolerance[i] * d[i]
+        for i in range(n if limited[fleet] else 0):
+            now[i] = moving[i] * d[i] + (1 - moving[i]) * now[i]
     unsettled = 0
     for i in range(n):
-        moving[i] *= far[i]
+        moving[i] *= far[i] > 0
         unsettled += moving[i] > 0
     return unsettled > 0
 

@@ -19,7 +19,7 @@ from mse.study.experiment import Experiment
 from mse.study.models import Scenario
 
 #: The most that one block's record and working arrays take, and that one task sends back.
-_BLOCK_BYTES = 16 * 2**20
+_BLOCK_BYTES = 40 * 2**20
 _TASK_BYTES = 200 * 2**20
 #: Below this many replicates a block's estimator is slow, and the block is a task of its own.
 _SLOW = 1000

@@ -98,9 +98,10 @@ class World:
         #: The true stock where each assessment's data end, if an emulator forecasts from it.
         self.states: dict[int, State] = {}
         self._state_steps = set()
-        self._fish_as_believed = truth.fish_as_believed
         if plan.forecasts and "true_ssb" in series and truth.fish_as_believed is not None:
             self._state_steps = {step - procedure.lag_steps for step in plan.schedule.assessments}
+        is_alike = np.all(truth.fish_as_believed == 1)
+        self._fish_as_believed = None if is_alike else truth.fish_as_believed
 
     def note(self, decision: Decision, steps: slice, observed_until: int) -> Advice:
         """Keep this scenario's part of a decision, which stands for `steps`."""
@@ -122,7 +123,7 @@ class World:
             self.states[step + 1] = self._in_believed_fish(population.state())
 
     def _in_believed_fish(self, state: State) -> State:
-        if np.all(self._fish_as_believed == 1):
+        if self._fish_as_believed is None:
             return state
         return replace(state, abundance=state.abundance * self._fish_as_believed)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.management.manager import Decision
 from mse.population.arrays import total
+from mse.population.compiling import bare_kernel
 from mse.population.stock import Outcome
 
 #: Each variable's long name and units. Words in braces are the operating model's units.
@@ -70,6 +71,15 @@ class Layout:
         return sum(sizes)
 
 
+@bare_kernel
+def _add_shortfall(limit: np.ndarray, catch: np.ndarray, shortfall: np.ndarray) -> None:
+    for fleet in range(len(limit)):
+        allowed, taken = limit[fleet], catch[fleet]
+        for i in range(len(shortfall)):
+            missing = allowed[i] - taken[i]
+            shortfall[i] += missing * (missing > _MET * allowed[i])
+
+
 class Record:
     def __init__(self, arrays: Arrays, layout: Layout, fleets: Sequence[str]) -> None:
         self.arrays, self._indices, all_fleets = arrays, layout.indices, layout.fleets
@@ -111,8 +121,7 @@ class Record:
             self.arrays["catch"][step, self._fleets] = catch
             self.arrays["fleet_f"][step, self._fleets] = f
         if limit is not None:
-            missing = limit - catch
-            self.arrays["shortfall"][step] = total(missing * (missing > _MET * limit))
+            _add_shortfall(limit, catch, self.arrays["shortfall"][step])
 
     def add_discards(self, step: int, discards: np.ndarray | None, in_catch: bool) -> None:
         """After `add_fishing`. The catch on record is the landings, whatever a limit counts."""
