@@ -100,7 +100,8 @@ class Forecast:
         outcomes = dict(zip(year, self._outcomes(advice, year), strict=True))
         by_season = sorted(year, key=lambda step: step % belief.seasons)
         catch = np.array([outcomes[step].catch for step in by_season])
-        return catch * np.array(belief.fleets.follows_advice)[:, None]
+        catch[:, np.logical_not(belief.fleets.follows_advice)] = 0.0
+        return catch
 
     def ssb(self, advice: Advice, steps: range | None = None) -> np.ndarray:
         """The (step, replicate) SSB: by default, of the judged steps."""

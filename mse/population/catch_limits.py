@@ -8,6 +8,7 @@ Where a value may stay as it is, the loops multiply by a truth value. Given a co
 compiler would mask the store, which takes some processors twenty times as long.
 """
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -23,7 +24,7 @@ from mse.population.kernels import (
     fishing_at_age,
     pulse_catch,
 )
-from mse.population.vectormath import exp, mul_add
+from mse.population.vectormath import cubic, exp, mul_add
 
 #: A replicate has settled after a Newton step, or a plain one, that moves F by less than this.
 _NEWTON_TOLERANCE, _PLAIN_TOLERANCE = 1e-5, 1e-11
@@ -31,6 +32,29 @@ _NEWTON_TOLERANCE, _PLAIN_TOLERANCE = 1e-5, 1e-11
 _NEWTON_ROUNDS = 30
 #: After each of these rounds the search goes on with the unsettled replicates alone.
 _STAGES = (0, 3, 6, _NEWTON_ROUNDS, 3000)
+#: The terms of the [9/9] Padé approximant of e^z, which is within 1e-12 of Baranov's catch up to
+#: this Z. It is (E + z·O)/(E − z·O), where E = 2·O + z²·W, and O and W are polynomials in z².
+_PADE_REACH = 4.0
+_PADE = [math.comb(9, k) / math.perm(18, k) for k in range(10)]
+_O, _W = tuple(_PADE[1::2]), tuple(_PADE[k] - 2 * _PADE[k + 1] for k in range(2, 10, 2))
+
+
+@inlined
+def _baranov(m: Any, start: int, n: int, work: np.ndarray) -> None:
+    """(1 − e^−Z)/Z and its slope. A ratio of polynomials takes half the time of the exponential."""
+    fishing, taken, slope, beyond = work[0], work[1], work[2], 0
+    for i in range(n):
+        z = at(m, start + i) + fishing[i]
+        odd, rest = mul_add(cubic(_O, 1, z * z), z * z, _O[0]), z * cubic(_W, 0, z * z)
+        inverse = 1 / mul_add(z, rest + odd, odd + odd)
+        taken[i], slope[i] = (odd + odd) * inverse, (rest - odd) * inverse
+        beyond += z > _PADE_REACH
+    for i in range(n if beyond else 0):
+        z = at(m, start + i) + fishing[i]
+        if z > _PADE_REACH:
+            survival = exp(-z)
+            taken[i] = (1 - survival) / z
+            slope[i] = (survival - taken[i]) / z
 
 
 @inlined
@@ -38,11 +62,7 @@ def _catch_rates(m: Any, season: np.ndarray, start: int, n: int, work: np.ndarra
     """From F at age in work[0]: the catch per fish and unit of F, and its slope against F."""
     fishing, taken, slope = work[0], work[1], work[2]
     if len(season) == 0:
-        for i in range(n):
-            z = at(m, start + i) + fishing[i]
-            survival, inverse = exp(-z), 1 / z
-            taken[i] = (1 - survival) * inverse
-            slope[i] = (survival - taken[i]) * inverse
+        _baranov(m, start, n, work)
         return
     gamma = season[GAMMA, start:]
     for i in range(n):
@@ -109,14 +129,22 @@ def _solve(matrix: np.ndarray, vector: np.ndarray, n: int) -> None:
 
 
 @inlined
-def _cap(f: np.ndarray, limited: np.ndarray, max_f: float, n: int, scale: np.ndarray) -> None:
-    """Scale the limited fleets' F down to a total of `max_f`, leaving the factor in `scale`."""
+def _cap(f: np.ndarray, limited: np.ndarray, max_f: float, n: int, scale: np.ndarray) -> bool:
+    """Scale the limited fleets' F down to a total of `max_f`.
+
+    Returns whether any was above it, and only then is the factor left in `scale`.
+    """
     clear(scale)
     for fleet in range(len(f)):
         if limited[fleet]:
             own = f[fleet]
             for i in range(n):
                 scale[i] += own[i]
+    above = 0
+    for i in range(n):
+        above += scale[i] > max_f
+    if not above:
+        return False
     for i in range(n):
         scale[i] = max_f / scale[i] if scale[i] > max_f else 1.0
     for fleet in range(len(f)):
@@ -124,6 +152,7 @@ def _cap(f: np.ndarray, limited: np.ndarray, max_f: float, n: int, scale: np.nda
             own = f[fleet]
             for i in range(n):
                 own[i] *= scale[i]
+    return True
 
 
 @inlined
@@ -150,11 +179,10 @@ def _aim(
 def _hold_to_maximum(limited: np.ndarray, max_f: float, n: int, space: tuple) -> None:
     """Scale T down, by the factor left in work[3]. One fleet's T then grows at the others' cost."""
     work, _, slopes, target, _ = space
-    joint, scale, held = work[0], work[3], 0
-    _cap(target, limited, max_f, n, scale)
-    for i in range(n):
-        held += scale[i] < 1.0
-    for other in range(len(target) if held else 0):
+    joint, scale = work[0], work[3]
+    if not _cap(target, limited, max_f, n, scale):
+        return
+    for other in range(len(target)):
         clear(joint)
         for fleet in range(len(target)):
             slope = slopes[fleet, other]
@@ -191,7 +219,7 @@ def _move(
 ) -> bool:
     """One step for a tile. Settled replicates stay put, so the others cannot change them."""
     work, _, _, target, step = space
-    n, scale, plain, far, tolerance = len(moving), work[0], work[1], work[2], work[3]
+    n, scale, plain, far = len(moving), work[0], work[1], work[2]
     clear(plain)
     clear(far)
     for fleet in range(len(f)):
@@ -202,16 +230,14 @@ def _move(
             trusted = newton & (ahead >= 0) & (ahead < 1e100)
             d[i] = ahead if trusted else aim
             plain[i] += not trusted
-    _cap(step, limited, max_f, n, scale)
-    for i in range(n):
-        # A step that the maximum cut short is no longer Newton's.
-        is_newton = (plain[i] == 0) & (scale[i] > 1 - 1e-14)
-        tolerance[i] = _NEWTON_TOLERANCE if is_newton else _PLAIN_TOLERANCE
+    if _cap(step, limited, max_f, n, scale):
+        for i in range(n):  # a step that the maximum cut short is no longer Newton's
+            plain[i] += scale[i] < 1 - 1e-14
     for fleet in range(len(f)):
         now, d = f[fleet, start:], step[fleet]
         for i in range(n if limited[fleet] else 0):
-            far[i] += abs(d[i] - now[i]) > tolerance[i] * d[i]
-        for i in range(n if limited[fleet] else 0):
+            tolerance = _PLAIN_TOLERANCE if plain[i] else _NEWTON_TOLERANCE
+            far[i] += abs(d[i] - now[i]) > tolerance * d[i]
             now[i] = moving[i] * d[i] + (1 - moving[i]) * now[i]
     unsettled = 0
     for i in range(n):
@@ -287,7 +313,7 @@ class Solver:
             _search(*by_replicate, settings, moving, self._exposed, self._space)
             if first:
                 f[:, places] = by_replicate[1]
-            (left,) = moving.nonzero()
+            (left,) = (moving > 0).nonzero()
             if not left.size:
                 return
             places = places[left]

@@ -113,3 +113,17 @@ def test_no_limit_breaks_any_draw_of_the_anchovy(tonnes):
         outcome = population.advance(f, step)
         assert (outcome.ssb >= 0).all() and (population.state().abundance >= 0).all()
         assert (np.isclose(outcome.catch, tonnes, rtol=1e-8) | np.isclose(f, MAX_F)).all()
+
+
+@pytest.mark.parametrize("m", [0.01, 0.6, 3.9])
+def test_the_f_is_baranovs_on_both_sides_of_the_rational_formulas_reach(m):
+    gear = {"shape": "at-age", "values": [1.0] * 6}
+    assessed = assess(spec({"biology.natural_mortality": m, "fleets.industrial.selectivity": gear}))
+    true_f, state = np.geomspace(1e-9, 4.9, COUNT)[None], assessed.start.scaled(np.ones(COUNT))
+    unit = (
+        assessed.fishery.stock.population(state, COUNT, range(1)).advance(true_f * 0 + 1, 0).catch
+    )
+    biomass = unit * (m + 1) / -np.expm1(-m - 1)
+    limit, f = biomass * true_f / (m + true_f) * -np.expm1(-m - true_f), np.zeros((1, COUNT))
+    take_limits(assessed, state, limit, f, np.array([True]))
+    np.testing.assert_allclose(f, true_f, rtol=2e-9)
