@@ -140,7 +140,7 @@ def test_blocks_gaps_and_a_covariate(tmp_path, acts_on):
         )
     else:
         assert abs(fit.summary["tau"]) < 3 * fit.summary["tau_se"]
-    mse.condition(fit, tmp_path / "study")
+    assert "catchability at step 8," in " ".join(mse.condition(fit, tmp_path / "study").warnings)
     history = pd.read_csv(tmp_path / "study/operating_model/history.csv")
     np.testing.assert_allclose(history["ssb"], fit.tables["series"]["ssb"], rtol=1e-8)
 

@@ -1,10 +1,14 @@
 """Several models of one stock, under one belief."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import mse
+from mse.conditioning.outside.study import belief_of
 from mse.formats.toml import read_toml, write_toml
+from mse.population.model_spec import ModelSpec
 from tests.fisheries import COD, SCHAEFER
 from tests.support import changed, write_study
 
@@ -68,6 +72,15 @@ def test_a_belief_that_cannot_serve_is_refused(tmp_path, belief, said):
         mse.run(two_models(tmp_path / "study", COD, SCHAEFER, {}, belief=belief))
 
 
+def test_a_true_model_needs_the_index_that_the_believed_one_is_managed_by(tmp_path):
+    believed = changed(COD, {"observation.indices.acoustic": {"sigma": 0.2}})
+    procedure = {"control": "catch", "index": "acoustic", "rule": {"kind": "rb", "m": 1}}
+    procedure["assessment_years"] = [4]
+    path = two_models(tmp_path / "study", believed, COD, procedure, belief="model.toml")
+    with pytest.raises(mse.InputError, match="reads 'acoustic', which this model lacks"):
+        mse.check(path)
+
+
 def test_an_import_of_several_believes_the_likeliest_and_tries_that_one(tmp_path):
     sources = [tmp_path / "slow.toml", tmp_path / "fast.toml"]
     for path, m in zip(sources, (0.12, 0.35), strict=True):
@@ -78,6 +91,12 @@ def test_an_import_of_several_believes_the_likeliest_and_tries_that_one(tmp_path
     result = mse.run(made.experiment, replicates=2, procedures=["target-f"])
     first = result["advice"].isel(step=0)
     assert (first.sel(om="slow") == first.sel(om="fast")).all()
+
+
+def test_imported_models_with_other_fleets_are_each_believed_and_the_user_is_told():
+    models = [SimpleNamespace(spec=ModelSpec.model_validate(each)) for each in (COD, SCHAEFER)]
+    belief, (warning,) = belief_of(models, ["cod.toml", "schaefer.toml"])
+    assert belief is None and "risk of believing the wrong one" in warning
 
 
 def test_after_its_last_year_a_table_gives_way_to_the_models_own_biology(tmp_path):

@@ -29,6 +29,13 @@ def test_seasons_that_shrink_the_stock_are_warned_of_and_shares_cure_them(cli, s
     assert not doubts(study(model={"scenarios.x.recruitment.productivity": 0.5}))
 
 
+@pytest.mark.parametrize(("f", "is_warned_of"), [(0.1, False), (0.6, True)])
+def test_a_stated_f_that_leaves_the_stock_below_its_limit_is_warned_of(study, f, is_warned_of):
+    points = {"basis": "stated", "f_target": f, "b_target": 40_000, "b_limit": 20_000}
+    said = doubts(study(base=COD, model={"reference": points}))
+    assert ("below b_limit" in said) == is_warned_of
+
+
 def test_shares_of_recruits_add_up_to_one_and_stand_alone(study):
     for model, message in (
         (CALM | {"recruitment.shares": [0.5] * 4}, "add up to 1"),
