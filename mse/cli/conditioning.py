@@ -1,7 +1,7 @@
 """The command that turns an assessment, or a life history, into a study."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ import mse
 from mse.cli import options as o
 from mse.messages import figure, tr, word
 from mse.report import terminal
+
+if TYPE_CHECKING:
+    from mse.conditioning.outside.check import Check
 
 _SOURCES = (
     "A folder of `mse fit`, of Stock Synthesis or of ADMB; an R file with an FLStock or a SAM "
@@ -54,19 +57,7 @@ def condition(
     for what, origin in made.provenance:
         terminal.say(f"{what}: {origin}")
     for check in made.checks:
-        terminal.print_rows(
-            ["", tr("source"), word("model"), tr("gap")],
-            [
-                [
-                    gap.meaning,
-                    figure(gap.source, ",.7g"),
-                    figure(gap.model, ",.7g"),
-                    figure(gap.size, "+z.3%"),
-                ]
-                for gap in check.gaps
-            ],
-            title=tr("The model against {source}", source=check.source),
-        )
+        _show_gaps(check)
     terminal.warn(made.warnings)
     terminal.say(
         tr(
@@ -82,3 +73,17 @@ def condition(
                 results=out / "results",
             )
         )
+
+
+def _show_gaps(check: "Check") -> None:
+    rows = [
+        [
+            gap.meaning,
+            figure(gap.source, ",.7g"),
+            figure(gap.model, ",.7g"),
+            figure(gap.size, "+z.3%"),
+        ]
+        for gap in check.gaps
+    ]
+    title = tr("The model against {source}", source=check.source)
+    terminal.print_rows(["", tr("source"), word("model"), tr("gap")], rows, title=title)

@@ -85,8 +85,7 @@ class ByYear(Spec):
     """The fleets' own schedules, by name."""
 
     def of_biology(self) -> dict[str, Table]:
-        others = ("years", "until", "resample", "fleets")
-        return {key: rows for key, rows in self if key not in others and rows is not None}
+        return {key: rows for key, rows in self if key in BIOLOGY_TABLES and rows is not None}
 
     def tables(self) -> Iterator[tuple[str, Table]]:
         yield from self.of_biology().items()
@@ -103,3 +102,8 @@ class ByYear(Spec):
             raise KeyProblem("years", tr("has no schedule beside it. Add one, such as weight."))
         for key, rows in self.tables():
             check_length(key, rows, len(self.years), tr("year of the table"))
+
+
+#: The keys of `by_year` that say how its tables are used, and the tables of biology.
+TABLE_SETTINGS = ("until", "resample")
+BIOLOGY_TABLES = [k for k in ByYear.model_fields if k not in ("years", "fleets", *TABLE_SETTINGS)]

@@ -10,12 +10,9 @@ from mse.formats.tables import Table, read_table
 from mse.formats.text import plain, relative
 from mse.formats.toml import Document, merge
 from mse.messages import tr
-from mse.population.change_spec import ByYear, FleetByYear
+from mse.population.change_spec import BIOLOGY_TABLES, TABLE_SETTINGS, FleetByYear
 from mse.population.model_spec import TableFile
 
-#: The keys that may stand beside a file.
-_SETTINGS = {"resample", "until"}
-_OF_BIOLOGY = [key for key in ByYear.model_fields if key not in ("years", "fleets", *_SETTINGS)]
 _OF_FLEETS = list(FleetByYear.model_fields)
 
 
@@ -30,7 +27,7 @@ def with_yearly_table(document: Document, model: Document, model_path: Path) -> 
     biology = merge(model, document).get("biology")
     first_age = biology.get("first_age", 0) if isinstance(biology, dict) else 0
     read, rest = _schedules(table, first_age), {k: v for k, v in stated.items() if k not in named}
-    for key in sorted(rest.keys() - _SETTINGS):
+    for key in sorted(rest.keys() - TABLE_SETTINGS):
         problem = tr("comes from by_year.file. Remove it.")
         raise InputError(f"{model_path}: by_year.{key}: {problem}")
     return document | {"by_year": read | rest}
@@ -57,7 +54,7 @@ def _schedules(table: Table, first_age: object) -> Document:
     found: Document = {"years": years.tolist()}
     for column in table.columns:
         name = plain(table.names[column].partition(".")[0])
-        is_remark = not table.holds_numbers(column) and name not in (*_OF_BIOLOGY, *_OF_FLEETS)
+        is_remark = not table.holds_numbers(column) and name not in (*BIOLOGY_TABLES, *_OF_FLEETS)
         if not is_remark and column not in (table.position("year"), table.position(age_column)):
             values = table.amounts(table.use(column, table.names[column]))
             _put(found, table, column, values[np.argsort(place)].reshape(len(years), -1).tolist())
@@ -68,10 +65,10 @@ def _put(found: Document, table: Table, column: int, rows: list[list[float]]) ->
     """Under the column's key: a schedule's name, with a fleet's after a full stop."""
     name = table.names[column]
     key, _, fleet = name.partition(".")
-    key, known = plain(key), _OF_FLEETS if fleet else _OF_BIOLOGY
+    key, known = plain(key), _OF_FLEETS if fleet else BIOLOGY_TABLES
     into = found.setdefault("fleets", {}).setdefault(fleet.strip(), {}) if fleet else found
     if key not in known or key in into:
-        names = [*_OF_BIOLOGY, *(f"{each}.FLEET" for each in _OF_FLEETS)]
+        names = [*BIOLOGY_TABLES, *(f"{each}.FLEET" for each in _OF_FLEETS)]
         raise InputError(
             tr(
                 "{source}: the column '{name}' is no schedule, or is there twice. {cure}",

@@ -69,6 +69,10 @@ def known_weights(weight: np.ndarray) -> np.ndarray:
     return filled
 
 
+def or_stock_weight(catch_weight: np.ndarray, stock_weight: np.ndarray) -> np.ndarray:
+    return np.where(catch_weight > 0, catch_weight, stock_weight)
+
+
 def with_catch_weights(tables: AgeTables) -> AgeTables:
     """Of an age that was never weighed in the catch, that is its weight in the stock."""
     weight = known_weights(tables.catch_weight)
@@ -77,7 +81,7 @@ def with_catch_weights(tables: AgeTables) -> AgeTables:
         tables.notes.assumed.append(
             tr("A weight at age that is zero or missing is taken from the nearest year with one.")
         )
-    return replace(tables, catch_weight=np.where(weight > 0, weight, tables.weight))
+    return replace(tables, catch_weight=or_stock_weight(weight, tables.weight))
 
 
 def with_plus_group(tables: AgeTables) -> AgeTables:

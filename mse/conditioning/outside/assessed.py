@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from scipy.special import exprel
 
 from mse.formats.toml import Document
 from mse.messages import tr
+from mse.population.arrays import fraction_met
 
 #: Draws of an uncertainty that is stated as errors, and not as draws.
 DRAWS = 500
@@ -64,7 +64,7 @@ class Schedules:
 
     def catch(self, numbers: np.ndarray) -> np.ndarray:
         """Baranov's (year, draw) weight of the dead catch."""
-        caught = numbers * self.total_fishing * exprel(-self.total_mortality)
+        caught = numbers * self.total_fishing * fraction_met(self.total_mortality)
         return (caught * self.pooled_catch_weight).sum(axis=1)
 
     def landed_share(self, numbers: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import exprel
 
 from mse.conditioning.outside.assessed import Schedules, ratio
+from mse.population.arrays import fraction_met
 
 #: An equilibrium follows the plus group for this many years.
 _PLUS_YEARS = 400
@@ -49,7 +49,7 @@ class Structure:
         """The share that outlives a season's M and F, and the share caught by a unit of F."""
         if self.pope:
             return np.exp(-m) * np.maximum(1 - f, 1e-9), np.exp(-m / 2)
-        return np.exp(-m - f), exprel(-m - f)
+        return np.exp(-m - f), fraction_met(m + f)
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Cells:
         m, z = m.sum(axis=1), z.sum(axis=1)
         biomass = (self.numbers[:, 0].sum(axis=1) * self.weight).sum(axis=1)
         weight = ratio(biomass, numbers)
-        dead = (numbers * exprel(-z))[:, None] * fishing
+        dead = (numbers * fraction_met(z))[:, None] * fishing
         catch = self.caught * self.catch_weight
         catch_weight = ratio(catch.sum((1, 3)), dead, weight[:, None])
         landed = ratio((catch * self.landed).sum((1, 3)), catch.sum((1, 3)), 1.0)

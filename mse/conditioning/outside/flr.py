@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.special import exprel
 
-from mse.conditioning.outside.age_tables import AgeTables, landed_share
+from mse.conditioning.outside.age_tables import AgeTables, landed_share, or_stock_weight
 from mse.conditioning.outside.assessed import Notes, ratio, seasons_pooled
 from mse.errors import InputError
 from mse.formats.compressed import check_size
@@ -14,6 +13,7 @@ from mse.formats.lowestoft import ByAge, Survey
 from mse.formats.rdata import RObject
 from mse.formats.units import kilograms, thousands
 from mse.messages import tr
+from mse.population.arrays import fraction_met
 
 STOCKS = ("FLStock", "FLStockR")
 INDICES = ("FLIndices", "FLIndex", "FLIndexBiomass")
@@ -153,8 +153,8 @@ def _yearly(by_season: Sequence[np.ndarray], notes: Notes) -> list[np.ndarray]:
     # Recruits that come in a later season count as the numbers that would have left as many.
     reaching, numbers = np.exp(z - np.cumsum(z, axis=0)), n[0].copy()
     numbers[:, 0] = (n[-1] / reaching[-1])[:, 0]
-    catch = n * f * exprel(-z) * np.where(catch_weight > 0, catch_weight, weight)
-    dead = numbers * f.sum(axis=0) * exprel(-z.sum(axis=0))
+    catch = n * f * fraction_met(z) * or_stock_weight(catch_weight, weight)
+    dead = numbers * f.sum(axis=0) * fraction_met(z.sum(axis=0))
 
     def before(rate: np.ndarray, share: np.ndarray) -> np.ndarray:
         return ratio(rate[:spawns].sum(axis=0) + (rate * share)[spawns], rate.sum(axis=0))
@@ -200,14 +200,14 @@ def _pooled(*by_part: np.ndarray) -> list[np.ndarray]:
     if n.shape[_PARTS] == 1:
         return [values[:, :, 0] for values in by_part]
 
-    catch_weight = np.where(catch_weight > 0, catch_weight, weight)
+    catch_weight = or_stock_weight(catch_weight, weight)
 
     def mean(values: np.ndarray) -> np.ndarray:
         return ratio((n * values).sum(_PARTS), n.sum(_PARTS), values.mean(_PARTS))
 
     pooled_m, z = -np.log(mean(np.exp(-m))), -np.log(mean(np.exp(-m - f)))
     pooled_f = np.maximum(z - pooled_m, 0)
-    caught = mean(catch_weight * f * -np.expm1(-m - f) / (m + f))
+    caught = mean(catch_weight * f * fraction_met(m + f))
     spawning = mean(weight * maturity * np.exp(-f * f_before - m * m_before))
     alive = np.exp(-pooled_f * mean(f_before) - pooled_m * mean(m_before))
     return [
@@ -215,7 +215,7 @@ def _pooled(*by_part: np.ndarray) -> list[np.ndarray]:
         pooled_f,
         pooled_m,
         mean(weight),
-        ratio(caught, pooled_f * -np.expm1(-z) / z, mean(catch_weight)),
+        ratio(caught, pooled_f * fraction_met(z), mean(catch_weight)),
         ratio(spawning, mean(weight) * alive),
         mean(f_before),
         mean(m_before),

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from mse.conditioning.outside.age_tables import AgeTables, landed_share
+from mse.conditioning.outside.age_tables import AgeTables, landed_share, or_stock_weight
 from mse.conditioning.outside.assessed import Notes, normal_draws, ratio
 from mse.errors import InputError
 from mse.formats.compressed import find
@@ -120,7 +120,7 @@ class _Fit:
 def from_sam(found: RObject, path: Path) -> AgeTables:
     fit, notes = _Fit(found, path), Notes()
     m, weight, catch_weight, maturity, f_before, m_before = map(fit.table, _TABLES)
-    in_catch = np.where(catch_weight > 0, catch_weight, weight)
+    in_catch = or_stock_weight(catch_weight, weight)
     notes.assumed.append(tr("Numbers are in thousands and weights in kg, so biomass is in tonnes."))
     fishing = fit.fishing(fit.needed("pl", "logF")).T
     low, high = fit.needed("conf", "fbarRange").astype(int).tolist()
