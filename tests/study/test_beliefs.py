@@ -74,7 +74,7 @@ def test_a_belief_that_cannot_serve_is_refused(tmp_path, belief, said):
 
 def test_a_true_model_needs_the_index_that_the_believed_one_is_managed_by(tmp_path):
     believed = changed(COD, {"observation.indices.acoustic": {"sigma": 0.2}})
-    procedure = {"control": "catch", "index": "acoustic", "rule": {"kind": "rb", "m": 1}}
+    procedure = {"control": "catch", "index": "acoustic", "rule": {"kind": "rb", "m": 1, "trigger": 1}}
     procedure["assessment_years"] = [7]
     path = two_models(tmp_path / "study", believed, COD, procedure, belief="model.toml", years=8)
     with pytest.raises(mse.InputError, match="reads 'acoustic', which this model lacks"):

@@ -128,7 +128,8 @@ def test_200_ballots_at_once_are_each_counted_once(room):
         return ballot(n, sector, ["ramp"] * (n % 4 > 0) + ["catch"] * (n < 30), catch=1, b_ratio=3)
 
     async def all_at_once():
-        wide = httpx.Limits(max_connections=200)
+        # On a busy machine, one that is kept could be reused just as the server drops it as idle.
+        wide = httpx.Limits(max_connections=200, max_keepalive_connections=0)
         async with httpx.AsyncClient(limits=wide, trust_env=False, timeout=60) as client:
             url = f"{room.links.participants}ballot"
             sent = (client.post(url, json=answers(n)) for n in [*range(200), *range(50)])
