@@ -1,4 +1,5 @@
 import logging
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 
 import mse
 from mse.assessment.integrated.dat import read_inputs
+from mse.assessment.integrated.inputs import from_stored
 from mse.conditioning.replay import replay
 from mse.formats.admb import read_report
 from mse.study.models import ModelFile
@@ -105,6 +107,7 @@ def test_one_more_year_compiles_nothing_and_padding_changes_nothing(tmp_path, mo
         np.testing.assert_allclose(fit.tables["series"][name], found[name], rtol=1e-5)
     monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("compiled again"))
     longer = mse.fit("integrated", simulated(tmp_path, steps=21)[0], diagnostics=False)
+    assert "Only one start" in " ".join(longer.warnings)
     assert longer.converged and len(longer.tables["series"]) == 21
 
 
@@ -203,6 +206,23 @@ def test_the_full_mse_refits_without_recompiling_and_calibrates_a_shortcut(
     assert abs(misses.mean()) < 0.05 and found["sigma"] == pytest.approx(misses.std(), rel=0.25)
     assert mse.check(tmp_path / "shortcut/shortcut.toml")["estimator"][0] == "shortcut"
     assert {"full", "shortcut"} <= set(pd.read_csv(tmp_path / "shortcut/shortcut-calibration.csv"))
+
+
+def test_the_embedded_assessment_starts_from_the_best_of_the_optima(fit, monkeypatch):
+    """The usual start is moved to the file's second optimum, as it lies there in other data."""
+    from mse.assessment.fitting import optimiser, starts
+    from mse.assessment.integrated import setup
+    from mse.management.estimators import integrated
+
+    inputs = from_stored(fit.state["inputs"])
+    problem = setup.build(inputs)
+    monkeypatch.setattr(setup, "build", lambda *_, **__: problem)  # it is compiled already
+    minima = starts.scatter(problem, optimiser.in_phases(problem), "ssb", 1).minima
+    worst = max((each for each in minima if each.converged), key=lambda each: each.objective)
+    assert worst.objective > fit.summary["objective"] + 5
+    monkeypatch.setattr(optimiser, "in_phases", lambda problem: worst)
+    history = integrated._history.__wrapped__(pickle.dumps(inputs), len(inputs.series))
+    assert problem.evaluate(history.x)[0] == pytest.approx(fit.summary["objective"], abs=1e-3)
 
 
 def test_the_bundled_full_mse_runs():

@@ -59,6 +59,13 @@ def fit_integrated(path: Path, options: IntegratedOptions) -> Fit:
     }
     sample = pd.DataFrame(solution.sample.x, columns=problem.names).loc[:, problem.free]
     warnings = _doubts(inputs, summary)
+    if not options["diagnostics"]:
+        warnings.append(
+            tr(
+                "Only one start was tried, and this model often has more than one optimum. Fit it "
+                "with its diagnostics before you use these numbers."
+            )
+        )
     return solution.to_fit(
         "integrated", path.name, summary, tables, warnings, state=state, draws=sample
     )

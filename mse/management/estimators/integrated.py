@@ -30,7 +30,7 @@ class History:
 
     inputs: "Inputs"
     steps: int
-    #: The fit to the past alone, from which each replicate's first fit starts.
+    #: The best fit to the past alone, from which each replicate's first fit starts.
     x: np.ndarray
     #: Whether it has the believed stock's ages, so that a forecast can start from its numbers.
     same_ages: bool = True
@@ -149,10 +149,13 @@ def _extended(inputs: "Inputs", spec: ModelSpec, steps: int) -> "Inputs":
 def _history(pickled_inputs: bytes, steps: int) -> History:
     """Cached by content, since every cell of a grid starts from the same fit."""
     from mse.assessment.fitting.optimiser import in_phases
+    from mse.assessment.fitting.starts import scatter
     from mse.assessment.integrated.setup import build
 
     inputs = pickle.loads(pickled_inputs)
-    fit = in_phases(build(inputs, steps, pad=False))
+    problem = build(inputs, steps, pad=False)
+    # Every later fit starts from this one, and would stay at a worse optimum.
+    fit = scatter(problem, in_phases(problem), "ssb", seed=1).best
     if not fit.converged:
         raise KeyProblem("kind", tr("the assessment does not converge on the history alone."))
     return History(inputs, steps, fit.x)
