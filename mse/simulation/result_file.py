@@ -18,6 +18,7 @@ from mse.simulation.record import Arrays, dtype
 
 #: After this many new bytes the disk is told to catch up, while the simulation goes on.
 _FLUSH_BYTES = 16 * 2**20
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class Stretch(NamedTuple):
@@ -30,19 +31,30 @@ class Stretch(NamedTuple):
 class ResultFile:
     """HDF5 makes room for each variable, and values go straight into it, from any thread.
 
-    Through HDF5, a small block would take longer to write than it took to simulate.
+    Through HDF5, a small block would take longer to write than it took to simulate. The file's
+    signature comes last, so that no program takes an unfinished one for a result.
     """
 
     def __init__(self, path: Path, grid: Grid, labels: xr.Dataset) -> None:
         self.path, self._grid = path, grid
-        self._starts = _make_room(path, grid, labels)
-        self._file, self._writing = path.open("rb+"), threading.Lock()
+        self._outline = netcdf.Outline()
+        self._starts = _make_room(self._outline, grid, labels)
+        self._file, self._writing = path.open("wb"), threading.Lock()
         self._flusher, self._unflushed = ThreadPoolExecutor(1), 0
         self._flushes: list[Future] = []
         self._widths = {
             name: math.prod(grid.layout.shape(name, 1)) * np.dtype(dtype(name)).itemsize
             for name in grid.layout.variables
         }
+
+    def write_outline(self) -> None:
+        """Before any values, since HDF5 has put zeros in the place of a few."""
+        for start, content in self._outline.pieces:
+            skipped = max(0, len(_SIGNATURE) - start)
+            self._write_at(start + skipped, content[skipped:])
+
+    def _write_at(self, start: int, content: bytes) -> None:
+        self.write([Stretch(start, len(content))], [memoryview(content)])
 
     def contents(self, arrays: Arrays) -> list[memoryview]:
         """A block's bytes as the file holds them: for each variable, with the replicate first."""
@@ -85,6 +97,13 @@ class ResultFile:
         for flush in self._flushes:
             flush.result()
 
+    def sign(self) -> None:
+        """Make it a netCDF file, once all its values are safe."""
+        self._file.truncate(self._outline.size)
+        self.secure()
+        self._write_at(0, _SIGNATURE)
+        self.secure()
+
     def close(self) -> None:
         self._flusher.shutdown()
         self._file.close()
@@ -94,10 +113,10 @@ def _bytes(values: np.ndarray) -> memoryview:
     return np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
 
 
-def _make_room(path: Path, grid: Grid, labels: xr.Dataset) -> dict[str, int]:
+def _make_room(outline: netcdf.Outline, grid: Grid, labels: xr.Dataset) -> dict[str, int]:
     """Writes all but the values. Returns the byte at which each variable's values start."""
     starts = {}
-    with netcdf.File(path, "w") as file:
+    with netcdf.File(outline, "w") as file:
         # As `to_netcdf` does, which would import all of Dask's scheduler to choose its lock.
         labels.dump_to_store(H5NetCDFStore(file, mode="w", lock=threading.Lock()))
         for name in (*grid.layout.variables, *scenario_values.stored_names(grid.experiment)):

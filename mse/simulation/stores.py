@@ -149,16 +149,18 @@ class DiskStore:
     def _holds_this_result(self) -> bool:
         if self._force or not self._path.exists():
             return False
+        # A forced run that was stopped goes on without being forced again.
+        is_replaced = (self._blocks / f"replaces-{self._fingerprint}").exists()
         try:
             with recording(apart=True), result.open_result(self._path) as stored:
                 if stored.attrs.get("fingerprint") == self._fingerprint:
                     return True
         except FileInUse:
             raise
-        except InputError:
-            pass
-        # A forced run that was stopped goes on without being forced again.
-        if (self._blocks / f"replaces-{self._fingerprint}").exists():
+        except InputError as error:
+            if not is_replaced:
+                raise InputError(tr("{error} To replace it, add --force.", error=error)) from None
+        if is_replaced:
             return False
         raise InputError(
             tr(
@@ -192,8 +194,8 @@ class DiskStore:
             raise InputError(
                 tr(
                     "{folder}: this folder holds the unfinished work of a different run (another "
-                    "experiment, seed, plugin or version). Give that run's command again to "
-                    "finish it, choose another folder, or add --force to discard it.",
+                    "experiment, selection, seed, plugin or version). Give that run's command "
+                    "again to finish it, choose another folder, or add --force to discard it.",
                     folder=self._path.parent,
                 )
             )
@@ -210,6 +212,7 @@ class DiskStore:
         )
         self._file = self._open.enter_context(closing(ResultFile(path, self._grid, labels)))
         self._journal = self._open.enter_context(closing(journal.Journal(path)))
+        self._file.write_outline()
 
     def _take_up(self, unfinished: dict[Path, list[journal.Entry]]) -> list[Block]:
         """Copies the blocks that stopped runs have finished, and returns the rest."""
@@ -287,17 +290,20 @@ class DiskStore:
         if not self._complete:
             with self._writing():
                 self._file.write_scenario_values()
-                self._file.secure()
+                self._file.sign()
                 self._open.close()
                 handles.release(self._path)
                 with accessing(self._path):
                     self._file.path.replace(self._path)
+            self._clear_away()
+        return result.open_result(self._path)
+
+    def _clear_away(self) -> None:
         with suppress(OSError):  # the folder stays if it holds a file of the user's
             for pattern in ("unfinished-*", "*-*-*.npz", "replaces-*"):
                 for path in self._blocks.glob(pattern):
                     path.unlink()
             self._blocks.rmdir()
-        return result.open_result(self._path)
 
     def close(self) -> None:
         with suppress(OSError):  # a full disk, which has been reported

@@ -1,4 +1,5 @@
 import errno
+import io
 import json
 import os
 import shutil
@@ -7,12 +8,13 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import mse
 from mse import version
-from mse.simulation import fingerprint, grid, journal
+from mse.simulation import fingerprint, grid, journal, netcdf
 from mse.simulation.result_file import ResultFile
 from tests.support import CUBE, assert_same_numbers
 
@@ -188,6 +190,54 @@ def test_work_outlasts_runs_that_fail_again_or_leave_it_out(half_done, simulated
     simulated.clear()
     assert_same_numbers(stored(**half_done), mse.run(half_done["path"], plugins=[plugin]))
     assert simulated[:-2] == ["mine"] and not (out / ".blocks").exists()
+
+
+def test_an_unfinished_file_does_not_pass_for_a_result(half_done):
+    (unfinished,) = half_done["out"].glob(".blocks/*.nc")
+    shutil.copy(unfinished, half_done["out"] / "results.nc")
+    with pytest.raises(OSError, match="signature"):
+        xr.open_dataset(unfinished, engine="h5netcdf")
+    with pytest.raises(mse.InputError, match="not a result.*add --force"):
+        stored(**half_done)
+
+
+def test_repeating_a_finished_run_leaves_anothers_unfinished_work(half_done, simulated):
+    out, plugin = half_done["out"], half_done["plugins"][0]
+    stored(**half_done)
+    mended = plugin.read_text(encoding="utf-8")
+    plugin.write_text(FAULTY.format("-previous"), encoding="utf-8")
+    with pytest.raises(mse.InputError, match="work is kept"):
+        stored(**half_done, seed=2, force=True)
+    plugin.write_text(mended, encoding="utf-8")
+    stored(**half_done)
+    assert len(finished_blocks(out)) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on a file's size")
+@pytest.mark.parametrize("kilobytes", [1, 30, 300])
+def test_a_file_too_big_for_its_disk_is_one_message(study, tmp_path, kilobytes):
+    import resource
+
+    path, out = study(replicates=500), tmp_path / "out"
+    expected, usual = mse.run(path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(mse.InputError, match="cannot write"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (kilobytes * 1000, usual[1]))
+        try:
+            stored(path, out)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert_same_numbers(stored(path, out), expected)
+
+
+def test_an_outline_reads_back_as_a_file_would():
+    rng, outline, whole = np.random.default_rng(1), netcdf.Outline(), io.BytesIO()
+    for start, size in rng.integers(1, 500, (40, 2)).tolist():
+        content = rng.bytes(size // 10)
+        for file in (outline, whole):
+            file.seek(start)
+            file.write(content)
+    outline.seek(0)
+    assert outline.read(outline.size) == whole.getvalue()
 
 
 def test_the_blocks_of_version_0_1_0_are_kept_unless_forced(study, tmp_path):
