@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
+import scipy
 
 from mse.performance.statistics import gap_between
 from mse.performance.verdict import Verdict
@@ -96,5 +96,6 @@ def _among_bins(values: np.ndarray, outcomes: np.ndarray) -> tuple[float, float]
     among, within = len(groups) - 1, len(outcomes) - len(groups)
     signal = sizes @ (means - outcomes.mean()) ** 2 / among
     noise = sizes @ [group.var() for group in groups] / within
-    chance = fdtrc(among, within, signal / noise) if any(map(np.ptp, groups)) else 0.0
+    is_noisy = any(map(np.ptp, groups))
+    chance = scipy.special.fdtrc(among, within, signal / noise) if is_noisy else 0.0
     return float(means.std(ddof=1)), float(chance)

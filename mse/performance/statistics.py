@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from mse.performance.definitions import Terms
 
@@ -146,7 +146,7 @@ def _with_slope(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A quantile of values that are sorted on their last axis, and its slope against the level."""
     # Hall and Sheather's (1988) width.
-    z = ndtri(level)
+    z = NormalDist().inv_cdf(level)
     width = (5.76 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1) / count) ** (1 / 3)
     levels = np.clip([level - width, level, level + width], 0, 1)
     edges = np.r_[0, np.cumsum(weights)] / (weights @ weights)

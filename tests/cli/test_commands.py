@@ -36,7 +36,7 @@ def test_help_and_list_import_nothing_heavy(arguments):
 
 #: What neither a small command nor a run without its report has any use for.
 UNUSED = {"dask.array", "distributed", "jax", "matplotlib", "openpyxl", "zarr"}
-UNUSED |= {f"scipy.{part}" for part in ("linalg", "optimize", "sparse", "stats")}
+UNUSED |= {f"scipy.{part}" for part in ("linalg", "optimize", "sparse", "special", "stats")}
 UNUSED |= {"numba.np.linalg", "mse.conditioning"}
 
 
