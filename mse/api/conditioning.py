@@ -91,7 +91,7 @@ def _import(
         folder / name / "replay.png" for name, m in zip(names, models, strict=True) if m.check
     ]
     return study.Conditioned(
-        operating_model=folder / files[0],
+        operating_model=folder / (belief or files[0]),
         experiment=None if alone else out / "experiment.toml",
         provenance=provenance + [(tr("figure"), str(path)) for path in figures],
         warnings=list(dict.fromkeys(text for model in models for text in model.draft.warnings)),

@@ -26,6 +26,7 @@ from mse.conditioning.patterns import RecruitmentPattern, by_season, recruitment
 from mse.conditioning.replay import (
     Parameters,
     Replay,
+    active_first,
     fleet_key,
     has_survey,
     indexed_fleet,
@@ -195,7 +196,7 @@ def _shares(inputs: Inputs, past: Replay) -> dict[str, np.ndarray]:
 
 
 def _sampled_fleet(inputs: Inputs) -> str:
-    fleets = inputs.settings.fleet_names
+    fleets = active_first(inputs)
     return next((f for f in fleets if inputs.samples[of("lengths", f)].any()), fleets[0])
 
 

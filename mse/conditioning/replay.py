@@ -53,9 +53,15 @@ def fleet_key(fleet: str) -> str:
     return f"fleets.{fleet or 'fishery'}"
 
 
+def active_first(inputs: Inputs) -> list[str]:
+    """The fleets in their order, but with those that no longer fish last."""
+    recent = inputs.series[inputs.last_year_fished(len(inputs.series))]
+    return sorted(inputs.settings.fleet_names, key=lambda f: not recent[of("catch", f)].any())
+
+
 def indexed_fleet(inputs: Inputs) -> str:
     """The fleet whose CPUE the operating model goes on with: the first that has any."""
-    fleets = inputs.settings.fleet_names
+    fleets = active_first(inputs)
     return next((fleet for fleet in fleets if inputs.series[of("cpue", fleet)].any()), fleets[0])
 
 

@@ -1,17 +1,21 @@
 """One belief for several operating models of a stock, so that no rule knows which is true."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from mse.errors import suggest
 from mse.formats.schema import KeyProblem
+from mse.formats.text import plain
 from mse.messages import tr
 from mse.population.arrays import total
 from mse.population.biology import schedules
 from mse.population.model import relative_f
 from mse.population.model_spec import ModelSpec
 from mse.study.models import ModelFile, Scenario
+
+_MOST_B0_RATIO = 10
 
 
 def believed_scenario(
@@ -41,6 +45,15 @@ def under_belief(scenario: Scenario, belief: Scenario | None) -> Scenario:
                 file=scenario.path.name,
             ),
         )
+    if unit_of(scenario.believed_spec) != unit_of(belief.believed_spec):
+        raise KeyProblem(
+            "belief",
+            tr(
+                "{file} has its biomass in another unit, so advice would be read on the wrong "
+                "scale. Give the models the same units.biomass and relative, or remove this key.",
+                file=scenario.path.name,
+            ),
+        )
     truth = replace(
         scenario.truth,
         f_scale=_f_scale(scenario, belief),
@@ -52,6 +65,25 @@ def under_belief(scenario: Scenario, belief: Scenario | None) -> Scenario:
 def fleets_of(spec: ModelSpec) -> tuple[list[str], str | None, str | None]:
     """In their order, since the first is observed unless another is named."""
     return list(spec.fleets), spec.observation.cpue.fleet, spec.observation.lengths.fleet
+
+
+def unit_of(spec: ModelSpec) -> str | None:
+    return None if spec.relative else plain(spec.units.biomass)
+
+
+def scale_doubts(scenario: Scenario) -> Iterator[str]:
+    """A label cannot show that one model's SSB is eggs, say, and the other's tonnes."""
+    if scenario.other_belief is None:
+        return
+    ratio = scenario.believed.reference.b0[0] / scenario.other_belief.believed.reference.b0[0]
+    if not 1 / _MOST_B0_RATIO < ratio < _MOST_B0_RATIO:
+        yield tr(
+            "{file}: its B0 is {ratio:.3g} times that of {believed}, which managers believe. Check "
+            "that both count SSB in the same unit.",
+            file=scenario.path.name,
+            ratio=ratio,
+            believed=scenario.other_belief.path.name,
+        )
 
 
 def _f_scale(scenario: Scenario, belief: Scenario) -> np.ndarray:

@@ -16,6 +16,7 @@ from mse.messages import tr
 from mse.population.age_structured import age_stock
 from mse.population.model_spec import ModelSpec
 from mse.population.plausibility import biology_doubts
+from mse.study.beliefs import scale_doubts
 from mse.study.models import Scenario
 from mse.study.procedures import Variant
 from mse.study.thresholds import threshold_doubts
@@ -34,7 +35,7 @@ _TIMING = {"recruitment.lag", "biology.first_age"}
 def study_doubts(scenarios: Sequence[Scenario], variants: Sequence[Variant]) -> list[str]:
     found: list[str] = []
     for first in {s.path: s for s in reversed(scenarios)}.values():
-        found += model_doubts(first)
+        found += [*model_doubts(first), *scale_doubts(first)]
         found += _idle_discard_mortality([s for s in scenarios if s.path == first.path], variants)
         found += [
             text for variant in variants for text in _history_doubts(variant, first.as_believed)

@@ -4,7 +4,7 @@ import pytest
 
 import mse
 from mse.assessment.integrated.dat import read_inputs
-from mse.conditioning.replay import replay
+from mse.conditioning.replay import indexed_fleet, replay
 from mse.population.model import assess
 from mse.study.models import ModelFile
 from scripts import simulate
@@ -50,6 +50,13 @@ def test_the_conditioned_fleets_replay_the_fit_and_have_its_target(assessed, stu
     assert again.summary["objective"] == pytest.approx(fit.summary["objective"], abs=1e-6)
     result = mse.run(study.experiment, replicates=5, scenarios=["base"], procedures=["ramp"])
     assert list(result["fleet"]) == list(fleets) and (result["catch"] > 0).all()
+
+
+def test_the_future_is_not_observed_through_a_fleet_that_has_stopped(study):
+    inputs = read_inputs(study.operating_model.with_suffix("") / "assessment.toml")
+    assert indexed_fleet(inputs) == "industrial"
+    inputs.series.loc[inputs.series.index[-4:], "catch_industrial"] = 0.0
+    assert indexed_fleet(inputs) == "artisanal"
 
 
 def test_the_embedded_assessment_refuses_several_fleets(study):

@@ -72,9 +72,50 @@ def test_a_belief_that_cannot_serve_is_refused(tmp_path, belief, said):
         mse.run(two_models(tmp_path / "study", COD, SCHAEFER, {}, belief=belief))
 
 
+@pytest.mark.parametrize("unit", [{"units.biomass": "kt"}, {"relative": True}])
+def test_models_in_other_units_cannot_share_a_belief(tmp_path, unit):
+    path = two_models(tmp_path / "study", COD, changed(COD, unit), {}, belief="model.toml")
+    with pytest.raises(mse.InputError, match="belief: other.toml has its biomass in another unit"):
+        mse.check(path)
+
+
+@pytest.mark.parametrize(("b0", "is_doubted"), [(100, True), (50_000, False), (1e8, True)])
+def test_a_model_on_quite_another_scale_is_doubted(tmp_path, b0, is_doubted):
+    other = changed(COD, {"recruitment.unfished_ssb": b0})
+    path = two_models(tmp_path / "study", COD, other, {}, belief="model.toml")
+    assert ("in the same unit" in " ".join(mse.check(path).attrs["warnings"])) == is_doubted
+
+
+def test_life_histories_with_and_without_a_catch_share_no_belief(tmp_path):
+    sources = [tmp_path / "tonnes.toml", tmp_path / "relative.toml"]
+    sources[0].write_text(LIFE.format(0.2), encoding="utf-8")
+    sources[1].write_text(LIFE.format(0.2).replace("catch = 100", ""), encoding="utf-8")
+    assert "belief" not in read_toml(mse.condition(sources, tmp_path / "study").experiment)
+
+
+@pytest.mark.parametrize("catch", ["catch = 100", ""])
+def test_a_catch_rate_does_not_tell_which_life_history_is_true(tmp_path, catch):
+    sources = [tmp_path / "low.toml", tmp_path / "high.toml"]
+    for path, depletion in zip(sources, ("[0.1, 0.3]", "[0.4, 0.8]"), strict=True):
+        text = LIFE.format([0.15, 0.3]).replace("depletion = 0.4", f"depletion = {depletion}")
+        calm = "\nindex_sigma = 1e-9\nrecruitment_sigma = 0"
+        path.write_text(text.replace("catch = 100", catch) + calm, encoding="utf-8")
+    made = mse.condition(sources, tmp_path / "study", weights=[1, 2])
+    assert made.operating_model.name == "high.toml"
+    result = mse.run(made.experiment, replicates=50, scenarios=["low", "high"], procedures=["cpue"])
+    first = result.isel(step=0)
+    assert (first["ssb"] / first["b0"]).max() > 4 * (first["ssb"] / first["b0"]).min()
+    # It is taken after half a year's fishing, which is not quite that of the past.
+    np.testing.assert_allclose(first["cpue"], 1, rtol=0.15)
+
+
 def test_a_true_model_needs_the_index_that_the_believed_one_is_managed_by(tmp_path):
     believed = changed(COD, {"observation.indices.acoustic": {"sigma": 0.2}})
-    procedure = {"control": "catch", "index": "acoustic", "rule": {"kind": "rb", "m": 1, "trigger": 1}}
+    procedure = {
+        "control": "catch",
+        "index": "acoustic",
+        "rule": {"kind": "rb", "m": 1, "trigger": 1},
+    }
     procedure["assessment_years"] = [7]
     path = two_models(tmp_path / "study", believed, COD, procedure, belief="model.toml", years=8)
     with pytest.raises(mse.InputError, match="reads 'acoustic', which this model lacks"):

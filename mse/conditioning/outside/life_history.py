@@ -109,6 +109,7 @@ def from_life_history(path: Path) -> Draft:
                 tr("{count} draws, even and independent over each range", count=DRAWS),
             ),
             (tr("assumed"), tr("The stock has settled at its depletion, under a steady F.")),
+            (tr("assumed"), tr("Catch rates are relative to today's, which is 1 in every draw.")),
             (tr("assumed"), tr("The target is 40% of the unfished SSB, and the limit 20%.")),
             *(
                 (tr("assumed"), _default(life, key))
@@ -186,7 +187,8 @@ def _filled(model: Document, columns: dict[str, np.ndarray]) -> Document:
 def _state(
     model: Document, columns: dict[str, np.ndarray], values: dict[str, np.ndarray], path: Path
 ) -> dict[str, np.ndarray]:
-    """The F that holds each draw at its depletion, and the size at which that F takes the catch."""
+    """For each draw, the F that holds it at its depletion, the size at which that F takes the
+    catch, and the catchability at which its catch rate is 1."""
     spec = with_draws(validate(ModelSpec, builtin(model), path), columns)
     fishery, b0 = Fishery(age_stock(spec), np.ones((1, 1))), model["recruitment"]["unfished_ssb"]
     f = fishery.f_at("ssb", np.minimum(values["depletion"], 0.999) * b0)
@@ -198,9 +200,12 @@ def _state(
                 "Raise it, or lower length_at_capture."
             ),
         )
-    state = {"start.f": f}
-    if "catch" in values:
-        state["recruitment.unfished_ssb"] = (
-            b0 * values["catch"] / fishery.at(np.nan_to_num(f)).catch
-        )
-    return state
+    today = fishery.at(np.nan_to_num(f))
+    size = values["catch"] / today.catch if "catch" in values else np.ones_like(f)
+    # With one catchability for all, a catch rate would tell a rule which draw is true.
+    catchability = 1 / (size * today.vulnerable)
+    return {
+        "start.f": f,
+        "recruitment.unfished_ssb": b0 * size,
+        "observation.cpue.catchability": catchability,
+    }

@@ -23,7 +23,7 @@ from mse.formats.toml import Document
 from mse.messages import tr
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
-from mse.study.beliefs import fleets_of
+from mse.study.beliefs import fleets_of, unit_of
 
 _RECENT_YEARS = 3
 
@@ -95,11 +95,12 @@ def belief_of(models: list[Imported], files: list[str]) -> tuple[str | None, lis
     """The file that managers believe whichever is true, and what the user should know of that."""
     if len(models) == 1:
         return None, []
-    if any(fleets_of(model.spec) != fleets_of(models[0].spec) for model in models):
+    frames = [(fleets_of(model.spec), unit_of(model.spec)) for model in models]
+    if any(frame != frames[0] for frame in frames):
         return None, [
             tr(
-                "The models have different fleets, so in each scenario managers go by that very "
-                "model. The study leaves out the risk of believing the wrong one."
+                "The models have different fleets or units, so in each scenario managers go by "
+                "that very model. The study leaves out the risk of believing the wrong one."
             )
         ]
     file = next(file for file, model in zip(files, models, strict=True) if model.is_believed)
