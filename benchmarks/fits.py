@@ -1,4 +1,4 @@
-"""The fitted models against SciPy, and against ADMB's times on this kind of machine."""
+"""The fitted models against SciPy, and against ADMB's times on a 2.4 GHz Zen 2."""
 
 import os
 import subprocess
@@ -64,7 +64,11 @@ def integrated(folder: Path) -> None:
     path = REFERENCE / "mestock/datos.dat"
     inputs = read_dat(path)
     (fit,) = race(lambda: in_phases(build(inputs)))
-    show("integrated fit against ADMB", f"{_ADMB_SECONDS / fit:.1f}× ({fit:.3f} s)", "at least 5")
+    show(
+        "integrated fit against ADMB on Zen 2",
+        f"{_ADMB_SECONDS / fit:.1f}× ({fit:.3f} s)",
+        "at least 5",
+    )
     problem = build(inputs)
     sample = partial(nuts, problem, examine(problem, in_phases(problem)), 2000, 1)
     effective = sample().diagnostics.set_index("name")["ess"]["peak.0"]
@@ -73,7 +77,7 @@ def integrated(folder: Path) -> None:
     figure = (
         f"{effective / cpu / _ADMB_DRAWS:.0f}× ({effective:.0f} in {cpu:.0f} CPU s, {wall:.0f} s)"
     )
-    show("effective draws a CPU second against ADMB", figure, "at least 10")
+    show("effective draws a CPU second against ADMB on Zen 2", figure, "at least 10")
     show(
         "  peak memory with --draws 2000",
         f"{command('fit', 'integrated', path, '--draws', 2000)[1]:.2f} GB",
