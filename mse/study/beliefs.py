@@ -8,7 +8,7 @@ import numpy as np
 from mse.errors import suggest
 from mse.formats.schema import KeyProblem
 from mse.formats.text import plain
-from mse.messages import tr
+from mse.messages import template, tr
 from mse.population.arrays import total
 from mse.population.biology import schedules
 from mse.population.model import relative_f
@@ -16,6 +16,14 @@ from mse.population.model_spec import ModelSpec
 from mse.study.models import ModelFile, Scenario
 
 _MOST_B0_RATIO = 10
+_OTHER_FLEETS = template(
+    "{file} has other fleets, which could not follow that advice. Give the models the same fleets "
+    "in the same order, and observe the same ones, or remove this key."
+)
+_OTHER_UNIT = template(
+    "{file} has its biomass in another unit, so advice would be read on the wrong scale. Give the "
+    "models the same units.biomass and relative, or remove this key."
+)
 
 
 def believed_scenario(
@@ -36,24 +44,8 @@ def under_belief(scenario: Scenario, belief: Scenario | None) -> Scenario:
         return scenario
     if scenario.truth.spec.stock != belief.truth.spec.stock:
         return scenario
-    if fleets_of(scenario.believed_spec) != fleets_of(belief.believed_spec):
-        raise KeyProblem(
-            "belief",
-            tr(
-                "{file} has other fleets, which could not follow that advice. Give the models the "
-                "same fleets in the same order, and observe the same ones, or remove this key.",
-                file=scenario.path.name,
-            ),
-        )
-    if unit_of(scenario.believed_spec) != unit_of(belief.believed_spec):
-        raise KeyProblem(
-            "belief",
-            tr(
-                "{file} has its biomass in another unit, so advice would be read on the wrong "
-                "scale. Give the models the same units.biomass and relative, or remove this key.",
-                file=scenario.path.name,
-            ),
-        )
+    if problem := obstacle(scenario.believed_spec, belief.believed_spec):
+        raise KeyProblem("belief", tr(problem, file=scenario.path.name))
     truth = replace(
         scenario.truth,
         f_scale=_f_scale(scenario, belief),
@@ -62,12 +54,19 @@ def under_belief(scenario: Scenario, belief: Scenario | None) -> Scenario:
     return replace(scenario, truth=truth, other_belief=belief)
 
 
-def fleets_of(spec: ModelSpec) -> tuple[list[str], str | None, str | None]:
+def obstacle(true: ModelSpec, believed: ModelSpec) -> str | None:
+    """Why one model cannot be managed by a belief in the other, if it cannot."""
+    if _fleets_of(true) != _fleets_of(believed):
+        return _OTHER_FLEETS
+    return _OTHER_UNIT if _unit_of(true) != _unit_of(believed) else None
+
+
+def _fleets_of(spec: ModelSpec) -> tuple[list[str], str | None, str | None]:
     """In their order, since the first is observed unless another is named."""
     return list(spec.fleets), spec.observation.cpue.fleet, spec.observation.lengths.fleet
 
 
-def unit_of(spec: ModelSpec) -> str | None:
+def _unit_of(spec: ModelSpec) -> str | None:
     return None if spec.relative else plain(spec.units.biomass)
 
 

@@ -23,7 +23,7 @@ from mse.formats.toml import Document
 from mse.messages import tr
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
-from mse.study.beliefs import fleets_of, unit_of
+from mse.study.beliefs import obstacle
 
 _RECENT_YEARS = 3
 
@@ -95,8 +95,7 @@ def belief_of(models: list[Imported], files: list[str]) -> tuple[str | None, lis
     """The file that managers believe whichever is true, and what the user should know of that."""
     if len(models) == 1:
         return None, []
-    frames = [(fleets_of(model.spec), unit_of(model.spec)) for model in models]
-    if any(frame != frames[0] for frame in frames):
+    if any(obstacle(model.spec, models[0].spec) for model in models):
         return None, [
             tr(
                 "The models have different fleets or units, so in each scenario managers go by "
