@@ -34,6 +34,7 @@ from mse.conditioning.replay import (
     model_keys,
     parameter_keys,
     replay,
+    still_fishes,
 )
 from mse.formats.schema import placing, validate
 from mse.formats.series import named_by_years
@@ -115,7 +116,7 @@ def from_parameters(
         lengths=inputs.tables().get(of("lengths", _sampled_fleet(inputs)), pd.DataFrame()),
         assessment=inputs,
         assumed=_assumed(inputs),
-        warnings=_catchability_breaks(inputs),
+        warnings=[*_catchability_breaks(inputs), *_ended_cpue(inputs)],
         calendar_doubt=_calendar_doubt(inputs, calendar),
     )
 
@@ -137,6 +138,18 @@ def _catchability_breaks(inputs: Inputs) -> list[str]:
         steps=", ".join(map(str, steps)),
     )
     return [warning] if steps else []
+
+
+def _ended_cpue(inputs: Inputs) -> list[str]:
+    fleet = indexed_fleet(inputs)
+    if still_fishes(inputs, fleet):
+        return []
+    warning = tr(
+        "The model's future CPUE is that of {fleet}, which no longer fishes. Managers will not "
+        "have that series, so do not try rules or estimators that read it.",
+        fleet=fleet,
+    )
+    return [warning]
 
 
 def _provenance(

@@ -53,10 +53,15 @@ def fleet_key(fleet: str) -> str:
     return f"fleets.{fleet or 'fishery'}"
 
 
+def still_fishes(inputs: Inputs, fleet: str) -> bool:
+    return bool(
+        inputs.series[of("catch", fleet)][inputs.last_year_fished(len(inputs.series))].any()
+    )
+
+
 def active_first(inputs: Inputs) -> list[str]:
     """The fleets in their order, but with those that no longer fish last."""
-    recent = inputs.series[inputs.last_year_fished(len(inputs.series))]
-    return sorted(inputs.settings.fleet_names, key=lambda f: not recent[of("catch", f)].any())
+    return sorted(inputs.settings.fleet_names, key=lambda fleet: not still_fishes(inputs, fleet))
 
 
 def indexed_fleet(inputs: Inputs) -> str:

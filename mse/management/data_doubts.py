@@ -41,6 +41,18 @@ def of_scale(plan: Plan, series: Series) -> Iterator[str]:
         ):
             now = series.less(max(end, 0)).columns[name]
             yield from revised(name, now, history.less(max(-end, 0)).columns[name])
+    if plan.procedure.estimator.kind == "cpue" and not (history and "cpue" in history.columns):
+        yield from _unjoined_cpue(plan)
+
+
+def _unjoined_cpue(plan: Plan) -> Iterator[str]:
+    if plan.belief:
+        yield tr(
+            "The model has no history of CPUE, so nothing ties your catch rates to its own. The "
+            "status is yours over {target:.4g}, its CPUE at the target: use this advice only if "
+            "they have one unit. In a model from life history, CPUE is 1 as the projection starts.",
+            target=plan.reference.cpue_target[0],
+        )
 
 
 def gaps(decision: Decision, data: Observations) -> Iterator[str]:

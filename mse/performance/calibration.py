@@ -1,6 +1,7 @@
 """A shortcut estimator fitted to the errors of a full MSE."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,7 @@ def regress(result: xr.Dataset, where: object) -> Calibration:
                 where=where,
             )
         )
+    _check_one_estimator(result, where)
     chosen = result[["ssb", "ssb_estimate"]].isel(replicate=slice(_MOST_REPLICATES))
     true, estimated = (chosen[name].transpose(..., "step").to_numpy() for name in chosen.data_vars)
     usable = (true > 0) & (estimated > 0)
@@ -72,6 +74,36 @@ def regress(result: xr.Dataset, where: object) -> Calibration:
         r_squared=float(np.corrcoef(series.x, series.y)[0, 1] ** 2),
         pairs=pd.DataFrame({"true": true[usable], "estimated": estimated[usable]}),
     )
+
+
+def _estimating(result: xr.Dataset) -> dict[str, Document]:
+    """The run's procedures that estimate SSB."""
+    estimates = result["ssb_estimate"].isel(replicate=slice(100)).notnull()
+    return {
+        name: procedure
+        for name, procedure in experiment_of(result)["procedures"].items()
+        if name in result["procedure"] and estimates.sel(procedure=name).any()
+    }
+
+
+def _check_one_estimator(result: xr.Dataset, where: object) -> None:
+    # Which target the status is measured against changes no estimate of SSB.
+    estimators = {
+        name: procedure["estimator"] | {"estimates_target": None}
+        for name, procedure in _estimating(result).items()
+    }
+    for one, other in pairwise(estimators):
+        if estimators[one] != estimators[other]:
+            raise InputError(
+                tr(
+                    "{where}: '{one}' and '{other}' have different estimators, and one shortcut "
+                    "cannot stand for both. Run each by itself, with --procedure, and calibrate "
+                    "each run.",
+                    where=where,
+                    one=one,
+                    other=other,
+                )
+            )
 
 
 @dataclass(frozen=True)
@@ -117,19 +149,17 @@ def _likeliest_autocorrelation(series: _Series) -> float:
 
 def shortcut_procedures(result: xr.Dataset, calibration: Calibration) -> Document:
     """The run's procedures that estimate SSB, as a procedure file on the calibrated shortcut."""
-    estimates = result["ssb_estimate"].isel(replicate=slice(100)).notnull()
     defaults = {name: field.default for name, field in Procedure.model_fields.items()}
     variants, experiment = {}, experiment_of(result)
     # In release 0.1.0, which had no such key, each replicate knew its own draw.
     drawn = any(scenario["posterior_draws"] for scenario in experiment["scenarios"].values())
-    for name, procedure in experiment["procedures"].items():
+    for name, procedure in _estimating(result).items():
         stored = ({"knows": "draw"} if drawn else {}) | procedure
-        if name in result["procedure"] and estimates.sel(procedure=name).any():
-            variant: Document = {}
-            for key, value in flatten({k: v for k, v in stored.items() if k != "estimator"}):
-                if value is not None and value != defaults.get(key):
-                    variant = merge(variant, nest(key, value))
-            variants[name] = variant
+        variant: Document = {}
+        for key, value in flatten({k: v for k, v in stored.items() if k != "estimator"}):
+            if value is not None and value != defaults.get(key):
+                variant = merge(variant, nest(key, value))
+        variants[name] = variant
     return {"estimator": calibration.estimator, "variants": variants}
 
 

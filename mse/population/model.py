@@ -88,6 +88,17 @@ class Truth:
     fish_as_believed: np.ndarray | None = field(default_factory=lambda: np.ones(1))
 
 
+def fish_of_equal_ssb(true: Assessed, believed: Assessed) -> np.ndarray:
+    """The believed fish that spawn as much as one true fish, in each draw as it starts."""
+    own, other = true.fishery.stock, believed.fishery.stock
+    if not (isinstance(own, AgeStock) and isinstance(other, AgeStock)):
+        return np.ones(1)
+    ssb, as_believed = (
+        total(true.start.abundance * s.biology.spawning_weight) for s in (own, other)
+    )
+    return np.where(as_believed > 0, ssb / np.maximum(as_believed, 1e-100), 1.0)
+
+
 def assess(spec: ModelSpec) -> Assessed:
     """Reference points and the starting state. Values of `spec` may be arrays of draws."""
     fleets = build_fleets(spec, spec)

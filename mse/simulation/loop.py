@@ -100,7 +100,7 @@ class World:
         self._state_steps = set()
         if plan.forecasts and "true_ssb" in series and truth.fish_as_believed is not None:
             self._state_steps = {step - procedure.lag_steps for step in plan.schedule.assessments}
-        is_alike = np.all(truth.fish_as_believed == 1)
+        is_alike = procedure.knows == "draw" or np.all(truth.fish_as_believed == 1)
         self._fish_as_believed = None if is_alike else truth.fish_as_believed
 
     def note(self, decision: Decision, steps: slice, observed_until: int) -> Advice:

@@ -9,9 +9,7 @@ from mse.errors import suggest
 from mse.formats.schema import KeyProblem
 from mse.formats.text import plain
 from mse.messages import template, tr
-from mse.population.arrays import total
-from mse.population.biology import schedules
-from mse.population.model import relative_f
+from mse.population.model import fish_of_equal_ssb, relative_f
 from mse.population.model_spec import ModelSpec
 from mse.study.models import ModelFile, Scenario
 
@@ -100,6 +98,4 @@ def _fish_as_believed(scenario: Scenario, belief: Scenario) -> np.ndarray | None
         return None if own or believed else np.ones(1)
     if (own.first_age, own.ages) != (believed.first_age, believed.ages):
         return None
-    fish = scenario.believed.start.abundance
-    true_ssb, believed_ssb = (total(fish * schedules(b).spawning_weight) for b in (own, believed))
-    return true_ssb / np.maximum(believed_ssb, 1e-100)
+    return fish_of_equal_ssb(scenario.truth.assessed, belief.believed)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mse.errors import InputError, suggest
+from mse.formats.editors import kind_of
 from mse.formats.text import read_text, relative
 from mse.formats.toml import read_toml, write_study_file
 from mse.messages import tr, word
@@ -58,7 +59,11 @@ def locate(entry: str | Path, kind: str, folder: Path = Path(), where: str = "")
                 )
             )
         return names[entry]
-    for candidate in (path, path.with_name(f"{path.name or '_'}.toml"), inside):
+    beside = path.with_name(f"{path.name or '_'}.toml")
+    # After `mse condition cod.toml --out cod`, the folder is the study and the file is not.
+    if inside.is_file() and beside.is_file() and kind_of(read_toml(beside)) == "life-history":
+        return inside
+    for candidate in (path, beside, inside):
         if candidate.is_file():
             return candidate
     noun = kind.removesuffix("s").replace("_", " ")

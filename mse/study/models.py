@@ -20,6 +20,7 @@ from mse.population.model import (
     Truth,
     assess,
     build_fleets,
+    fish_of_equal_ssb,
     relative_f,
     true_reference,
     true_stock,
@@ -239,6 +240,7 @@ def _truth(spec: ModelSpec, assessment: _Assessment, changed: set[str]) -> Truth
         indices=indices,
         catch_sigma=draws(drawn.observation.catch_sigma),
         catch_bias=draws(drawn.observation.catch_bias),
+        fish_as_believed=fish_of_equal_ssb(assessed, assessment.believed),
     )
 
 

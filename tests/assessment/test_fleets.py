@@ -4,6 +4,7 @@ import pytest
 
 import mse
 from mse.assessment.integrated.dat import read_inputs
+from mse.conditioning.integrated import _ended_cpue
 from mse.conditioning.replay import indexed_fleet, replay
 from mse.population.model import assess
 from mse.study.models import ModelFile
@@ -56,7 +57,9 @@ def test_the_future_is_not_observed_through_a_fleet_that_has_stopped(study):
     inputs = read_inputs(study.operating_model.with_suffix("") / "assessment.toml")
     assert indexed_fleet(inputs) == "industrial"
     inputs.series.loc[inputs.series.index[-4:], "catch_industrial"] = 0.0
-    assert indexed_fleet(inputs) == "artisanal"
+    assert indexed_fleet(inputs) == "artisanal" and not _ended_cpue(inputs)
+    inputs.series["cpue_artisanal"] = 0.0
+    assert "industrial, which no longer fishes" in _ended_cpue(inputs)[0]
 
 
 def test_the_embedded_assessment_refuses_several_fleets(study):

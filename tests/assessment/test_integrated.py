@@ -16,6 +16,20 @@ from tests.support import assert_same_numbers
 
 jax = pytest.importorskip("jax")
 
+BIASED = """
+import mse
+
+@mse.estimator("biased")
+class Biased(mse.Estimator):
+    reads = ("true_ssb",)
+    estimates_ssb = True
+    bias: float = 1.0
+
+    def __call__(self, data):
+        ssb = self.bias * data.last("true_ssb")
+        return mse.Estimate(ssb[-1] / data.reference.b_target, ssb=ssb)
+"""
+
 
 @pytest.fixture(scope="module")
 def fit(reference):
@@ -223,6 +237,20 @@ def test_the_embedded_assessment_starts_from_the_best_of_the_optima(fit, monkeyp
     monkeypatch.setattr(optimiser, "in_phases", lambda problem: worst)
     history = integrated._history.__wrapped__(pickle.dumps(inputs), len(inputs.series))
     assert problem.evaluate(history.x)[0] == pytest.approx(fit.summary["objective"], abs=1e-3)
+
+
+def test_one_shortcut_is_not_calibrated_on_two_estimators(study, tmp_path):
+    plugin = tmp_path / "biased.py"
+    plugin.write_text(BIASED, encoding="utf-8")
+    variants = {"fair": {"estimator": {"bias": 1.0}}, "high": {"estimator": {"bias": 1.5}}}
+    path = study(procedure={"estimator": None} | {"variants": variants})
+    text = path.with_name("procedure.toml").read_text(encoding="utf-8")
+    path.with_name("procedure.toml").write_text(
+        f'estimator.kind = "biased"\n{text}', encoding="utf-8"
+    )
+    mse.run(path, out=tmp_path / "full", plugins=[plugin], report=False).close()
+    with pytest.raises(mse.InputError, match="'fair' and 'high' have different estimators"):
+        mse.calibrate(tmp_path / "full", plugins=[plugin])
 
 
 def test_the_bundled_full_mse_runs():

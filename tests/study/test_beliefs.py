@@ -109,6 +109,29 @@ def test_a_catch_rate_does_not_tell_which_life_history_is_true(tmp_path, catch):
     np.testing.assert_allclose(first["cpue"], 1, rtol=0.15)
 
 
+@pytest.mark.parametrize("knows", ["assessment", "draw"])
+def test_a_limit_does_not_depend_on_the_unit_in_which_a_draw_counts_its_fish(study, knows):
+    """Heavier fish at the same SSB are the same stock, in fewer of them."""
+    path = study(
+        model={"posterior.file": "draws.csv"},
+        procedure={"control": "catch", "knows": knows, "estimator.sigma": 0},
+        files={"draws.csv": "biology.weight.log_a\n-5\n-4.32\n-3\n"},
+    )
+    alone = study(procedure={"control": "catch", "estimator.sigma": 0})
+    np.testing.assert_allclose(mse.run(path)["advice"], mse.run(alone)["advice"], rtol=1e-9)
+
+
+def test_a_study_from_life_history_is_found_beside_its_source_and_doubts_real_cpue(tmp_path):
+    (tmp_path / "cod.toml").write_text(LIFE.format(0.2) + "\nfirst_year = 2026", encoding="utf-8")
+    made = mse.condition(tmp_path / "cod.toml", tmp_path / "cod")
+    assert mse.check(tmp_path / "cod").equals(mse.check(made.experiment))
+    assert mse.run(tmp_path / "cod", replicates=2, scenarios=["base"]).sizes["procedure"] == 4
+    (tmp_path / "data.csv").write_text("year,catch,cpue\n2024,90,44\n2025,95,35", encoding="utf-8")
+    files = {"model": made.operating_model, "data": tmp_path / "data.csv"}
+    sheet = mse.advise(tmp_path / "cod/procedures.toml", procedure="cpue", **files)
+    assert "nothing ties your catch rates" in " ".join(sheet.warnings)
+
+
 def test_a_true_model_needs_the_index_that_the_believed_one_is_managed_by(tmp_path):
     believed = changed(COD, {"observation.indices.acoustic": {"sigma": 0.2}})
     procedure = {

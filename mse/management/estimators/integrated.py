@@ -100,7 +100,7 @@ class IntegratedEstimator(Estimator):
 
         history: History = data.setup
         replicates, active = data["catch"].shape[1], history.steps + data.steps
-        recent = min(data.steps_per_year, data.steps if data.steps > 0 else active)
+        recent = min(data.steps_per_year, active)
         ssb, target = np.full((recent, replicates), np.nan), data.reference.b_target.copy()
         settings = history.inputs.settings
         numbers, spawners = (
