@@ -257,3 +257,14 @@ def test_the_bundled_full_mse_runs():
     result = mse.run("pomada-full", replicates=1, scenarios=["low"], procedures=["ramp"])
     assert not result["failed"].any() and result.sizes["history_step"] == 80
     assert (result["ssb_estimate"] / result["ssb"]).median() == pytest.approx(1, abs=0.3)
+
+
+def test_under_a_lag_the_last_year_reaches_back_into_the_history(tmp_path):
+    procedure = 'lag_steps = 3\nestimator = { kind = "integrated" }\nrule = { kind = "ramp" }'
+    (tmp_path / "lag.toml").write_text(procedure, encoding="utf-8")
+    study = 'operating_models = ["pomada-full"]\nprocedures = ["lag.toml"]\nyears = 5'
+    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    result = mse.run(tmp_path / "study.toml", replicates=1, scenarios=["base"]).squeeze()
+    year = np.append(result["history_ssb"][-3:], result["ssb_estimate"][0])
+    status = year.mean() / result["b_target"].item()
+    assert result["estimate"][4].item() == pytest.approx(status, rel=0.08)
