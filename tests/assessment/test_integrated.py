@@ -264,7 +264,9 @@ def test_under_a_lag_the_last_year_reaches_back_into_the_history(tmp_path):
     (tmp_path / "lag.toml").write_text(procedure, encoding="utf-8")
     study = 'operating_models = ["pomada-full"]\nprocedures = ["lag.toml"]\nyears = 5'
     (tmp_path / "study.toml").write_text(study, encoding="utf-8")
-    result = mse.run(tmp_path / "study.toml", replicates=1, scenarios=["base"]).squeeze()
-    year = np.append(result["history_ssb"][-3:], result["ssb_estimate"][0])
-    status = year.mean() / result["b_target"].item()
-    assert result["estimate"][4].item() == pytest.approx(status, rel=0.08)
+    result = mse.run(tmp_path / "study.toml", replicates=8, scenarios=["base"]).squeeze()
+    # Each future's new quarter revises the fitted past a little, up or down.
+    mean = result.mean("replicate")
+    year = np.append(mean["history_ssb"][-3:], mean["ssb_estimate"][0])
+    status = year.mean() / mean["b_target"].item()
+    assert mean["estimate"][4].item() == pytest.approx(status, rel=0.08)
