@@ -41,12 +41,8 @@ def of_scale(plan: Plan, series: Series) -> Iterator[str]:
         ):
             now = series.less(max(end, 0)).columns[name]
             yield from revised(name, now, history.less(max(-end, 0)).columns[name])
-    if plan.procedure.estimator.kind == "cpue" and not (history and "cpue" in history.columns):
-        yield from _unjoined_cpue(plan)
-
-
-def _unjoined_cpue(plan: Plan) -> Iterator[str]:
-    if plan.belief:
+    is_joined = history and "cpue" in history.columns
+    if plan.belief and plan.procedure.estimator.kind == "cpue" and not is_joined:
         yield tr(
             "The model has no history of CPUE, so nothing ties your catch rates to its own. The "
             "status is yours over {target:.4g}, its CPUE at the target: use this advice only if "

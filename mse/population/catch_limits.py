@@ -41,7 +41,7 @@ _O, _W = tuple(_PADE[1::2]), tuple(_PADE[k] - 2 * _PADE[k + 1] for k in range(2,
 
 @inlined
 def _baranov(m: Any, start: int, n: int, work: np.ndarray) -> None:
-    """(1 − e^−Z)/Z and its slope. A ratio of polynomials takes half the time of the exponential."""
+    """(1 − e^−Z)/Z and its slope. A ratio of polynomials is quicker than the exponential."""
     fishing, taken, slope, beyond = work[0], work[1], work[2], 0
     for i in range(n):
         z = at(m, start + i) + fishing[i]
@@ -177,7 +177,7 @@ def _aim(
 
 @inlined
 def _hold_to_maximum(limited: np.ndarray, max_f: float, n: int, space: tuple) -> None:
-    """Scale T down, by the factor left in work[3]. One fleet's T then grows at the others' cost."""
+    """Scale T down to the maximum. One fleet's T then grows at the others' cost."""
     work, _, slopes, target, _ = space
     joint, scale = work[0], work[3]
     if not _cap(target, limited, max_f, n, scale):

@@ -100,8 +100,8 @@ class World:
         self._state_steps = set()
         if plan.forecasts and "true_ssb" in series and truth.fish_as_believed is not None:
             self._state_steps = {step - procedure.lag_steps for step in plan.schedule.assessments}
-        is_alike = procedure.knows == "draw" or np.all(truth.fish_as_believed == 1)
-        self._fish_as_believed = None if is_alike else truth.fish_as_believed
+        self._fish_as_believed = truth.fish_as_believed
+        self._counts_alike = procedure.knows == "draw" or np.all(truth.fish_as_believed == 1)
 
     def note(self, decision: Decision, steps: slice, observed_until: int) -> Advice:
         """Keep this scenario's part of a decision, which stands for `steps`."""
@@ -123,7 +123,7 @@ class World:
             self.states[step + 1] = self._in_believed_fish(population.state())
 
     def _in_believed_fish(self, state: State) -> State:
-        if self._fish_as_believed is None:
+        if self._counts_alike:
             return state
         return replace(state, abundance=state.abundance * self._fish_as_believed)
 

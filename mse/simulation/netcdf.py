@@ -7,6 +7,9 @@ from typing import IO, Any, Literal
 import h5netcdf
 import h5py
 
+#: The first bytes of a netCDF-4 file.
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
 
 class Outline(io.RawIOBase):
     """A file in memory that holds only what was written, however far apart.

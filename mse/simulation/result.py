@@ -12,7 +12,7 @@ from mse.formats.text import read_bytes
 from mse.formats.toml import Document
 from mse.management.probing import STATUS, rule_curve
 from mse.messages import tr
-from mse.simulation import handles
+from mse.simulation import handles, netcdf
 from mse.simulation.record import ACROSS, VARIABLES
 from mse.simulation.scenario_values import ASSESSED, DYNAMIC_B0, OF_SCENARIOS, TRUE
 from mse.study.experiment import Experiment
@@ -125,7 +125,7 @@ def open_result(source: str | Path) -> xr.Dataset:
                 folder=path.parent,
             )
         )
-    if read_bytes(path, limit=2**62, count=4) != b"\x89HDF":
+    if read_bytes(path, limit=2**62, count=4) != netcdf.SIGNATURE[:4]:
         raise InputError(
             tr("{path}: not a result of fishery-mse: it is no netCDF-4 file.", path=path)
         )

@@ -18,7 +18,6 @@ from mse.simulation.record import Arrays, dtype
 
 #: After this many new bytes the disk is told to catch up, while the simulation goes on.
 _FLUSH_BYTES = 16 * 2**20
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class Stretch(NamedTuple):
@@ -50,7 +49,7 @@ class ResultFile:
     def write_outline(self) -> None:
         """Before any values, since HDF5 has put zeros in the place of a few."""
         for start, content in self._outline.pieces:
-            skipped = max(0, len(_SIGNATURE) - start)
+            skipped = max(0, len(netcdf.SIGNATURE) - start)
             self._write_at(start + skipped, content[skipped:])
 
     def _write_at(self, start: int, content: bytes) -> None:
@@ -101,7 +100,7 @@ class ResultFile:
         """Make it a netCDF file, once all its values are safe."""
         self._file.truncate(self._outline.size)
         self.secure()
-        self._write_at(0, _SIGNATURE)
+        self._write_at(0, netcdf.SIGNATURE)
         self.secure()
 
     def close(self) -> None:

@@ -272,10 +272,8 @@ class DiskStore:
         except FileInUse as error:
             error.args = (tr("{error} The finished blocks are kept.", error=error),)
             raise
-        except (OSError, RuntimeError) as error:  # HDF5 raises either
-            full = f"errno = {errno.ENOSPC}," in str(error) or f"[Errno {errno.ENOSPC}]" in str(
-                error
-            )
+        except (OSError, RuntimeError) as error:  # HDF5 raises either, on reading an old result
+            full = getattr(error, "errno", None) == errno.ENOSPC
             cause = tr("the disk is full") if full else os_reason(error)
             raise InputError(
                 tr(

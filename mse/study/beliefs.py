@@ -64,6 +64,10 @@ def _fleets_of(spec: ModelSpec) -> tuple[list[str], str | None, str | None]:
     return list(spec.fleets), spec.observation.cpue.fleet, spec.observation.lengths.fleet
 
 
+def _ages_of(spec: ModelSpec) -> tuple[int, int] | None:
+    return (spec.biology.first_age, spec.biology.ages) if spec.biology else None
+
+
 def _unit_of(spec: ModelSpec) -> str | None:
     return None if spec.relative else plain(spec.units.biomass)
 
@@ -93,9 +97,6 @@ def _f_scale(scenario: Scenario, belief: Scenario) -> np.ndarray:
 
 def _fish_as_believed(scenario: Scenario, belief: Scenario) -> np.ndarray | None:
     """As many as have the same SSB, since two models may count and weigh fish in other units."""
-    own, believed = scenario.believed_spec.biology, belief.believed_spec.biology
-    if not (own and believed):
-        return None if own or believed else np.ones(1)
-    if (own.first_age, own.ages) != (believed.first_age, believed.ages):
+    if _ages_of(scenario.believed_spec) != _ages_of(belief.believed_spec):
         return None
     return fish_of_equal_ssb(scenario.truth.assessed, belief.believed)
