@@ -2,15 +2,25 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
+
+from mse.sources import hash_with_imports
 
 
 class _ForgivingCache(FunctionCache):
     """A cache that is damaged, or cannot be written, costs a compilation and nothing more."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba stamps a kernel with its own file alone. The machine code also holds the helpers
+        # and constants of other files, so a change to any of those must compile it again.
+        stamp = hash_with_imports(Path(function.__code__.co_filename))
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba would first import all its compiler, and SciPy's BLAS, which takes half a second.

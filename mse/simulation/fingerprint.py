@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import uuid
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -14,6 +13,7 @@ from pydantic import BaseModel
 
 from mse import version
 from mse.management.registry import Part
+from mse.sources import PACKAGE, source_hash
 
 _ENGINE = ("population", "assessment", "management", "simulation")
 #: Words for people, which change no number.
@@ -23,10 +23,8 @@ _LABELS = {"title", "label", "sources", "units"}
 @cache
 def engine() -> str:
     """The package's version and the source that computes: a clone may change between releases."""
-    package = Path(version.__file__).parent
-    files = sorted(path for folder in _ENGINE for path in (package / folder).rglob("*.py"))
-    sources = sorted(path.read_bytes().replace(b"\r", b"") for path in files)
-    return f"{version.__version__}+{hashlib.sha256(b''.join(sources)).hexdigest()[:12]}"
+    files = (path for folder in _ENGINE for path in (PACKAGE / folder).rglob("*.py"))
+    return f"{version.__version__}+{source_hash(files)}"
 
 
 class Fingerprints:

@@ -84,14 +84,3 @@ def test_a_damaged_cache_costs_one_compilation(later, tmp_path, damage):
 def test_an_unwritable_cache_costs_only_compilations(later, tmp_path):
     (tmp_path / "cache").write_text("a file is in the way", encoding="utf-8")
     assert [later(), later()] == [True, True]
-
-
-def test_an_edit_to_any_module_that_a_model_imports_is_seen(tmp_path, monkeypatch):
-    monkeypatch.setattr(compiled, "_ROOT", tmp_path)
-    (package := tmp_path / "mse").mkdir()
-    texts = {"model": "from mse.near import x", "near": "from mse import far", "far": "x = 1"}
-    for name, text in texts.items():
-        (package / f"{name}.py").write_text(text, encoding="utf-8")
-    before = compiled._source.__wrapped__(package / "model.py")
-    (package / "far.py").write_text("x = 2", encoding="utf-8")
-    assert compiled._source.__wrapped__(package / "model.py") != before

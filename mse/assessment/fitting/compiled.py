@@ -9,7 +9,6 @@ import inspect
 import os
 import pickle
 import platform
-import re
 import sys
 import threading
 import uuid
@@ -24,12 +23,11 @@ import numpy as np
 import platformdirs
 
 from mse.assessment.fitting.backend import jax
+from mse.sources import hash_with_imports
 
 #: Each is about a megabyte. Those that have gone longest unused make room.
 _MOST_FILES = 300
 _DIGEST = hashlib.sha256().digest_size
-_ROOT = Path(__file__).parents[3]
-_IMPORT = re.compile(rb"from (mse[\w.]*) import (\w+)")
 
 _loaded: dict[Hashable, Callable[..., Any]] = {}
 _one_at_a_time = threading.Lock()
@@ -49,7 +47,7 @@ def compiled(
         if key not in _loaded:
             models = (type(constant) for constant in constants if is_dataclass(constant))
             written: list[Any] = [function, *models]
-            source = [_source(Path(inspect.getfile(code))) for code in written]
+            source = [hash_with_imports(Path(inspect.getfile(code))) for code in written]
             told = repr((source, _machine(), uses, function.__name__, constants, str(tree), shapes))
             path = folder() / f"{hashlib.sha256(told.encode()).hexdigest()[:40]}.compiled"
             _loaded[key] = _read(path) or _compile(partial(function, *constants), arrays, path)
@@ -62,20 +60,6 @@ def folder() -> Path:
     if chosen:
         return Path(chosen) / "fishery-mse"
     return platformdirs.user_cache_path("fishery-mse", appauthor=False) / "compiled"
-
-
-@cache
-def _source(module: Path) -> str:
-    """A digest of a module, and of every one of ours that it imports, however indirectly."""
-    digest, files = hashlib.sha256(), [module]
-    for file in files:
-        digest.update(text := file.read_bytes())
-        for package, name in _IMPORT.findall(text):
-            place = _ROOT.joinpath(*package.decode().split("."))
-            found = (place / name.decode() if place.is_dir() else place).with_suffix(".py")
-            if found not in files and found.is_file():
-                files.append(found)
-    return digest.hexdigest()
 
 
 @cache
