@@ -37,8 +37,17 @@ def calls(*names):
         yield from ((file, node) for node in ast.walk(tree) if called(node) in names)
 
 
+def messages_said():
+    """Each call that fills a template, with its file and that template."""
+    yield from ((file, call, call.args[0]) for file, call in calls("tr"))
+    for file, call in calls("notice", "note"):
+        if isinstance(call.func, ast.Name) and len(call.args) == 2:
+            yield file, call, call.args[1]
+
+
 def templates():
-    first = (call.args[0] for _, call in calls("tr", "template"))
+    first = [call.args[0] for _, call in calls("template")]
+    first += [text for _, _, text in messages_said()]
     return {node.value for node in first if isinstance(node, ast.Constant)}
 
 
@@ -73,8 +82,8 @@ def test_translations_keep_their_placeholders():
 
 
 def test_each_call_fills_its_template():
-    for file, call in calls("tr"):
-        first, place = call.args[0], f"{file}, line {call.lineno}"
+    for file, call, first in messages_said():
+        place = f"{file}, line {call.lineno}"
         assert not isinstance(first, ast.JoinedStr | ast.BinOp), place
         if isinstance(first, ast.Constant):
             named = {name for name, *_ in placeholders(first.value)}
