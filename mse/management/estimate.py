@@ -1,5 +1,6 @@
 """What an estimator is, and what it hands to a rule."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -10,8 +11,9 @@ from mse.management.data import Observations
 from mse.management.registry import Part, Registry
 from mse.management.working import Line, Working
 from mse.messages import tr
+from mse.population.fishing_spec import Retention, Selectivity
 from mse.population.model_spec import ModelSpec
-from mse.population.reference import Reference
+from mse.population.reference import Fishery, Reference
 from mse.population.stock import State
 
 
@@ -70,6 +72,13 @@ class Setting:
     steps: int
     #: The folder of the operating model's file, which its paths start from.
     folder: Path
+    #: The believed stock as the procedure fishes it, and its reference points.
+    fishery: Fishery
+    reference: Reference
+    #: The procedure's own selectivities by fleet, and the lengths that its size limit keeps.
+    #: Both hold from the projection's first step on.
+    gear: Mapping[str, Selectivity]
+    size_limit: Retention | None
 
 
 class Estimator(Part):

@@ -149,10 +149,20 @@ def prepared(plan: Plan, past: Past, steps: int, folder: Path) -> Plan:
 
 
 def set_up(plan: Plan, steps: int, folder: Path) -> Any:
-    belief = plan.believed
-    setting = Setting(belief.spec, float(np.median(belief.start_f)), steps, folder)
+    procedure, belief = plan.procedure, (plan.without_draws or plan).believed
+    limit = procedure.size_limit
+    setting = Setting(
+        spec=belief.spec,
+        start_f=float(np.median(plan.believed.start_f)),
+        steps=steps,
+        folder=folder,
+        fishery=belief.fishery,
+        reference=belief.reference,
+        gear=procedure.gear,
+        size_limit=limit.retention(belief.spec.biology) if limit else None,
+    )
     try:
-        return plan.procedure.estimator.prepare(setting)
+        return procedure.estimator.prepare(setting)
     except KeyProblem as problem:
         raise KeyProblem(f"estimator.{problem.key}", str(problem)) from None
 
