@@ -52,11 +52,11 @@ def forecast(spec: ModelSpec, stated: dict, recruits: float | None) -> np.ndarra
     """The SSB of up to three years, under the source's own forecast of each fleet's dead catch."""
     model, years = assess(spec), min(len(stated["ssb"]), 3)
     by_fleet = dict(zip(keys_for(stated["dead_catch"]), stated["dead_catch"].values(), strict=True))
-    stock = replace(model.fishery.stock, counts_discards=True)
+    stock = model.fishery.stock.counting("dead")
     if recruits:
         level = np.array([recruits])
-        curve = Curve("constant", level, stock.curve.unfished_ssb, steepness=np.ones(1))
-        stock = replace(stock, curve=curve)
+        curve = Curve("constant", level, stock.benchmark.curve.unfished_ssb, steepness=np.ones(1))
+        stock = replace(stock, benchmark=replace(stock.benchmark, curve=curve))
     fish, ssb = stock.population(model.start, 1, range(years)), []
     for year in range(years):
         catch = np.array([[by_fleet[name][year]] for name in spec.fleets])

@@ -249,7 +249,9 @@ def pelagic_model(name: str, stock: dict, table: pd.DataFrame) -> dict:
     def excess(peak: float) -> float:
         gear["peak"] = peak
         return (
-            age_stock(ModelSpec.model_validate(model)).equilibrium(np.array([[f_target]])).spr[0]
+            age_stock(ModelSpec.model_validate(model))
+            .benchmark.equilibrium(np.array([[f_target]]))
+            .spr[0]
             - 0.4
         )
 

@@ -2,7 +2,8 @@
 
 import tempfile
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from mse.assessment.fit import Fit, load_fit
@@ -11,22 +12,24 @@ from mse.formats.ledger import recording
 from mse.formats.length_tables import read_lengths
 from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.periods import stated_calendar
+from mse.formats.schema import validate
 from mse.formats.series import Series, read_series
 from mse.formats.tables import Table, read_table, write_csv
-from mse.formats.toml import Document
-from mse.management import data_advice, data_doubts, real_advice
+from mse.formats.toml import Document, read_toml
+from mse.management import data_advice, real_advice
 from mse.management.access import index_names
 from mse.management.figures import Figures
 from mse.management.procedure import Procedure
 from mse.management.sheet import AdviceSheet
 from mse.messages import tr
+from mse.notices import Notice
 from mse.population.model_spec import ModelSpec
 from mse.report.language import Language, follows_lang, language
 from mse.report.terminal import advice_rows
-from mse.study.catalogue import locate
+from mse.study.catalogue import bundled, locate
 from mse.study.doubts import model_doubts, procedure_doubts
-from mse.study.experiment import load_plugins, select
-from mse.study.models import ModelFile, Scenario
+from mse.study.experiment import ExperimentSpec, load_plugins, select
+from mse.study.models import ModelFile, Scenario, assessed_stock
 from mse.study.past import observed_for
 from mse.study.procedures import ProcedureFile, Variant
 from mse.study.thresholds import threshold_doubts
@@ -44,6 +47,7 @@ def advise(
     steps_per_year: int | None = None,
     draws: int = 10_000,
     seed: int = 1,
+    risk_by: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     plugins: Iterable[str | Path] = (),
@@ -56,12 +60,16 @@ def advise(
 
     `figures` are `status` or `ssb`, `b_target`, `b_limit`, `f`, `f_target`, `catch_ratio`, `days`
     and `last_catch`. Those left out come from a `fit` or an operating `model`. `steps_per_year`
-    is for a fit or a table that does not know how long its steps are.
+    is for a fit or a table that does not know how long its steps are. `risk_by` is "step" or
+    "year", as `indicators.status` is; by default, as in the model's own experiment.
     """
     t, stated = language(lang), Figures(**figures)
     calendar = stated_calendar(steps_per_year, None)
     if fit is not None and model is not None:
         raise InputError(tr("Give --fit or --model, not both."))
+    if risk_by not in (None, "step", "year"):
+        raise InputError(tr("--risk-by: should be step or year."))
+    real_advice.check_futures(draws, seed)
     if out:
         refuse_overwrite(Path(out), force)
     with recording() as ledger, ExitStack() as scratch:
@@ -72,49 +80,29 @@ def advise(
             fit = fit if isinstance(fit, Fit) else load_fit(Path(fit))
             folder = Path(scratch.enter_context(tempfile.TemporaryDirectory()))
             base = _from_fit(fit, calendar, variant.procedure, force, warnings, folder)
-            _refuse_tonnes(base.believed_spec, variant.procedure, stated, fit.source)
+            _refuse_tonnes(base.view.spec, variant.procedure, stated, fit.source)
         elif model is not None:
             base = _from_model(model, steps_per_year)
-            warnings += model_doubts(base)
+            warnings += model_doubts(base.view)
         if data is not None:
             table = read_table(Path(data), decimal, sheet)
             samples = None if lengths is None else read_table(Path(lengths), decimal)
             series = _series(table, samples, variant.procedure, base, steps_per_year)
         elif lengths is not None:
             raise InputError(tr("--lengths needs --data, which says when the data end."))
-        advice = _advice(variant, stated, series, base, draws, seed, warnings)
+        stock = None
+        if base:
+            by_year = (risk_by or _usual_measure(model)) == "year"
+            stock = replace(assessed_stock(base), futures=draws, seed=seed, risk_by_year=by_year)
+        advice = data_advice.advise(variant.name, variant.procedure, stated, series, stock)
     if base and len(advice.risk_curve):
-        advice.cautions.extend(_doubts_of(base.believed_spec))
+        advice.cautions.extend(_doubts_of(base.view.spec))
     advice.warnings.extend(t(f"advice.caution.{key}") for key in advice.cautions)
-    advice.warnings.extend([*(threshold_doubts(variant, base) if base else ()), *warnings])
+    advice.warnings.extend([*(threshold_doubts(variant, base.view) if base else ()), *warnings])
     if out:
         with Destination(Path(out), ledger, force).staging() as folder:
             _write(advice, folder, t)
     return advice
-
-
-def _advice(
-    variant: Variant,
-    stated: Figures,
-    series: Series | None,
-    base: Scenario | None,
-    draws: int,
-    seed: int,
-    warnings: list[str],
-) -> AdviceSheet:
-    name, procedure, stock = variant.name, variant.procedure, _assessed(base) if base else None
-    if series is None and (procedure.rule.reads or procedure.on_own_stock):
-        if base is None or base.past.observed is None:
-            raise InputError(tr("'{name}' works on a series. Add --data FILE.", name=name))
-        series = base.past.observed.less(procedure.lag_steps)
-    if series is not None:
-        warnings.extend(data_doubts.of_figures(procedure, stated, series))
-        stated = data_advice.with_table(stated, procedure, series)
-        if procedure.rule.reads or (
-            procedure.estimates and "true_ssb" not in procedure.estimator.reads
-        ):
-            return data_advice.advise(name, procedure, stated, series, stock)
-    return real_advice.advise(name, procedure, stated, stock, draws, seed)
 
 
 def _series(
@@ -125,7 +113,7 @@ def _series(
     seasons: int | None,
 ) -> Series:
     if base:
-        return observed_for(base.believed_spec, data, lengths)
+        return observed_for(base.view.spec, data, lengths)
     named = index_names(procedure)
     series = read_series(data, seasons, named or None, named[0] if len(named) == 1 else None)
     # Single fish are put into classes of one unit.
@@ -134,7 +122,7 @@ def _series(
 
 def _from_model(model: str | Path, steps_per_year: int | None) -> Scenario:
     base = ModelFile(locate(model, "operating_models", where="--model: ")).scenario("base", {})
-    if steps_per_year not in (None, base.believed_spec.steps_per_year):
+    if steps_per_year not in (None, base.view.spec.steps_per_year):
         raise InputError(
             tr("--steps-per-year: {model} has its own steps. Leave it out.", model=model)
         )
@@ -153,16 +141,22 @@ def _adopted(procedures: str | Path, name: str | None) -> Variant:
     return select(variants, [name] if name else [], "procedure")[0]
 
 
-def _assessed(base: Scenario) -> real_advice.AssessedStock:
-    return real_advice.AssessedStock(
-        spec=base.believed_spec,
-        believed=base.believed,
-        drawn=base.truth.assessed,
-        draws=base.truth.draws,
-        f_scale=base.truth.f_scale,
-        past=base.past,
-        folder=base.path.parent,
-    )
+def _usual_measure(model: str | Path | None) -> str:
+    """The `indicators.status` of the experiment that lies beside a model, or has its name."""
+    if model is None:
+        return "year"  # as in the study that `mse condition` would write from the fit
+    path = locate(model, "operating_models")
+    is_bundled = path in bundled("operating_models").values()
+    beside = bundled("experiments").values() if is_bundled else [path.with_name("experiment.toml")]
+    with suppress(InputError), recording(apart=True):
+        for experiment in sorted(beside, key=lambda each: each.stem != path.stem):
+            spec = validate(ExperimentSpec, read_toml(experiment), experiment)
+            named = (
+                locate(m, "operating_models", experiment.parent) for m in spec.operating_models
+            )
+            if any(path.samefile(each) for each in named):
+                return spec.indicators.status
+    return "step"
 
 
 def _from_fit(
@@ -170,7 +164,7 @@ def _from_fit(
     calendar: Document,
     procedure: Procedure,
     force: bool,
-    warnings: list[str],
+    warnings: list[Notice],
     folder: Path,
 ) -> Scenario:
     """By way of the very files that `mse condition` would write, so that the two agree."""

@@ -12,9 +12,11 @@ from mse.formats.ledger import recording
 from mse.formats.output import Destination
 from mse.formats.series import Series
 from mse.formats.tables import read_table, write_csv
+from mse.formats.time_series import TimeSeries
 from mse.formats.toml import Document
 from mse.management.data_doubts import revised
 from mse.messages import tr, word
+from mse.notices import Notice, notice
 from mse.performance import monitoring
 from mse.performance.evaluation import Evaluation
 from mse.population.model_spec import ModelSpec
@@ -50,9 +52,9 @@ def monitor(
             spec = ModelSpec.model_validate(scenario["model"])
             series = observed_for(spec, read_table(Path(data), decimal, sheet), None)
             history = evaluation.experiment.get("histories", {}).get(scenario["file"])
-            origin = _origin(series, spec, history)
-            found = monitoring.monitor(evaluation, procedure, stock, series, origin, false_alarm)
-    found.warnings.extend(_doubts_of_scale(series, origin, scenario, history))
+            series = series.starting(_origin(series, spec, history))
+            found = monitoring.monitor(evaluation, procedure, stock, series, false_alarm)
+    found.warnings.extend(_doubts_of_scale(series, scenario, history))
     if out:
         from mse.report.figures import procedures, style
 
@@ -90,16 +92,16 @@ def _origin(series: Series, spec: ModelSpec, history: Document | None) -> int:
 
 
 def _doubts_of_scale(
-    series: Series, origin: int, scenario: Document, history: Document | None
-) -> Iterator[str]:
+    series: Series, scenario: Document, history: Document | None
+) -> Iterator[Notice]:
     """An index that was standardised afresh, or that the model never saw, is in another unit."""
     seen = scenario["assessed"].get("observation", {})
     for name in series.indices:
         then = np.array(history["latest"].get(name, ()) if history else (), dtype=float)
-        now = series.columns[name][: max(0, origin - series.end + len(series))]
-        yield from revised(name, now, then)
+        yield from revised(name, series[name], TimeSeries(-len(then), then))
         if "catchability" not in (seen.get("indices", {}).get(name) or seen.get(name, {})):
-            yield tr(
+            yield notice(
+                "index-scale-unknown",
                 "The model has no history and no catchability for {name}, so the simulated values "
                 "may be in another unit than yours.",
                 name=word(name),

@@ -130,7 +130,7 @@ def model_document(inputs: Inputs, best: Parameters) -> Document:
 
 def replay(inputs: Inputs, spec: ModelSpec, p: Parameters) -> Replay:
     steps, fleets = range(len(inputs.series)), inputs.settings.fleet_names
-    stock = age_stock(with_draws(spec, model_keys(inputs, p)))
+    stock = age_stock(with_draws(spec, model_keys(inputs, p))).in_step(0)
     draws = max(np.size(values) for values in p.values())
 
     def by_step(name: str) -> np.ndarray:

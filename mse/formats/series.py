@@ -1,5 +1,6 @@
 """A fishery's real data by year or step: catch, advice, mean length, indices and lengths."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,11 +9,14 @@ import numpy as np
 from mse import limits
 from mse.errors import InputError
 from mse.formats import periods
+from mse.formats.catches import Catches, CatchKind, read_catches
 from mse.formats.ledger import listed
 from mse.formats.lengths import Lengths
 from mse.formats.tables import SYNONYMS, Table, without_unit
 from mse.formats.text import plain, words
+from mse.formats.time_series import TimeSeries
 from mse.messages import tr
+from mse.notices import note
 
 #: The series that are no index. A year's amounts are its steps' sum, and the others their mean.
 AMOUNTS = ("catch", "discards")
@@ -44,12 +48,19 @@ class Series:
 
     source: str = field(compare=False)
     seasons: int
-    #: The step after the last row: counted from the year 0 if `dated`, or else as the table does.
+    #: The first row's step, and the step after the last. They are counted from the year 0 if
+    #: `dated`, or else as the table counts them.
+    first: int
     end: int
     dated: bool
+    #: All but the catch, which is asked for by its kind.
     columns: dict[str, np.ndarray]
-    #: The limit that was advised from each step on. These may go past the data's end.
-    advice: dict[int, float]
+    catches: Catches
+    #: The limits, and the step from which each was advised. These may go past the data's end.
+    advice: Catches
+    advice_steps: tuple[int, ...]
+    #: The step at which a model's projection starts, from which `series[name]` counts.
+    origin: int
     #: Whether the table had a row a year, which is spread over the year's steps.
     yearly: bool = False
     #: The classes of `columns["lengths"]`, which is (step, class).
@@ -58,7 +69,25 @@ class Series:
     has_open_class: bool = False
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return self.end - self.first
+
+    def __getitem__(self, name: str) -> TimeSeries:
+        """A column by the steps of the projection. One that the table lacks has no values."""
+        return TimeSeries(self.first - self.origin, self.columns.get(name, np.empty(0)))
+
+    def catch(self, kind: CatchKind) -> TimeSeries | None:
+        catch = self.catches.of(kind)
+        return None if catch is None else TimeSeries(self.first - self.origin, catch)
+
+    def limits(self, kind: CatchKind) -> dict[int, float]:
+        """The limit that was advised from each step of the projection on."""
+        amounts = self.advice.of(kind)
+        stated = zip(self.advice_steps, () if amounts is None else amounts.tolist(), strict=True)
+        return {step - self.origin: limit for step, limit in stated if np.isfinite(limit)}
+
+    def starting(self, origin: int) -> "Series":
+        """For a projection that starts at this step of the table."""
+        return replace(self, origin=origin)
 
     @property
     def indices(self) -> list[str]:
@@ -72,23 +101,26 @@ class Series:
 
     def less(self, steps: int) -> "Series":
         """Without its latest steps of data, or any advice from its end on."""
-        columns = {name: rows[: max(0, len(rows) - steps)] for name, rows in self.columns.items()}
-        advice = {step: limit for step, limit in self.advice.items() if step < self.end}
-        return replace(self, columns=columns, advice=advice, end=self.end - steps)
+        kept = max(0, len(self) - steps)
+        count = bisect_left(self.advice_steps, self.end)
+        return replace(
+            self,
+            first=self.end - steps - kept,
+            end=self.end - steps,
+            columns={name: rows[:kept] for name, rows in self.columns.items()},
+            catches=self.catches.each(lambda rows: rows[:kept]),
+            advice=self.advice.each(lambda limits: limits[:count]),
+            advice_steps=self.advice_steps[:count],
+        )
 
     def __bool__(self) -> bool:
         return True
-
-    def advice_before(self, step: int) -> float | None:
-        """The latest limit that was advised from an earlier step on."""
-        earlier = [each for each in self.advice if each < step]
-        return self.advice[max(earlier)] if earlier else None
 
     def with_lengths(self, lengths: Lengths) -> "Series":
         """Each sample goes to the step that it is named for; a whole year's, to its last."""
         counts = np.zeros((len(self), len(lengths.midpoints)))
         for name, sample in zip(lengths.names, lengths.counts, strict=True):
-            row = self._step_of(name, lengths.source) - self.end + len(self)
+            row = self._step_of(name, lengths.source) - self.first
             if row >= len(self):
                 raise InputError(
                     tr(
@@ -116,7 +148,7 @@ class Series:
                 return (year + 1) * self.seasons - 1
             if len(rest) == 1 and 1 <= rest[0] <= self.seasons:
                 return year * self.seasons + rest[0] - 1
-        if self.dated and len(numbers) == 1 and self.end - len(self) <= year * self.seasons:
+        if self.dated and len(numbers) == 1 and self.first <= year * self.seasons:
             return (year + 1) * self.seasons - 1
         raise InputError(
             tr(
@@ -136,15 +168,17 @@ def read_series(
     """`indices` are those to look for, of which `lone` may be headed `index`. With None, every
     column of numbers that has no other role is an index."""
     table.refuse_near_misses(["catch", "advice", "mean_length"])
-    table, steps, seasons, dated, yearly = _in_time(table, seasons)
-    columns = _catches(table, "catch", "landings", "discards")
-    advice = _catches(table, "advice", "advice_landings", "advice_discards").get("advice")
+    table, steps, seasons, dated, yearly = in_time(table, seasons)
+    catches, columns = read_catches(table, "catch", "landings", "discards"), {}
+    advice = read_catches(table, "advice", "advice_landings", "advice_discards")
     for name in ("mean_length", "ssb"):
         if table.find(name) is not None:
             columns[name] = _above_zero(table, table.use(name))
     for name, position in _index_columns(table, indices, lone).items():
         columns[name] = _above_zero(table, table.use(position, "index"))
-    has_data = np.isfinite([np.full(len(table), np.nan), *columns.values()]).any(axis=0)
+    has_data = _is_given(catches, len(table))
+    for values in columns.values():
+        has_data |= np.isfinite(values)
     if not has_data.any():
         raise InputError(
             tr(
@@ -154,25 +188,44 @@ def read_series(
             )
         )
     rows, repeat = np.flatnonzero(has_data)[-1] + 1, seasons if yearly else 1
-    by_step = {
-        name: np.repeat(values[:rows] / (repeat if name in AMOUNTS else 1), repeat)
-        for name, values in columns.items()
-    }
-    stated = () if advice is None else zip(steps.tolist(), advice.tolist(), strict=True)
-    advised = {step: limit for step, limit in stated if np.isfinite(limit)}
     end = int(steps[rows - 1]) + repeat
-    if advised and max(advised) < end - _LONGEST_CYCLE * seasons:
-        table.note(
-            tr(
-                "The last advice is over {years} years old, so it is not in force.",
-                years=_LONGEST_CYCLE,
-            )
+    is_advised = _is_in_force(table, _is_given(advice, len(table)), steps, end, seasons)
+    return Series(
+        source=table.source,
+        seasons=seasons,
+        first=int(steps[0]),
+        end=end,
+        dated=dated,
+        columns={name: np.repeat(values[:rows], repeat) for name, values in columns.items()},
+        catches=catches.each(lambda values: np.repeat(values[:rows] / repeat, repeat)),
+        advice=advice.each(lambda limits: limits[is_advised]),
+        advice_steps=tuple(steps[is_advised].tolist()),
+        origin=end,
+        yearly=yearly and seasons > 1,
+    )
+
+
+def _is_given(catches: Catches, rows: int) -> np.ndarray:
+    given = [part for part in vars(catches).values() if part is not None]
+    return np.isfinite([np.full(rows, np.nan), *given]).sum(axis=0) > 0
+
+
+def _is_in_force(
+    table: Table, is_advised: np.ndarray, steps: np.ndarray, end: int, seasons: int
+) -> np.ndarray:
+    if not is_advised.any() or steps[is_advised][-1] >= end - _LONGEST_CYCLE * seasons:
+        return is_advised
+    table.note(
+        note(
+            "advice-lapsed",
+            "The last advice is over {years} years old, so it is not in force.",
+            years=_LONGEST_CYCLE,
         )
-        advised = {}
-    return Series(table.source, seasons, end, dated, by_step, advised, yearly and seasons > 1)
+    )
+    return np.zeros_like(is_advised)
 
 
-def _in_time(table: Table, seasons: int | None) -> tuple[Table, np.ndarray, int, bool, bool]:
+def in_time(table: Table, seasons: int | None) -> tuple[Table, np.ndarray, int, bool, bool]:
     """The rows in order, the step at which each begins, the steps of a year, whether the rows are
     dated, and whether each is a whole year."""
     if len(table) > limits.STEPS:
@@ -202,22 +255,6 @@ def _by_season(table: Table, seasons: int | None) -> tuple[Table, np.ndarray, in
     problem = tr("does not follow the season before. Give one row to each, with no gap.")
     table.require(follows, "season", problem)
     return table, steps, seasons, True, False
-
-
-def _catches(table: Table, whole: str, landed: str, discarded: str) -> dict[str, np.ndarray]:
-    """A column of its own, or else the sum of its two parts."""
-    discards = None if table.find(discarded) is None else table.amounts(discarded, 0.0)
-    parts = {} if discards is None else {discarded: discards}
-    position = table.find(whole)
-    if position is not None and (discards is None or position != table.find(landed)):
-        return {whole: table.amounts(whole, np.nan)} | parts
-    if table.find(landed) is None:
-        return {}
-    amounts = table.amounts(landed, np.nan)
-    if discards is None:
-        return {whole: amounts}
-    table.note(tr("Landings and discards are added up."))
-    return {whole: amounts + discards, discarded: np.where(np.isnan(amounts), np.nan, discards)}
 
 
 def _above_zero(table: Table, position: int) -> np.ndarray:

@@ -11,11 +11,14 @@ from mse.errors import suggest
 from mse.formats.ledger import listed
 from mse.formats.schema import KeyProblem
 from mse.formats.series import Series, index_named
+from mse.formats.time_series import TimeSeries
 from mse.management.belief import Belief
+from mse.management.counted_catch import CountedCatch
 from mse.management.data import SERIES, Life, Observations
 from mse.management.procedure import Procedure
 from mse.management.registry import BUILT_IN
 from mse.messages import tr
+from mse.population.age_structured import AgeStock
 from mse.population.arrays import total
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Reference
@@ -38,6 +41,11 @@ class Access:
     end: int = 0
     #: The first step, and the one after the last, from which values are fixed once.
     history: tuple[int, int] = (0, 0)
+    #: The real catch of all fleets and the real limits, of the kind that the procedure counts.
+    real_catch: TimeSeries = field(default_factory=TimeSeries)
+    real_limits: dict[int, float] = field(default_factory=dict)
+    #: The part of that catch which is taken by the fleets that a limit binds.
+    limited_share: float = 1.0
 
     def observations(
         self, series: Mapping[str, np.ndarray], reference: Reference, setup: Any, **private: Any
@@ -52,6 +60,7 @@ class Access:
             setup=setup,
             life=self.life,
             indices=self.indices,
+            limited_share=self.limited_share,
             _series=real | dict(series),
             _starts={name: self.end - len(rows) for name, rows in self.past.items()},
             _first_year=self.first_year,
@@ -67,12 +76,16 @@ def what_is_read(procedure: Procedure, spec: ModelSpec | None, observed: Series 
     reads = [*own, *(("catch", *rule.reads) if rule.reads else ())]
     with_data = [name for name in observed.indices if _has(observed, name)] if observed else []
     known = list(spec.observation.all_indices) if spec else with_data
+    ended = [name for name in known if spec and spec.observation.all_indices[name].ended]
     if "true_ssb" in rule.reads:
         raise KeyProblem("rule", tr("cannot read true_ssb. Only an estimator may emulate it."))
     weights: dict[str, float] = {}
     if {"index", "indices"} & set(reads):
         declared = [name for name in known if name != "cpue"] or ["cpue"]
-        weights = _weights(procedure, known, with_data or declared, "indices" in reads)
+        running = [name for name in with_data if name not in ended]
+        # An estimator that takes every index can still learn from one that has ended.
+        likely = with_data if "indices" in reads else running or with_data
+        weights = _weights(procedure, known, likely or declared, "indices" in reads)
     elif procedure.index is not None:
         raise KeyProblem("index", tr("neither this rule nor this estimator reads it. Remove it."))
     names = [name for name in reads if name not in ("index", "indices")]
@@ -81,7 +94,24 @@ def what_is_read(procedure: Procedure, spec: ModelSpec | None, observed: Series 
             part = "estimator" if name in own else "rule"
             cure = suggest(name, (*SERIES, *known))
             raise KeyProblem(part, tr("cannot read '{name}'. {cure}", name=name, cure=cure))
-    return Access(tuple(dict.fromkeys([*names, *weights])), weights)
+    access = Access(tuple(dict.fromkeys([*names, *weights])), weights)
+    if spec and not estimator.knows_history:
+        _refuse_only_ended([name for name in access.reads if name in known], ended, spec)
+    return access
+
+
+def _refuse_only_ended(indices: list[str], ended: list[str], spec: ModelSpec) -> None:
+    if indices and set(indices) <= set(ended):
+        raise KeyProblem(
+            "index",
+            tr(
+                "reads '{name}', which has ended, so its advice would never change. Read another "
+                "index; or, if this one will be taken again, set {place}.ended = false in the "
+                "model.",
+                name=indices[0],
+                place=spec.observation.place_of(indices[0]),
+            ),
+        )
 
 
 def index_names(procedure: Procedure) -> list[str]:
@@ -123,8 +153,8 @@ def _weights(
 
 
 def _has(observed: Series, name: str) -> bool:
-    values = observed.columns.get(name, np.nan)
-    return bool(np.any(values > 0) if name == "lengths" else np.isfinite(values).any())
+    series = observed.catch("landings") if name == "catch" else observed[name]
+    return series is not None and series.last_known is not None
 
 
 def lacking(names: Iterable[str], observed: Series) -> list[str]:
@@ -180,20 +210,47 @@ def check_history(procedure: Procedure, access: Access) -> None:
 
 
 def with_past(
-    access: Access, procedure: Procedure, belief: Belief | None, observed: Series | None
+    access: Access,
+    procedure: Procedure,
+    belief: Belief | None,
+    counted: CountedCatch,
+    observed: Series | None,
 ) -> Access:
-    """With the real rows, and what is believed. `access` has its calendar and its history."""
+    """With the real rows, and what is believed. `access` has its calendar and its history.
+
+    Rows that it already has stand in for any early ones that the table lacks.
+    """
     life = _life(belief) if belief else Life()
-    has_lc = procedure.rule.needs_lc
-    if has_lc:
+    if procedure.rule.needs_lc:
         known = None if math.isnan(access.life.lc) else access.life.lc
         lc = procedure.rule.stated_lc or known or _first_capture(access, belief, observed)
         life = replace(life, lc=lc)
     bins = belief and belief.spec.biology and belief.spec.biology.length_bins
     midpoints = tuple(bins.midpoints) if bins else observed.midpoints if observed else ()
+    access = replace(access, life=life, midpoints=midpoints, limited_share=counted.share)
     if observed is None:
-        return replace(access, life=life, midpoints=midpoints)
-    measures = has_lc or bool({"lengths", "mean_length"} & set(access.reads))
+        return access
+    end, rows = observed.end - observed.origin, _real_rows(access, procedure, counted, observed)
+    for name, values in access.past.items():
+        earlier = TimeSeries(access.end - len(values), values)
+        if name in rows or name not in access.reads:
+            rows[name] = rows[name].after(earlier) if name in rows else earlier
+    catch = counted.catch_in(observed)
+    return replace(
+        access,
+        end=end,
+        past={name: each.between(min(each.first, end), end) for name, each in rows.items()},
+        real_catch=catch.after(access.real_catch) if catch else TimeSeries(),
+        real_limits=counted.limits_in(observed),
+    )
+
+
+def _real_rows(
+    access: Access, procedure: Procedure, counted: CountedCatch, observed: Series
+) -> dict[str, TimeSeries]:
+    """Each series of a table that the procedure reads, and that has any value."""
+    wanted = {*access.reads, *(["mean_length"] if procedure.rule.needs_lc else [])}
+    measures = bool({"lengths", "mean_length"} & wanted)
     if observed.has_open_class and measures and not procedure.estimator.knows_history:
         raise KeyProblem(
             "estimator" if "lengths" in access.reads else "rule",
@@ -201,15 +258,17 @@ def with_past(
         )
     columns = dict(observed.columns)
     if "lengths" in columns:
-        means = mean_length(columns["lengths"].T, np.array(observed.midpoints), life.lc)
-        columns["mean_length"] = np.where(
-            np.isnan(means), columns.get("mean_length", np.nan), means
-        )
-        columns["lengths"] = columns["lengths"] @ _overlap(observed.midpoints, midpoints)
-    wanted = {*access.reads, "discards", *(["mean_length"] if has_lc else [])}
+        means = mean_length(columns["lengths"].T, np.array(observed.midpoints), access.life.lc)
+        stated = columns.get("mean_length", np.nan)
+        columns["mean_length"] = np.where(np.isnan(means), stated, means)
+        columns["lengths"] = columns["lengths"] @ _overlap(observed.midpoints, access.midpoints)
+    if catch := counted.catch_in(observed):
+        columns["catch"] = catch.values
     wanted -= set(lacking(wanted, observed))
-    past = {name: rows for name, rows in columns.items() if name in wanted}
-    return replace(access, life=life, midpoints=midpoints, past=past)
+    if observed.catches.discards is not None:
+        columns["discards"], wanted = observed.catches.discards, wanted | {"discards"}
+    first = observed.first - observed.origin
+    return {name: TimeSeries(first, rows) for name, rows in columns.items() if name in wanted}
 
 
 def mean_length(counts: np.ndarray, midpoints: np.ndarray, lc: float) -> np.ndarray:
@@ -231,14 +290,10 @@ def _overlap(own: Sequence[float], wanted: Sequence[float]) -> np.ndarray:
 
 def _first_capture(access: Access, belief: Belief | None, observed: Series | None) -> float:
     """The shortest class with at least half as many fish as the fullest."""
-    if observed and _has(observed, "lengths"):
-        counts = observed.columns["lengths"][
-            : max(0, len(observed) - access.end + access.history[1])
-        ]
-        last = max(np.flatnonzero(counts.any(axis=1)), default=-1) + 1
-        pooled = counts[max(0, last - _POOLED_YEARS * access.seasons) : last].sum(axis=0)
-        if pooled.any():
-            return observed.midpoints[np.argmax(pooled >= pooled.max() / 2)]
+    lengths = observed["lengths"].before(access.history[1]) if observed else TimeSeries()
+    if observed and (last := lengths.last_known) is not None:
+        pooled = lengths.between(last + 1 - _POOLED_YEARS * access.seasons, last + 1).sum(axis=0)
+        return observed.midpoints[np.argmax(pooled >= pooled.max() / 2)]
     if belief is None or not (belief.spec.biology and belief.spec.biology.length_bins):
         return math.nan
     pooled = belief.first_lengths()
@@ -253,11 +308,9 @@ def _life(belief: Belief) -> Life:
     )
     if spec.biology is None:
         return replace(life, f_msy=seasons * float(-np.expm1(-belief.fishery.f_msy()[0])))
-    biology = spec.biology
-    # Where M differs by age, that of the adults.
-    mortality = biology.natural_mortality or np.average(
-        biology.at_age.natural_mortality or (), weights=biology.at_age.maturity
-    )
+    biology, stock = spec.biology, belief.fishery.stock
+    assert isinstance(stock, AgeStock)
+    mortality = stock.in_step(0).biology.adult_mortality[0]
     life = replace(life, natural_mortality=seasons * float(mortality))
     if growth := biology.growth:
         life = replace(life, l_inf=growth.l_inf, k=seasons * growth.k, cv=growth.cv)

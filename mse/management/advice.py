@@ -47,17 +47,19 @@ def proportions(*choices: np.ndarray) -> np.ndarray:
     return np.where(is_some, shares, proportions(*choices[1:])) if choices[1:] else shares
 
 
-def share_out(catch: np.ndarray, fleets: Fleets, allocation: dict[str, float] | None) -> np.ndarray:
+def share_out(
+    catch: np.ndarray, fleets: Fleets, bound: tuple[str, ...], allocation: dict[str, float] | None
+) -> np.ndarray:
     """The shares of a limit, from the (season, fleet, replicate) catch that was forecast.
 
     Where none was forecast they follow effort. With no open day either they are even, so that a
     stated tonnage shows as a shortfall.
     """
-    if catch.shape[:2] == (1, 1) and allocation is None and fleets.follows_advice[0]:
+    if catch.shape[:2] == (1, 1) and allocation is None and bound:
         return np.ones_like(catch)
     pattern = fleets.seasonal.swapaxes(0, 1)
     by_season = proportions(catch, pattern, np.ones_like(pattern))
     if allocation is not None:
         return by_season * stack(allocation.get(name, 0.0) for name in fleets.names)
-    follows = np.array(fleets.follows_advice, dtype=float)[:, None]
-    return by_season * proportions(total(catch), total(fleets.advised_effort), follows)
+    is_bound = np.array([name in bound for name in fleets.names], dtype=float)[:, None]
+    return by_season * proportions(total(catch), total(fleets.advised_effort) * is_bound, is_bound)

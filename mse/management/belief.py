@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.management.measures import counting, under_measures
-from mse.population.age_structured import AgeStock
+from mse.formats.time_series import TimeSeries
+from mse.management.measures import under_measures
 from mse.population.arrays import draw_count, draws, power, spread, total
 from mse.population.model import Assessed, Fleets
 from mse.population.model_spec import ModelSpec
@@ -49,15 +49,10 @@ class Belief:
 
         It stands in where an estimator says how large the stock is, and nothing of its ages.
         """
-        state, stock = self._cycle[step % self.seasons].scaled(ssb), self.fishery.stock
-        if not (isinstance(stock, AgeStock) and stock.changes):
-            return state
-        # The cycle has the first year's fish. Where each gives more, the same SSB is fewer of them.
-        fish = self._cycle[step % self.seasons].abundance
-        first, last = (
-            total(fish * stock.in_step(when).biology.spawning_weight) for when in (0, step - 1)
-        )
-        return replace(state, abundance=state.abundance * first / np.maximum(last, 1e-100))
+        year = self.fishery.stock.first_year_like((step - 1) // self.seasons)
+        if year not in self._cycles:
+            self._cycles[year] = self._cycle(year)
+        return self._cycles[year][step % self.seasons].scaled(ssb)
 
     def first_lengths(self) -> np.ndarray:
         """The share of each length class in the first year's samples, as they are expected."""
@@ -70,11 +65,22 @@ class Belief:
             shares.append(counts / max(counts.sum(), 1e-300))
         return np.mean(shares, axis=0)
 
+    def cpue_target(self, step: int) -> np.ndarray:
+        """The CPUE of a stock at its target SSB, through the gear that is in force in a step."""
+        f, exponent = self.reference.f_target, draws(self.spec.observation.cpue.exponent)
+        usual, now = self.fishery.at(f), self.fishery.settled(f, step)
+        seen = now.vulnerable_per_ssb / np.maximum(usual.vulnerable_per_ssb, 1e-100)
+        return self.reference.cpue_target * power(seen, exponent)
+
     @cached_property
-    def _cycle(self) -> list[State]:
-        """The stock at the start of each season, for each unit of the year's mean SSB."""
-        fishery, f = self.fishery, self.reference.f_target
-        state = fishery.at(f).structure.scaled(self.reference.b_target)
+    def _cycles(self) -> dict[int, list[State]]:
+        return {}
+
+    def _cycle(self, year: int) -> list[State]:
+        """The stock at the start of each season, for each unit of a year's mean SSB."""
+        stock, f = self.fishery.stock.held_at(year * self.seasons), self.reference.f_target
+        fishery = replace(self.fishery, stock=stock)
+        state = fishery.settled(f, 0).structure.scaled(self.reference.b_target)
         count = draw_count(state, fishery, self.fleets)
         effort = spread(self.fleets.seasonal.swapaxes(0, 1) * fishery.shares * f, count)
         years = max(_SETTLING_YEARS, _SETTLING_LIVES * len(state.abundance) // self.seasons)
@@ -113,7 +119,7 @@ def _as_measured(
     """The targets of F and SSB stay. The catch and the CPUE that stand for them are put in the
     procedure's terms: the catch that its limit counts, and the CPUE of the fish that it keeps."""
     points = assessed.reference
-    counted = replace(fishery, stock=counting(assessed.fishery.stock, procedure))
+    counted = replace(fishery, stock=assessed.fishery.stock.counting(procedure.limit_counts))
     old, new = counted.at(points.f_target), fishery.at(points.f_target)
     seen = new.vulnerable * old.ssb / np.maximum(old.vulnerable * new.ssb, 1e-100)
     factor = power(np.where(new.ssb > 0, seen, 1.0), draws(spec.observation.cpue.exponent))
@@ -125,14 +131,14 @@ def has_state(spec: ModelSpec) -> bool:
     return bool(spec.start.numbers or spec.start.biomass)
 
 
-def assessed_ssb(belief: Belief, past: np.ndarray, lag: int = 0) -> float:
+def assessed_ssb(belief: Belief, past: TimeSeries, lag: int = 0) -> float:
     """The mean of the year that ends `lag` steps before the start, given any assessed `past`.
 
     A start that is stated as a status needs no history for it.
     """
     spec, seasons, start = belief.spec, belief.seasons, belief.start
-    for year in (past[: max(0, len(past) - lag)][-seasons:], past[-seasons:]):
-        if has_state(spec) and len(year) == seasons and np.isfinite(year).all():
+    for year in (past.between(-lag - seasons, -lag), past.between(-seasons, 0)):
+        if has_state(spec) and np.isfinite(year).all():
             return float(year.mean())
     year = start.previous_ssb[-seasons:, 0]
     if not has_state(spec) or len(year) == seasons:

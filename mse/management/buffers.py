@@ -48,7 +48,7 @@ def capped_f(forecast: Forecast, wanted: np.ndarray, sigma: np.ndarray | float) 
     spread = np.maximum(np.log(at_cap / at_higher) / (higher - cap), _CERTAIN)
 
     def margin(f: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        ssb = forecast.of(rows).ssb(effort_advice(forecast.advice_step, f))
+        ssb = forecast.of(rows).judged_ssb(effort_advice(forecast.advice_step, f))
         spare = to_spare(ssb, at_cap[:, rows])
         if len(ssb) == 1:
             return spare[0]
@@ -61,12 +61,17 @@ def capped_f(forecast: Forecast, wanted: np.ndarray, sigma: np.ndarray | float) 
     return highest(margin, wanted)
 
 
+def _judged(plan: Plan) -> int:
+    """How many values of SSB a year's risk counts."""
+    return 1 if plan.risk_by_year else plan.believed.seasons
+
+
 def _two_risks(plan: Plan) -> tuple[float, float]:
     """As normal scores: the cap, and about what one step may risk if the others risk nothing."""
     risk = plan.procedure.rule.max_risk
     assert risk
     return scipy.special.ndtri(risk), max(
-        scipy.special.ndtri(min(risk * plan.believed.seasons, 0.5)),
+        scipy.special.ndtri(min(risk * _judged(plan), 0.5)),
         scipy.special.ndtri(risk) + 0.25,
     )
 
@@ -88,7 +93,7 @@ def _needed(forecast: Forecast, sigma: np.ndarray | float) -> np.ndarray:
     # An estimator may give each replicate an error of its own. Near ones share a buffer.
     sigmas = np.broadcast_to(np.round(sigma, 2) if np.ndim(sigma) else sigma, size.shape)
     typical = _kept(plan, _typical_sizes, _Case(step, lag, 0.0))
-    logs = np.zeros((2, plan.believed.seasons, len(size)))
+    logs = np.zeros((2, _judged(plan), len(size)))
     for each in np.unique(sigmas):
         for level, by_level in _nearest(lag_level, _LAG_LEVELS):
             for place, by_size in _nearest(np.log(size + _NOTHING), np.log(typical + _NOTHING)):
@@ -156,8 +161,10 @@ def _log_buffer(plan: Plan, case: _Case) -> np.ndarray:
     futures = futures_of_estimate(expected, case.sigma, noise)
     f = futures.safe_f(plan.highest_f, risk, guess=np.zeros(1))
     low = np.quantile(
-        futures.possible.ssb(expected.advice_at(f)), scipy.special.ndtr(_two_risks(plan)), axis=1
+        futures.possible.judged_ssb(expected.advice_at(f)),
+        scipy.special.ndtr(_two_risks(plan)),
+        axis=1,
     )
     nothing = _NOTHING * plan.reference.b_limit
-    ssb = expected.ssb(effort_advice(expected.advice_step, f))
+    ssb = expected.judged_ssb(effort_advice(expected.advice_step, f))
     return np.log((ssb + nothing) / (low[..., None] + nothing))

@@ -91,6 +91,8 @@ class Observations:
     _first_year: int = 1
     #: The steps from which a rule takes the values that are fixed once.
     _history: range = range(0)
+    #: The expected part of `catch` that is taken by the fleets that a limit binds.
+    limited_share: float = 1.0
 
     def __contains__(self, name: str) -> bool:
         names = self.indices if name == "index" and self.indices else [name]

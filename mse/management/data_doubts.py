@@ -5,24 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.formats.series import Series
+from mse.formats.time_series import TimeSeries
+from mse.management.counted_catch import CountedCatch
 from mse.management.data import Observations
 from mse.management.figures import Figures
 from mse.management.manager import Decision
 from mse.management.plan import Plan
 from mse.management.procedure import Procedure
-from mse.management.real_advice import AssessedStock
-from mse.messages import tr, word
+from mse.management.registry import BUILT_IN
+from mse.management.stock_now import AssessedStock
+from mse.messages import word
+from mse.notices import Notice, notice
 
 #: How far a table's past may be from the one that was simulated on, before it counts as revised.
 _REVISED = 0.03
 
 
-def revised(name: str, now: np.ndarray, then: np.ndarray) -> Iterator[str]:
-    """Two versions of a series that end in the same step."""
-    count = min(len(then), len(now))
-    logs = np.log(now[len(now) - count :] / then[len(then) - count :])
+def revised(name: str, now: TimeSeries, then: TimeSeries) -> Iterator[Notice]:
+    """Two versions of a series, in the steps before the projection that both have."""
+    logs = np.log(now.between(then.first, 0) / then.between(then.first, 0))
     if np.isfinite(logs).any() and abs(np.nanmean(logs)) > _REVISED:
-        yield tr(
+        yield notice(
+            "series-revised",
             "Before the projection, {name} is now {ratio:.3g} times what the simulation was given. "
             "Put the table on the old scale, or simulate again with the new one.",
             name=word(name),
@@ -30,20 +34,53 @@ def revised(name: str, now: np.ndarray, then: np.ndarray) -> Iterator[str]:
         )
 
 
-def of_scale(plan: Plan, series: Series) -> Iterator[str]:
-    history, end = plan.past[0].observed, plan.access.end
+def of_counted_catch(
+    procedure: Procedure, counted: CountedCatch, series: Series | None
+) -> Iterator[Notice]:
+    """Where the catch that a procedure means is not simply the one in the table."""
+    if procedure.control != "catch":
+        return
+    has_discards = series is not None and series.catches.discards is not None
+    if has_discards and "limit_counts" not in procedure.model_fields_set:
+        yield notice(
+            "discards-left-out",
+            "The limit counts landings, so the table's discards are left out of its catch and "
+            'advice. Say which you mean, with limit_counts = "landings" or "dead".',
+        )
+    if series and counted.adds_discards_to(series):
+        yield notice(
+            "discards-added",
+            "The limit counts dead discards, and the table has landings alone. The model's "
+            "discards are added, at {extra:.0%} of the landings. Give the real ones in a column "
+            "'discards'.",
+            extra=counted.dead_per_landed - 1,
+        )
+    if counted.share == 1 or not (procedure.rule.reads or procedure.on_own_stock):
+        return
+    if procedure.rule.origin == BUILT_IN:
+        yield notice(
+            "catch-shared-with-others",
+            "The data hold the catch of all fleets, but the limit binds only some. The procedure "
+            "takes their part to be {share:.0%}, as in the model's first year.",
+            share=counted.share,
+        )
+    else:
+        yield notice(
+            "catch-of-all-fleets",
+            "Your rule reads the catch of all fleets, but its limit binds only some, so the "
+            "others' catch comes on top. Multiply the catch by estimate.data.limited_share.",
+        )
+
+
+def of_scale(plan: Plan, series: Series) -> Iterator[Notice]:
+    history = plan.past[0].observed
     for name in (*series.indices, "mean_length"):
-        if (
-            history
-            and name in history.columns
-            and name in series.columns
-            and name in plan.access.past
-        ):
-            now = series.less(max(end, 0)).columns[name]
-            yield from revised(name, now, history.less(max(-end, 0)).columns[name])
+        if history and name in plan.access.past:
+            yield from revised(name, series[name], history[name])
     is_joined = history and "cpue" in history.columns
     if plan.belief and plan.procedure.estimator.kind == "cpue" and not is_joined:
-        yield tr(
+        yield notice(
+            "cpue-not-joined",
             "The model has no history of CPUE, so nothing ties your catch rates to its own. The "
             "status is yours over {target:.4g}, its CPUE at the target: use this advice only if "
             "they have one unit. In a model from life history, CPUE is 1 as the projection starts.",
@@ -51,7 +88,7 @@ def of_scale(plan: Plan, series: Series) -> Iterator[str]:
         )
 
 
-def gaps(decision: Decision, data: Observations) -> Iterator[str]:
+def gaps(decision: Decision, data: Observations) -> Iterator[Notice]:
     """The missing years among those that were read."""
     assert decision.estimate
     read = decision.estimate.working.read or [(name, 0, data.last_year) for name in data.indices]
@@ -67,14 +104,16 @@ def gaps(decision: Decision, data: Observations) -> Iterator[str]:
     yield from _missing_seasons(read, data)
     for name, absent in missing.items():
         if data.last_year in absent:
-            yield tr(
+            yield notice(
+                "last-value-missing",
                 "The last value of {name}, that of {year}, is missing, so the advice rests on "
                 "earlier ones.",
                 name=word(name),
                 year=str(data.last_year),
             )
         if absent - {data.last_year}:
-            yield tr(
+            yield notice(
+                "values-missing",
                 "{name} is missing in {years}. Such years are left out of means and fits, as the "
                 "rules' own programs leave them out.",
                 name=word(name),
@@ -82,7 +121,7 @@ def gaps(decision: Decision, data: Observations) -> Iterator[str]:
             )
 
 
-def _missing_seasons(read: list[tuple[str, int, int]], data: Observations) -> Iterator[str]:
+def _missing_seasons(read: list[tuple[str, int, int]], data: Observations) -> Iterator[Notice]:
     """Years that lack a season which the index usually has."""
     seasons = data.steps_per_year
     for name in data.indices if seasons > 1 else ():
@@ -91,7 +130,8 @@ def _missing_seasons(read: list[tuple[str, int, int]], data: Observations) -> It
         usual = 2 * seen.sum(axis=0) > seen.any(axis=1).sum()
         partial = years[seen.any(axis=1) & (usual & ~seen).any(axis=1)]
         if used := [str(y) for y in partial if any(first <= y <= last for _, first, last in read)]:
-            yield tr(
+            yield notice(
+                "season-missing",
                 "{name} lacks a season in {years}. The year's mean is of the others, which biases "
                 "it if the seasons differ.",
                 name=word(name),
@@ -99,18 +139,20 @@ def _missing_seasons(read: list[tuple[str, int, int]], data: Observations) -> It
             )
 
 
-def moving_history() -> str:
-    return tr(
+def moving_history() -> Notice:
+    return notice(
+        "history-moves",
         "The values that the rule fixes once were taken from the whole table, so they will move as "
-        "it grows. To keep them as simulated, give the procedure history_years, or add --model."
+        "it grows. To keep them as simulated, give the procedure history_years, or add --model.",
     )
 
 
-def of_calendar(plan: Plan, series: Series, stock: AssessedStock | None) -> Iterator[str]:
+def of_calendar(plan: Plan, series: Series, stock: AssessedStock | None) -> Iterator[Notice]:
     procedure, access = plan.procedure, plan.access
     year, season = divmod(access.end + procedure.lag_steps, series.seasons)
     if season:
-        yield tr(
+        yield notice(
+            "advice-starts-mid-year",
             "The data end in {last}, so after the procedure's lag the advice year starts in season "
             "{season}. In simulation it starts in the first.",
             last=series.name_of(series.end - 1),
@@ -118,14 +160,18 @@ def of_calendar(plan: Plan, series: Series, stock: AssessedStock | None) -> Iter
         )
     yield from _out_of_turn(plan, year, dated=bool(stock and stock.past.observed))
     if not series.dated and stock is None and series.seasons == 1:
-        yield tr("Each step is taken as a year. For months, add --steps-per-year 12.")
+        yield notice(
+            "steps-taken-as-years",
+            "Each step is taken as a year. For months, add --steps-per-year 12.",
+        )
 
 
-def _out_of_turn(plan: Plan, year: int, dated: bool) -> Iterator[str]:
+def _out_of_turn(plan: Plan, year: int, dated: bool) -> Iterator[Notice]:
     """Only with a model's history is it known where the procedure's cycle stands."""
     procedure, schedule, named = plan.procedure, plan.schedule, plan.access.first_year + year
     if dated and 0 <= year < len(schedule.fixed):
-        yield tr(
+        yield notice(
+            "advice-is-fixed",
             "NOT THIS YEAR'S ADVICE: that of {year} is fixed at {amount:,.6g}.",
             year=str(named),
             amount=schedule.fixed[year],
@@ -133,21 +179,32 @@ def _out_of_turn(plan: Plan, year: int, dated: bool) -> Iterator[str]:
     elif named not in (procedure.assessment_years or [named]) or (
         dated and year >= 0 and year * plan.access.seasons not in schedule.assessments
     ):
-        yield tr(
+        yield notice(
+            "no-assessment-this-year",
             "NOT THIS YEAR'S ADVICE: the procedure gives none in {year}, so the last one stands.",
             year=str(named),
         )
     elif procedure.fixed_advice and not dated:
-        yield tr("The procedure fixes the advice of its first years. This is the rule's own.")
+        yield notice(
+            "first-advice-fixed",
+            "The procedure fixes the advice of its first years. This is the rule's own.",
+        )
 
 
-def of_figures(procedure: Procedure, stated: Figures, series: Series) -> Iterator[str]:
-    if procedure.control == "effort" and series.advice and procedure.needs_last and not stated.f:
-        yield tr(
-            "Under effort control the table's advice is not used. Give the F in force with --f."
+def of_figures(procedure: Procedure, stated: Figures, series: Series) -> Iterator[Notice]:
+    if (
+        procedure.control == "effort"
+        and series.advice_steps
+        and procedure.needs_last
+        and not stated.f
+    ):
+        yield notice(
+            "table-advice-unused",
+            "Under effort control the table's advice is not used. Give the F in force with --f.",
         )
     if "true_ssb" in procedure.estimator.reads and procedure.forecasts:
-        yield tr(
+        yield notice(
+            "ages-from-model",
             "The table has SSB, but no ages, so the forecast takes the model's. Where ages matter, "
-            "condition the model on the latest assessment."
+            "condition the model on the latest assessment.",
         )

@@ -16,7 +16,7 @@ from mse.population.stock import Outcome, Population, State
 
 
 @dataclass
-class _Projection:
+class Projection:
     """The stock as it was left, with the F and the outcome of each step."""
 
     population: Population
@@ -54,13 +54,19 @@ class Forecast:
         first = self.advice_step + belief.first_effect[self.advice_step % belief.seasons]
         return range(first, first + belief.seasons)
 
-    def _project(self, advice: Advice, stop: int) -> _Projection:
+    def project(self, advice: Advice, stop: int) -> Projection:
         stock, steps = self.stock, range(self.step, stop)
         population = stock.fishery.stock.population(self.state, self.replicates, steps, self.noise)
         fleets = Implementation(
-            self.plan, stock.fleets, stock.start_f, steps, self.replicates, self.noise
+            self.plan,
+            stock.fishery.stock,
+            stock.fleets,
+            stock.start_f,
+            steps,
+            self.replicates,
+            self.noise,
         )
-        projection, followed = _Projection(population), None
+        projection, followed = Projection(population), None
         for position, step in enumerate(steps):
             if advice.in_force(step) is not followed:
                 followed = advice.in_force(step)
@@ -75,7 +81,7 @@ class Forecast:
         if self.step == self.advice_step or self.noise:
             return self
         assert self.in_force
-        lag, fleets = self._project(self.in_force, self.advice_step), self.stock.fleets
+        lag, fleets = self.project(self.in_force, self.advice_step), self.stock.fleets
         follows = np.array(fleets.follows_advice)[:, None]
         exerted = total(total(f * follows) for f in lag.f.values())
         per_f = total(total(fleets.advised_effort[step % self.stock.seasons]) for step in lag.f)
@@ -90,7 +96,7 @@ class Forecast:
     def _outcomes(self, advice: Advice, steps: range) -> list[Outcome]:
         start = self.after_lag
         stop = self.step + self.noise.steps if self.noise else steps.stop
-        outcomes = start._project(replace(advice, earlier=start.in_force), stop).outcomes
+        outcomes = start.project(replace(advice, earlier=start.in_force), stop).outcomes
         return [outcomes[step] for step in steps]
 
     def catch(self, advice: Advice) -> np.ndarray:
@@ -103,10 +109,14 @@ class Forecast:
         catch[:, np.logical_not(belief.fleets.follows_advice)] = 0.0
         return catch
 
-    def ssb(self, advice: Advice, steps: range | None = None) -> np.ndarray:
-        """The (step, replicate) SSB: by default, of the judged steps."""
-        outcomes = self._outcomes(advice, steps or self.judged_steps)
-        return np.array([outcome.ssb for outcome in outcomes])
+    def ssb(self, advice: Advice, steps: range) -> np.ndarray:
+        """The (step, replicate) SSB."""
+        return np.array([outcome.ssb for outcome in self._outcomes(advice, steps)])
+
+    def judged_ssb(self, advice: Advice) -> np.ndarray:
+        """What a risk counts, as a verdict does: each judged step's SSB, or their mean."""
+        ssb = self.ssb(advice, self.judged_steps)
+        return (total(ssb) / len(ssb))[None] if self.plan.risk_by_year else ssb
 
     def advice_at(self, f: np.ndarray) -> Advice:
         """The advice that an F makes: under catch control, the catch that it would take."""
@@ -116,7 +126,8 @@ class Forecast:
         return self._limit(f, self.catch(effort))
 
     def _limit(self, f: np.ndarray, catch: np.ndarray) -> Advice:
-        shares = share_out(catch, self.plan.believed.fleets, self.plan.allocation)
+        plan = self.plan
+        shares = share_out(catch, plan.believed.fleets, plan.counted.fleets, plan.allocation)
         return Advice(self.advice_step, total(total(catch)), f, is_limit=True, shares=shares)
 
     def limit_of(self, amount: np.ndarray, guess: np.ndarray) -> Advice:

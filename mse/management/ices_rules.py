@@ -110,6 +110,14 @@ class ConstantHarvestRate(OnLength, Safeguarded):
     """The part of the advised catch that will be discarded. Unit: share of the catch. If absent:
     `discard_survival` must be 0."""
 
+    @property
+    def counts_live_discards(self) -> bool:
+        return self.discard_survival > 0
+
+    @classmethod
+    def usual_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
+        return cls.usual | ({"limit_counts": "dead"} if table.get("discard_survival") else {})
+
     def __call__(self, estimate: Estimate, previous: np.ndarray) -> np.ndarray:
         rate = self._target_rate(estimate)
         if self.recent == 1:

@@ -10,7 +10,7 @@ from mse.management.plan import Plan
 from mse.population.arrays import total
 from mse.population.model import Fleets
 from mse.population.noise import Noise
-from mse.population.stock import Population
+from mse.population.stock import Population, Stock
 
 #: One fleet's (season, replicate) share of a limit, from the shares that the advice states.
 Sharing = Callable[[np.ndarray], np.ndarray]
@@ -26,6 +26,7 @@ class Implementation:
     def __init__(
         self,
         plan: Plan,
+        stock: Stock,
         fleets: Fleets,
         start_f: np.ndarray,
         steps: range,
@@ -33,6 +34,7 @@ class Implementation:
         noise: Noise | None,
     ) -> None:
         self._plan, self._fleets, self._start_f, self._noise = plan, fleets, start_f, noise
+        self._stock, self._steps = stock, steps
         self._season = np.arange(steps.start, steps.stop) % fleets.seasonal.shape[1]
         self._effort = self._with_error(fleets.shares[:, None] * fleets.seasonal[:, self._season])
         # Advice is worked out as if it will be kept to, so the expected path has no overshoot.
@@ -64,6 +66,11 @@ class Implementation:
         """A fleet that follows the advice, but that the limit does not cover, follows its F."""
         covered = [self._plan.covers(name) for name in self._fleets.names]
         return np.array(covered) & self._fleets.follows_advice
+
+    @cached_property
+    def _limited_by_step(self) -> np.ndarray:
+        """Nor can a limit bind a fleet while it takes none of the catch that is counted."""
+        return self._limited & self._stock.fleets_with_catch(self._steps)
 
     @cached_property
     def _is_open(self) -> np.ndarray:
@@ -110,13 +117,13 @@ class Implementation:
         for fleet, (level, effort) in enumerate(zip(self._levels, self._effort, strict=True)):
             np.multiply(level, effort[step], f[fleet])
         self.limit = None
-        if self._limits:
+        if self._limits and (limited := self._limited_by_step[step]).any():
             season, self.limit = self._season[step], np.empty_like(f)
             for fleet, errors in enumerate(self._errors):
                 np.multiply(self._limits[fleet][season], errors[step], self.limit[fleet])
             is_open = self._is_open[:, season]
             in_open_days = self.limit if is_open.all() else self.limit * is_open
-            population.solve_f(f, in_open_days, self._limited, self._plan.procedure.max_f, step)
+            population.solve_f(f, in_open_days, limited, self._plan.procedure.max_f, step)
         return f
 
 

@@ -10,10 +10,9 @@ from mse.management.buffers import capped_f
 from mse.management.data import Observations, read_only
 from mse.management.estimate import Estimate
 from mse.management.forecast import Forecast, forecast_from
-from mse.management.parts import recent_mean
+from mse.management.last_advice import or_recent_catch
 from mse.management.plan import Plan
-from mse.management.procedure import Procedure, checked_estimate, checked_rule
-from mse.management.registry import BUILT_IN
+from mse.management.procedure import checked_estimate, checked_rule
 from mse.management.risk import SLACK, Posterior, futures_of_estimate, futures_of_posterior
 from mse.management.working import Working
 from mse.population.arrays import spread
@@ -29,6 +28,14 @@ class Assessment:
     steps: int
     estimate: Estimate
     posterior: Posterior | None = None
+    #: The step at which the estimate's stock stands, if it is not where the data end.
+    stands_at: int | None = None
+    #: The user's table, for a rule that reads series.
+    series: Observations | None = None
+
+    @property
+    def begins(self) -> int:
+        return self.steps if self.stands_at is None else self.stands_at
 
 
 @dataclass(frozen=True)
@@ -61,22 +68,25 @@ class Decision:
 def decide(plan: Plan, data: Observations | Assessment, last: Advice) -> Decision:
     """The advice for the year that starts `lag_steps` after the data end."""
     procedure, rule, replicates = plan.procedure, plan.procedure.rule, len(last.amount)
+    if isinstance(data, Observations):
+        data = _with_points_in_force(plan, data)
     found, begins = _finding(plan, data, replicates)
     failed = ~((found.status >= 0) & (found.status < np.inf)) & procedure.estimates
     if found.catch_ratio is not None:
         failed |= np.isnan(found.catch_ratio)
     status = np.where(failed, np.nan, found.status)
     own = found.own if procedure.on_own_stock else None
+    series = data.series if isinstance(data, Assessment) else data
     if own or isinstance(data, Assessment):
         reference = by_replicate(own.reference if own else plan.reference, replicates)
     else:
         reference = data.reference
     estimate = _usable(found, failed, reference)
-    step, last = data.steps + procedure.lag_steps, last.since(begins)
-    if rule.reads and isinstance(data, Observations):
-        estimate = replace(estimate, data=data.for_rule())
-        last = _or_recent_catch(procedure, estimate, last)
-    forecast = _forecast(plan, estimate, begins, step, last) if plan.forecasts else None
+    if rule.reads and series:
+        estimate = replace(estimate, data=series.for_rule())
+    step = data.steps + procedure.lag_steps
+    last = or_recent_catch(plan, last.since(begins), data.steps, estimate)
+    forecast = forecast_of(plan, estimate, begins, step, last) if plan.forecasts else None
 
     value = _ruled(plan, estimate, last)
     keeps = np.isnan(value) | (failed & rule.needs_estimate)
@@ -92,32 +102,30 @@ def decide(plan: Plan, data: Observations | Assessment, last: Advice) -> Decisio
     return Decision(advice, status, failed, found.ssb, estimate, forecast)
 
 
+def _with_points_in_force(plan: Plan, data: Observations) -> Observations:
+    """Where a gear is known to change, a stock at its target gives another CPUE."""
+    spec = plan.belief and plan.belief.spec
+    if not (spec and (spec.changes or spec.by_year) and "cpue" in plan.access.reads):
+        return data
+    target = plan.believed.cpue_target(max(data.steps - 1, 0))
+    in_force = replace(data.reference, cpue_target=target)
+    return replace(data, reference=by_replicate(in_force, len(data.reference.b0)))
+
+
 def _finding(plan: Plan, data: Observations | Assessment, replicates: int) -> tuple[Estimate, int]:
     """The estimate, and the step at which its stock stands."""
     estimator = plan.procedure.estimator
     if isinstance(data, Assessment):
-        return data.estimate, data.steps
+        return data.estimate, data.begins
     if not plan.procedure.estimates:
         return Estimate(np.full(replicates, np.nan)), data.steps
     if data.steps > 0 or "true_ssb" not in plan.access.reads:
         return checked_estimate(estimator, data, replicates), data.steps
-    # Before the projection there is no assessment to emulate: it is the model's own.
-    belief, status = plan.believed, spread(plan.assessed_status(-data.steps), replicates)
-    return Estimate(status, state=belief.start, sigma=estimator.log_error(belief.spec)), 0
-
-
-def _or_recent_catch(procedure: Procedure, estimate: Estimate, last: Advice) -> Advice:
-    """Until there has been a limit, the catch of the latest years stands for it."""
-    rule = procedure.rule
-    if procedure.control != "catch" or last.is_limit or "catch" not in estimate.data:
-        return last
-    if not procedure.needs_last and rule.origin == BUILT_IN:
-        return last
-    years = min(rule.catch_years, len(estimate.data.yearly("catch", rule.catch_years)))
-    catch = recent_mean(estimate, "no_advice", "catch", years or 1)
-    if cut := rule.cut_before_advice:
-        catch = estimate.show("base_catch", (1 - cut) * catch, mean=catch, cut=cut)
-    return replace(last, amount=np.where(np.isnan(catch), last.amount, catch))
+    # Before the projection, the model's own assessment stands for the truth that is emulated.
+    belief, assessed = plan.believed, spread(plan.assessed_status(-data.steps), replicates)
+    bias = estimator.bias(assessed * plan.reference.b_target)
+    state, sigma = belief.start.scaled(bias), estimator.log_error(belief.spec)
+    return Estimate(assessed * bias, state=state, sigma=sigma), 0
 
 
 def _usable(estimate: Estimate, failed: np.ndarray, reference: Reference) -> Estimate:
@@ -141,12 +149,13 @@ def _usable(estimate: Estimate, failed: np.ndarray, reference: Reference) -> Est
     return replace(estimate, status=status, reference=reference, working=working)
 
 
-def _forecast(
+def forecast_of(
     plan: Plan, estimate: Estimate, step: int, advice_step: int, last: Advice
 ) -> Forecast:
+    """The forecast of an estimated stock that stands at `step`."""
     belief, replicates = plan.believed, len(estimate.status)
     size = estimate.status if estimate.size is None else estimate.size
-    ssb = size * plan.reference.b_target if plan.procedure.estimates else belief.start_ssb
+    ssb = np.where(np.isnan(size), belief.start_ssb, size * plan.reference.b_target)
     state = estimate.state or belief.typical(ssb, step)
     is_unknown = estimate.state is None and plan.is_shared
 
@@ -220,6 +229,8 @@ def _catch_limit(
     if procedure.on_own_stock and procedure.rule.gives == "f":
         assert estimate.own
         value = stages["own_catch"] = np.nan_to_num(estimate.own.biomass) * -np.expm1(-value)
+        if plan.counted.share != 1:
+            value = stages["share"] = value * plan.counted.share
     if procedure.rule.gives == "catch" or procedure.on_own_stock:
         amount = _bounded(plan, estimate, value, last)
         if forecast is None:
@@ -253,36 +264,6 @@ def _kept_where(failed: np.ndarray, last: Advice, advice: Advice, cap: float | N
     names = [name for name in ("amount", "f", "shares") if getattr(advice, name) is not None]
     kept = {name: np.where(failed, getattr(last, name), getattr(advice, name)) for name in names}
     return replace(advice, **kept)
-
-
-def starting_advice(plan: Plan, replicates: int) -> Advice:
-    """The believed starting F. Under catch control, the history's last limit; or else its last
-    catch, or the one that is expected of that F."""
-    belief = plan.believed
-    advice = effort_advice(0, spread(belief.start_f, replicates))
-    if plan.procedure.control == "effort":
-        return advice
-    expected = forecast_from(plan, belief.start, replicates, 0, 0, None).advice_at(advice.f)
-    observed = plan.past[0].observed
-    if observed is None:
-        return replace(expected, is_limit=False)
-    limit = observed.advice_before(observed.end)
-    unseen = max(0, plan.procedure.lag_steps - min(plan.schedule.assessments, default=0))
-    year = observed.less(unseen).columns.get("catch", np.empty(0))[-belief.seasons :]
-    catch = year.sum() if len(year) == belief.seasons and plan.covers_all else np.nan
-    amount = np.full(replicates, catch if limit is None else limit, dtype=float)
-    amount = np.where(np.isnan(amount), expected.amount, amount)
-    return replace(expected, amount=amount, is_limit=limit is not None)
-
-
-def fixed_advice(plan: Plan, step: int, last: Advice) -> Advice:
-    """That of one of the first years, which was settled before the procedure began."""
-    belief, replicates = plan.believed, len(last.amount)
-    amount = np.full(replicates, plan.schedule.fixed[step // belief.seasons], dtype=float)
-    if plan.procedure.control == "effort":
-        return replace(effort_advice(step, amount), earlier=last)
-    advice = forecast_from(plan, belief.start, replicates, 0, step, last).limit_of(amount, last.f)
-    return replace(advice, earlier=last)
 
 
 def by_replicate(reference: Reference, replicates: int) -> Reference:

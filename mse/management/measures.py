@@ -9,6 +9,7 @@ from mse.errors import suggest
 from mse.formats.schema import Fraction, KeyProblem, Positive, Spec
 from mse.messages import tr, word
 from mse.population.age_structured import AgeStock
+from mse.population.age_year import AgeYear
 from mse.population.arrays import stack
 from mse.population.biology import selectivity_at_age
 from mse.population.fates import Fates, by_class, fates_of
@@ -80,18 +81,11 @@ class SizeLimit(Spec):
         )
 
 
-def counting(stock: Stock, procedure: "Procedure") -> Stock:
-    """The stock, with a catch that is what the procedure's limit counts."""
-    if procedure.limit_counts == "dead" and isinstance(stock, AgeStock):
-        return replace(stock, counts_discards=True)
-    return stock
-
-
 def under_measures(
     stock: Stock, spec: ModelSpec, procedure: "Procedure", believed: ModelSpec
 ) -> Stock:
     """The stock of `spec`, as it is fished from the projection's first step on."""
-    stock = counting(stock, procedure)
+    stock = stock.counting(procedure.limit_counts)
     if not (procedure.size_limit or procedure.gear):
         return stock
     if not isinstance(stock, AgeStock):
@@ -100,11 +94,12 @@ def under_measures(
     changed = _with_gears(stock, spec, procedure)
     if limit := procedure.size_limit:
         kept = limit.retention(believed.biology)
-        changed = replace(changed, fates=_within_limit(stock, spec, limit, kept))
+        fates = _within_limit(stock.benchmark, spec, limit, kept)
+        changed = replace(changed, benchmark=replace(changed.benchmark, fates=fates))
     return replace(changed, earlier=stock)
 
 
-def _within_limit(stock: AgeStock, spec: ModelSpec, limit: SizeLimit, kept: Retention) -> Fates:
+def _within_limit(stock: AgeYear, spec: ModelSpec, limit: SizeLimit, kept: Retention) -> Fates:
     """Fleets that follow the advice keep a fish only if they would have, and the limit allows."""
     fates = stock.fates or fates_of(list(spec.fleets.values()), stock.biology)
     at_length, dying = list(fates.at_length), list(fates.discard_mortality)
@@ -121,23 +116,25 @@ def _within_limit(stock: AgeStock, spec: ModelSpec, limit: SizeLimit, kept: Rete
 
 
 def _with_gears(stock: AgeStock, spec: ModelSpec, procedure: "Procedure") -> AgeStock:
-    gears, names = {}, list(spec.fleets)
+    """A new gear takes the old one's place in the benchmark, and in every year that follows it."""
+    gears, names, usual = {}, list(spec.fleets), stock.benchmark
     for name, gear in procedure.gear.items():
         if name not in names:
             raise KeyProblem(f"gear.{name}", tr("no such fleet. {cure}", cure=suggest(name, names)))
-        check_length(f"gear.{name}.values", gear.values, stock.biology.ages, word("age"))
-        if gear.values is None and not stock.biology.midpoints:
+        check_length(f"gear.{name}.values", gear.values, usual.biology.ages, word("age"))
+        if gear.values is None and not usual.biology.midpoints:
             raise KeyProblem(f"gear.{name}", tr('without biology.growth, use shape = "at-age".'))
-        gears[names.index(name)] = selectivity_at_age(gear, stock.biology.length)
+        gears[names.index(name)] = selectivity_at_age(gear, usual.biology.length)
         if np.any(gears[names.index(name)].max(axis=0) < 1e-3):
             raise KeyProblem(f"gear.{name}", tr("leaves no fish to land. Use growth's unit."))
 
     def fitted(selectivity: np.ndarray) -> np.ndarray:
         return stack(gears.get(fleet, own) for fleet, own in enumerate(selectivity))
 
-    selectivity, changes = fitted(stock.selectivity), stock.changes
+    selectivity, changes = fitted(usual.selectivity), stock.changes
     if changes:
         table = replace(changes.table, selectivity=stack(map(fitted, changes.table.selectivity)))
         changes = replace(changes, table=table)
-    seen = selectivity[stock.index_fleet] * stock.biology.weight
-    return replace(stock, selectivity=selectivity, index_weight=seen, changes=changes)
+    seen = selectivity[usual.index_fleet] * usual.biology.weight
+    benchmark = replace(usual, selectivity=selectivity, index_weight=seen)
+    return replace(stock, benchmark=benchmark, changes=changes)

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from mse.formats.series import AMOUNTS
 from mse.management.data import Lacking, Observations, mean_of_known
 from mse.management.estimate import Estimate
 from mse.messages import tr, word
@@ -37,6 +38,9 @@ def _stretch(
         )
     values, last = values[: len(values) - skip], data.last_year - skip
     estimate.working.read.append((name, last - len(values) + 1, last))
+    if name in AMOUNTS and data.limited_share != 1:
+        # The rule's catch becomes a limit, and other fleets will fish on top of that.
+        values = values * estimate.show("limited_share", data.limited_share)
     return values, _years(last - len(values) + 1, last)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from mse.errors import suggest
 from mse.formats.schema import KeyProblem
-from mse.formats.series import Series
 from mse.management.access import (
     Access,
     awaited,
@@ -18,8 +17,10 @@ from mse.management.access import (
     with_past,
 )
 from mse.management.belief import Belief, assessed_ssb, believe
+from mse.management.counted_catch import CountedCatch, counted_catch
 from mse.management.estimate import Setting
 from mse.management.measures import under_measures
+from mse.management.past import Past
 from mse.management.procedure import Procedure
 from mse.management.schedule import Schedule, schedule_for
 from mse.messages import tr
@@ -33,15 +34,6 @@ _OF_LENGTHS = ("lengths", "mean_length")
 
 
 @dataclass(frozen=True)
-class Past:
-    """A model's history. Both parts end with the step before the projection."""
-
-    #: SSB, F and catch as they were assessed, and `vulnerable_NAME` for any index.
-    assessed: dict[str, np.ndarray] = field(default_factory=dict)
-    observed: Series | None = None
-
-
-@dataclass(frozen=True)
 class Plan:
     """It holds nothing of the truth, so neither estimator nor rule can reach it from here."""
 
@@ -52,6 +44,9 @@ class Plan:
     belief: Belief | None = None
     #: Whether advice needs a forecast.
     forecasts: bool = False
+    counted: CountedCatch = field(default_factory=CountedCatch)
+    #: Whether a risk goes by the year's mean SSB, and not by each step's.
+    risk_by_year: bool = False
     #: The stated shares of the fleets that a limit covers.
     allocation: dict[str, float] | None = None
     access: Access = field(default_factory=Access)
@@ -88,21 +83,15 @@ class Plan:
 
     def assessed_status(self, lag: int) -> np.ndarray:
         """That of the model's own assessment, `lag` steps before the projection."""
-        own, past = (self.without_draws or self).believed, self.past[0].assessed
-        ssb = assessed_ssb(own, past.get("ssb", np.empty(0)), lag)
+        own = (self.without_draws or self).believed
+        ssb = assessed_ssb(own, self.past[0].ssb, lag)
         size = self.believed.start_ssb / np.maximum(own.start_ssb, 1e-100)
         return ssb * size / self.reference.b_target
 
-    @property
-    def covers_all(self) -> bool:
-        """Whether a limit is one on the whole catch."""
-        return all(self.believed.fleets.follows_advice)
-
     def covers(self, fleet: str) -> bool:
         """Whether a fleet has a share in the catch limit."""
-        fleets = self.believed.fleets
-        if fleet in fleets.names:
-            return fleets.follows_advice[fleets.names.index(fleet)]
+        if fleet in self.believed.fleets.names:
+            return fleet in self.counted.fleets
         return fleet in (self.allocation or ())
 
 
@@ -111,12 +100,22 @@ def make_plan(procedure: Procedure, spec: ModelSpec, assessed: Assessed) -> Plan
         check_length(
             "closure.closed", procedure.closure.closed, spec.steps_per_year, tr("step of the year")
         )
+    if spec.discarding and procedure.rule.counts_live_discards:
+        raise KeyProblem(
+            "rule.discard_survival",
+            tr(
+                "makes the advice count discards that live, but a model's limit counts only those "
+                'that die. Remove it, and set limit_counts = "dead".'
+            ),
+        )
     belief = believe(spec, assessed, procedure)
+    counted = counted_catch(procedure.limit_counts, spec, assessed)
     plan = Plan(
         procedure=procedure,
         reference=_rule_reference(procedure, belief),
         belief=belief,
-        allocation=_allocation(procedure, belief),
+        counted=counted,
+        allocation=_allocation(procedure, belief, counted),
     )
     # With no view of the believed stock, a limit is shared as the first year's catch is.
     has_view = procedure.estimates and not procedure.on_own_stock
@@ -125,22 +124,21 @@ def make_plan(procedure: Procedure, spec: ModelSpec, assessed: Assessed) -> Plan
 
 def prepared(plan: Plan, past: Past, steps: int, folder: Path) -> Plan:
     """The plan with its data, its calendar and its estimator ready for a projection of `steps`."""
-    procedure, belief, observed = (
-        plan.procedure,
-        (plan.without_draws or plan).believed,
-        past.observed,
-    )
+    own = plan.without_draws or plan
+    procedure, belief, counted, observed = plan.procedure, own.believed, own.counted, past.observed
     access = what_is_read(procedure, belief.spec, observed)
     access = replace(access, seasons=belief.seasons, first_year=belief.spec.first_year)
     _check_reads(plan, access.reads, belief.spec)
     known = len(observed) if observed and not awaited(procedure, access, observed) else 0
-    schedule = schedule_for(procedure, belief.spec, observed, known, steps)
+    limits = counted.limits_in(observed) if observed else {}
+    schedule = schedule_for(procedure, belief.spec, limits, known, steps)
     seen = min(0, min(schedule.assessments, default=steps) - procedure.lag_steps)
     access = replace(access, history=history_steps(procedure, access, seen))
-    access = with_past(access, procedure, belief, observed)
+    access = with_past(access, procedure, belief, counted, observed)
     check_history(procedure, access)
     return replace(
         plan,
+        counted=counted,
         access=access,
         schedule=schedule,
         past=(past,),
@@ -178,11 +176,18 @@ def for_scenario(plan: Plan, truth: Truth) -> Plan:
             problem = tr("reads '{name}', which this model lacks. Add that index.", name=name)
             raise KeyProblem("index", problem)
     check_allocation(plan, truth.spec)
-    managed(truth, plan)
-    following = (name for name, fleet in truth.spec.fleets.items() if fleet.follows_advice)
-    if plan.procedure.control == "catch" and not all(map(plan.covers, following)):
-        return replace(plan, forecasts=True)  # for the F that those outside the limit follow
+    truth = managed(truth, plan)
+    if plan.procedure.control == "catch" and _fishes_outside_limit(truth, plan):
+        return replace(plan, forecasts=True)  # for the F that such a fleet follows
     return plan
+
+
+def _fishes_outside_limit(truth: Truth, plan: Plan) -> bool:
+    """Whether a fleet follows the advice, but has no share of the limit in some year."""
+    fleets = truth.fleets
+    has_catch = truth.stock.fleets_with_catch(truth.spec.years_that_differ).all(axis=0)
+    is_bound = np.logical_and(has_catch, [plan.covers(name) for name in fleets.names])
+    return bool((fleets.advised_effort.any(axis=(0, 2)) & ~is_bound).any())
 
 
 def managed(truth: Truth, plan: Plan) -> Truth:
@@ -225,12 +230,23 @@ def _rule_reference(procedure: Procedure, belief: Belief) -> Reference:
     return replace(belief.reference, f_target=f)
 
 
-def _allocation(procedure: Procedure, belief: Belief) -> dict[str, float] | None:
+def _allocation(
+    procedure: Procedure, belief: Belief, counted: CountedCatch
+) -> dict[str, float] | None:
     """The limit leaves out fleets that are known to ignore it, so their shares do not count."""
     if procedure.allocation is None:
         return None
     ignoring = [name for name, fleet in belief.spec.fleets.items() if not fleet.follows_advice]
     shares = {name: share for name, share in procedure.allocation.items() if name not in ignoring}
+    for name, share in shares.items():
+        if share and name in belief.fleets.names and name not in counted.fleets:
+            raise KeyProblem(
+                f"allocation.{name}",
+                tr(
+                    "this fleet lands nothing, so it could never take its share. Remove the key, "
+                    'or set limit_counts = "dead".'
+                ),
+            )
     whole = sum(shares.values())
     if not whole:
         raise KeyProblem(

@@ -82,8 +82,8 @@ class Procedure(Spec):
     gear: dict[str, Selectivity] = Field(default_factory=dict)
     """A new selectivity for some fleets, by name, from the projection's start."""
     limit_counts: Literal["landings", "dead"] = "landings"
-    """What a catch limit and the reported catch count: `landings`, or with the `dead` discards
-    too."""
+    """What a catch limit, the history's catch and the reported catch count: `landings`, or with the
+    `dead` discards too."""
     allocation: dict[str, Fraction] | None = None
     """Each fleet's part of a catch limit, by name. They add up to 1. Those of fleets that ignore
     advice do not count. Unit: share of the limit. If absent: as the forecast's catch."""
@@ -105,7 +105,7 @@ class Procedure(Spec):
         if kind is None:
             return table
         dated = {"interval_years": 1} if table.get("assessment_years") else {}
-        return kind.usual | dated | table
+        return kind.usual_keys(dict(rule or {})) | dated | table
 
     def check(self) -> None:
         self._check_estimator()
@@ -124,6 +124,10 @@ class Procedure(Spec):
             )
         if self.limit_counts == "dead" and self.control != "catch":
             raise KeyProblem("limit_counts", tr('is about a limit, so it needs control = "catch".'))
+        if self.rule.counts_live_discards and self.limit_counts != "dead":
+            raise KeyProblem(
+                "limit_counts", tr("is landings, but rule.discard_survival counts discards too.")
+            )
         if self.allocation is not None and self.control != "catch":
             raise KeyProblem("allocation", tr('shares out a catch, so it needs control = "catch".'))
         if self.allocation is not None and abs(sum(self.allocation.values()) - 1) > 0.011:
@@ -169,6 +173,14 @@ class Procedure(Spec):
     @property
     def estimates(self) -> bool:
         return not isinstance(self.estimator, NoEstimator)
+
+    @property
+    def needs_status(self) -> bool:
+        """Whether the amount of the advice depends on the estimate."""
+        has_own = "trigger" in type(self.rule).model_fields
+        by_trigger = self.change_trigger is not None and not has_own
+        may_read = self.rule.needs_estimate or self.rule.origin != BUILT_IN
+        return may_read or self.forecasts or by_trigger
 
     @property
     def on_own_stock(self) -> bool:

@@ -12,6 +12,7 @@ from mse.management.belief import Belief
 from mse.management.forecast import Forecast
 from mse.population.arrays import spread, take
 from mse.population.noise import Noise
+from mse.population.reference import ON_REFERENCE
 from mse.population.search import TOLERANCE, highest
 
 #: A buffer may miss the cap by this much before real advice is worked out again without it.
@@ -62,14 +63,12 @@ class Futures:
 
     expected: Forecast
     possible: Forecast
-
-    @property
-    def _limit(self) -> float:
-        return float(self.expected.plan.reference.b_limit[0])
+    #: The limit SSB: one for all futures, or that of each one's posterior draw.
+    limit: np.ndarray
 
     def risk(self, advice: Advice) -> float:
-        """As `p_collapse` counts it: the share of futures and steps."""
-        return float(np.mean(self.possible.ssb(advice) < self._limit))
+        """As `p_collapse` counts it."""
+        return float(np.mean(self.possible.judged_ssb(advice) < self.limit * (1 - ON_REFERENCE)))
 
     def safe_f(
         self, wanted: np.ndarray, risk: float, guess: np.ndarray | None = None
@@ -79,9 +78,9 @@ class Futures:
 
     def margin(self, f: np.ndarray, risk: float) -> np.ndarray:
         """How far above the limit SSB stays, in all but a share `risk` of futures and steps."""
-        ssb = self.possible.ssb(self.expected.advice_at(f)).ravel()
-        rank = int(risk * len(ssb))
-        return to_spare(np.partition(ssb, rank)[rank : rank + 1], self._limit)
+        in_limits = (self.possible.judged_ssb(self.expected.advice_at(f)) / self.limit).ravel()
+        rank = int(risk * len(in_limits))
+        return to_spare(np.partition(in_limits, rank)[rank : rank + 1], 1.0)
 
 
 def to_spare(ssb: np.ndarray, required: np.ndarray | float) -> np.ndarray:
@@ -97,7 +96,8 @@ def futures_of_estimate(forecast: Forecast, sigma: float, noise: Noise | None = 
     """The stock is the estimate with a lognormal error of `sigma`."""
     noise = noise or noise_for(forecast)
     state = forecast.state.scaled(noise.lognormal("stock", sigma)[0])
-    return Futures(forecast, replace(forecast, state=state, noise=noise))
+    possible = replace(forecast, state=state, noise=noise)
+    return Futures(forecast, possible, forecast.plan.reference.b_limit)
 
 
 def futures_of_posterior(forecast: Forecast, posterior: Posterior) -> Futures:
@@ -106,4 +106,4 @@ def futures_of_posterior(forecast: Forecast, posterior: Posterior) -> Futures:
     start = drawn.stock.start
     state = replace(start, abundance=spread(start.abundance, noise.replicates))
     possible = replace(forecast, stock=drawn.stock, state=state, f_scale=drawn.f_scale, noise=noise)
-    return Futures(forecast, possible)
+    return Futures(forecast, possible, drawn.stock.reference.b_limit)

@@ -60,6 +60,16 @@ class Rule(Part):
         return 0.0
 
     @property
+    def counts_live_discards(self) -> bool:
+        """Whether its catch is all that comes on board, with the discards that live."""
+        return False
+
+    @classmethod
+    def usual_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """`usual`, for a rule that is written as this table."""
+        return cls.usual
+
+    @property
     def stated_lc(self) -> float | None:
         """The length at first capture, if it `needs_lc` and its table gives one."""
         return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mse.formats.schema import KeyProblem
-from mse.formats.series import Series
+from mse.management.counted_catch import limit_before
 from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.population.model_spec import ModelSpec
@@ -18,11 +18,12 @@ class Schedule:
 
 
 def schedule_for(
-    procedure: Procedure, spec: ModelSpec, observed: Series | None, past: int, steps: int
+    procedure: Procedure, spec: ModelSpec, limits: dict[int, float], past: int, steps: int
 ) -> Schedule:
-    """`past` is the number of steps of history that the procedure can use."""
-    seasons, stated = spec.steps_per_year, _limits_in_table(procedure, observed)
-    fixed = tuple(procedure.fixed_advice or stated)
+    """`past` is the number of steps of history that the procedure can use, and `limits` are the
+    history's, by the step from which each was advised."""
+    seasons, limits = spec.steps_per_year, limits if procedure.control == "catch" else {}
+    fixed = tuple(procedure.fixed_advice or _for_projected_years(limits, seasons))
     # The first new year by which there are any data.
     first = max((procedure.lag_steps - past) // seasons + 1, len(fixed), 0)
     years = list(range(first, -(-steps // seasons) + first + 1, procedure.interval_years))
@@ -40,15 +41,13 @@ def schedule_for(
             )
         if years[0] * seasons >= steps > seasons:
             raise KeyProblem("assessment_years", tr("all lie past the projection. Run more years."))
-    if years[0] and not fixed and observed and observed.advice and procedure.control == "catch":
-        fixed = (observed.advice[max(observed.advice)],)
+    if years[0] and not fixed and limits:
+        fixed = (limits[max(limits)],)
     return Schedule(fixed, tuple(year * seasons for year in years if year * seasons < steps))
 
 
-def _limits_in_table(procedure: Procedure, observed: Series | None) -> list[float]:
-    """Those that the history gives for projected years. One stands until the next."""
-    if observed is None or procedure.control != "catch" or not observed.advice:
-        return []
-    years = range(observed.end, max(observed.advice) + 1, observed.seasons)
-    limits = [observed.advice_before(year + observed.seasons) for year in years]
-    return [observed.advice[min(observed.advice)] if limit is None else limit for limit in limits]
+def _for_projected_years(limits: dict[int, float], seasons: int) -> list[float]:
+    """One stands until the next."""
+    years = range(0, max(limits, default=-1) + 1, seasons)
+    found = [limit_before(limits, year + seasons) for year in years]
+    return [limits[min(limits)] if limit is None else limit for limit in found]

@@ -9,12 +9,14 @@ from mse.errors import InputError
 from mse.management.advice import Advice
 from mse.management.figures import Figures
 from mse.management.forecast import Forecast
-from mse.management.manager import Assessment, Decision
+from mse.management.manager import Assessment, Decision, forecast_of
 from mse.management.plan import Plan
 from mse.management.procedure import Procedure
 from mse.management.risk import SLACK, Futures, futures_of_estimate, futures_of_posterior
 from mse.messages import tr
+from mse.notices import Notice
 from mse.population.arrays import total
+from mse.population.search import TOLERANCE
 
 #: A stage of the sum: its key, its value, and the numbers that went into it.
 Stage = tuple[str, float, dict[str, float | str]]
@@ -33,7 +35,7 @@ class AdviceSheet:
     uncertainty: str = "none"
     #: Reasons for care: as keys of the translations, and in words once they are translated.
     cautions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     #: The last year or step of the user's table, if the advice came from one.
     data_end: str = ""
 
@@ -47,9 +49,13 @@ class AdviceSheet:
 
 
 def write_up(
-    name: str, plan: Plan, figures: Figures, data: Assessment, decision: Decision
+    name: str, plan: Plan, figures: Figures, decision: Decision, at_risk: Assessment | None
 ) -> AdviceSheet:
-    procedure, advice, forecast = plan.procedure, decision.advice, decision.forecast
+    """The risk is that of the stock `at_risk`, whatever the procedure made of the data."""
+    procedure, advice = plan.procedure, decision.advice
+    forecast = None
+    if at_risk and not np.any(decision.failed):
+        forecast, advice = _on_stock(plan, at_risk, advice)
     f = float(advice.f[0])
     stages = _lines(procedure, figures, decision) + _stock(procedure, figures)
     stages += [] if np.any(decision.failed) else _working(procedure, figures, decision)
@@ -65,8 +71,8 @@ def write_up(
     ):
         stages.append(("f_advice", f, {}))
     sheet = AdviceSheet(name, stages, {})
-    if forecast and not np.any(decision.failed):
-        sheet = _with_risk(sheet, forecast, data, advice)
+    if forecast and at_risk:
+        sheet = _with_risk(sheet, forecast, at_risk, advice)
     elif (
         procedure.control == "catch"
         and plan.belief is None
@@ -74,6 +80,18 @@ def write_up(
     ):
         sheet.cautions.append("no_model")
     return replace(sheet, summary={key: value for key, value, _ in sheet.stages})
+
+
+def _on_stock(plan: Plan, stock: Assessment, advice: Advice) -> tuple[Forecast, Advice]:
+    """The forecast of a stock, and the advice with the F that it comes to there."""
+    assert advice.earlier
+    forecast = forecast_of(plan, stock.estimate, stock.begins, advice.step, advice.earlier)
+    if not advice.is_limit:
+        return forecast, advice
+    found = forecast.limit_of(advice.amount, np.nan_to_num(advice.f))
+    # The search for F ends a hair away from the rule's own, which the sheet should show.
+    is_same = np.allclose(found.f, advice.f, rtol=10 * TOLERANCE, atol=0)
+    return forecast, replace(found, f=advice.f) if is_same else found
 
 
 def _lines(procedure: Procedure, figures: Figures, decision: Decision) -> list[Stage]:
@@ -119,6 +137,7 @@ def _working(procedure: Procedure, figures: Figures, decision: Decision) -> list
         "risk": {"max_risk": rule.max_risk or 0.0},
         "catch": {"f": f},
         "own_catch": {"f": f, "biomass": own.biomass[0] if own else 0.0},
+        "share": {},
         "change": {},
         "min_change": {},
         "cap": {"cap": procedure.cap or 0.0},

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mse.notices import Notice
+
 
 class Line(NamedTuple):
     value: np.ndarray
@@ -20,7 +22,7 @@ class Working:
     #: The first and last years of each stretch of a series that was read.
     read: list[tuple[str, int, int]] = field(default_factory=list)
     #: Reasons for care, which real advice passes on.
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Notice] = field(default_factory=list)
     #: Whether any value was taken from the history, to be fixed once.
     fixes: bool = False
     #: What the rule takes for the stock's status, if it has a trigger of its own.

@@ -7,7 +7,8 @@ import numpy as np
 from mse.errors import InputError
 from mse.management.registry import describe
 from mse.messages import tr
-from mse.performance.futures import ON_REFERENCE, Futures
+from mse.performance.futures import Futures
+from mse.population.reference import ON_REFERENCE
 from mse.study.own_indicators import OwnIndicator
 
 #: A future's value or, for a ratio of sums, its parts in the numerator and the denominator.

@@ -9,10 +9,9 @@ import xarray as xr
 
 from mse.errors import InputError, suggest
 from mse.messages import tr
+from mse.population.reference import ON_REFERENCE
 from mse.simulation.record import ACROSS, Arrays
 
-#: A value this close to its reference point, relatively, is on it.
-ON_REFERENCE = 1e-9
 _POINTS = ("b0", "b_target", "b_limit", "f_target", "catch_target")
 _DIMENSIONS = ("om", "procedure", "replicate", "step", "fleet", "index")
 
@@ -158,7 +157,18 @@ class Futures:
         true = self.read(f"true_{name}")
         if self.lens.reference == "true" or name == "f_target":
             return true
-        return true / self.read("true_b0") * self.read("dynamic_b0")
+        return true / self._b0_behind(name) * self.read("dynamic_b0")
+
+    def _b0_behind(self, name: str) -> np.ndarray:
+        """The B0 of which a true point is a share.
+
+        A point that is solved moves with the true B0. A stated one is the same in the truth as in
+        the assessment, and so is a share of the assessed B0.
+        """
+        if name not in ("b_target", "b_limit"):
+            return self.read("true_b0")
+        is_stated = self.read(f"true_{name}") == self.read(name)
+        return np.where(is_stated, self.read("b0"), self.read("true_b0"))
 
     def by_year(self, values: np.ndarray) -> np.ndarray:
         if values.shape[1] == 1 or self.lens.seasons == 1:

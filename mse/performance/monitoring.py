@@ -12,9 +12,13 @@ import numpy as np
 import pandas as pd
 
 from mse.errors import InputError
+from mse.formats.catches import CatchKind
 from mse.formats.series import Series
+from mse.formats.time_series import TimeSeries
+from mse.management.counted_catch import limit_before
 from mse.management.data import mean_of_known
 from mse.messages import tr, word
+from mse.notices import Notice, notice
 from mse.performance.evaluation import Evaluation
 from mse.performance.futures import CellReader
 
@@ -40,7 +44,7 @@ class Monitoring:
     missing: list[str]
     #: The real values from before the projection: `series`, `time` and `observed`.
     past: pd.DataFrame
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     @property
     def flagged(self) -> bool:
@@ -52,21 +56,37 @@ class _Setting:
     evaluation: Evaluation
     procedure: str
     series: Series
-    #: The table's step at which the projection starts, and the steps of one of its rows.
-    origin: int
+    #: The steps of one of the table's rows.
     period: int
+
+    @property
+    def origin(self) -> int:
+        return self.series.origin
+
+    @property
+    def catch_kind(self) -> CatchKind:
+        """The catch that the procedure counts; or landings, if the table has nothing else."""
+        return self.series.catches.kind_for(self._counts)
+
+    @property
+    def limits(self) -> dict[int, float]:
+        """Those of the table, if they are limits on the catch that the procedure counts."""
+        is_alike = self.series.advice.kind_for(self._counts) == self._counts
+        return self.series.limits(self._counts) if is_alike else {}
+
+    def real(self) -> dict[str, TimeSeries]:
+        series, catch = self.series, self.series.catch(self._counts)
+        columns = {name: series[name] for name in series.columns if name != "ssb"}
+        return ({"catch": catch} if catch else {}) | columns
 
     def observed(self) -> dict[str, np.ndarray]:
         """By row, from the projection's start."""
-        series, count = self.series, self.series.end - self.origin
-        names = [name for name in series.columns if name not in ("discards", "ssb")]
-        columns = {
-            n: np.concatenate([np.full(count, np.nan), series.columns[n]])[-count:] for n in names
-        }
+        seasons, count = self.series.seasons, self.series.end - self.origin
+        columns = {name: values.between(0, count) for name, values in self.real().items()}
         found = {name: self._by_row(name, rows[None])[0] for name, rows in columns.items()}
-        if self._has_limits and "catch" in found and series.advice:
-            ends = range(self.origin + series.seasons, series.end + 1, series.seasons)
-            limits = np.array([series.advice_before(end) for end in ends], dtype=float)
+        if self._has_limits and "catch" in found and self.limits:
+            ends = range(seasons, count + 1, seasons)
+            limits = np.array([limit_before(self.limits, end) for end in ends], dtype=float)
             found[OVER_LIMIT] = self._over_limit(columns["catch"][None], limits[None])[0]
         return found
 
@@ -76,8 +96,7 @@ class _Setting:
         result = evaluation.result
         place = evaluation.scenarios.index(scenario), evaluation.procedures.index(self.procedure)
         read = CellReader(result, *place, slice(_MOST_REPLICATES))
-        columns = {"catch": read("reported_catch" if "reported_catch" in result else "catch")}
-        columns["cpue"] = read("cpue")
+        columns = {"catch": self._reported_catch(read), "cpue": read("cpue")}
         for position, name in enumerate(result["index"].to_numpy() if "indices" in result else ()):
             columns[str(name)] = read("indices")[..., position]
         if "sampled_length" in result:
@@ -87,6 +106,22 @@ class _Setting:
             limits = read("advice")[:, : count : self.series.seasons]
             found[OVER_LIMIT] = self._over_limit(columns["catch"][:, :count], limits)
         return found
+
+    def _reported_catch(self, read: CellReader) -> np.ndarray:
+        """As it would be reported, of the table's kind."""
+        result = self.evaluation.result
+        landings = read("catch")
+        dead = landings + read("discards") if "discards" in result else landings
+        true = {"landings": landings, "dead": dead}
+        if "reported_catch" not in result:
+            return true[self.catch_kind]
+        error = read("reported_catch") / np.maximum(true[self._counts], 1e-300)
+        return true[self.catch_kind] * error
+
+    @property
+    def _counts(self) -> CatchKind:
+        procedure = self.evaluation.experiment["procedures"][self.procedure]
+        return procedure.get("limit_counts", "landings")
 
     @property
     def _has_limits(self) -> bool:
@@ -143,11 +178,9 @@ class _Scale:
 
 
 def monitor(
-    evaluation: Evaluation, procedure: str, stock: str, series: Series, origin: int, rate: float
+    evaluation: Evaluation, procedure: str, stock: str, series: Series, rate: float
 ) -> Monitoring:
-    setting = _Setting(
-        evaluation, procedure, series, origin, series.seasons if series.yearly else 1
-    )
+    setting = _Setting(evaluation, procedure, series, series.seasons if series.yearly else 1)
     _check(setting, rate)
     weights = {n: w for n in evaluation.stocks[stock] if (w := evaluation.scenario_weights[n])}
     observed, futures = setting.observed(), {name: setting.simulated(name) for name in weights}
@@ -250,9 +283,9 @@ def _places(setting: _Setting, tests: list[tuple[str, np.intp]]) -> pd.DataFrame
 
 def _past(setting: _Setting, names: list[str]) -> pd.DataFrame:
     series, parts = setting.series, [pd.DataFrame(columns=["series", "time", "observed"])]
-    steps = np.arange(series.end - len(series), setting.origin, setting.period) - setting.origin
+    steps = np.arange(series.first, setting.origin, setting.period) - setting.origin
     for name in (name for name in names if name != OVER_LIMIT and len(steps)):
-        values = series.columns[name][:: setting.period][: len(steps)]
+        values = setting.real()[name].between(steps[0], 0)[:: setting.period]
         values = values * (setting.period if name == "catch" else 1)
         parts.append(
             pd.DataFrame({"series": name, "time": _time(setting, steps), "observed": values})
@@ -276,20 +309,22 @@ def _has_lapsed(setting: _Setting, name: str, due: np.ndarray) -> bool:
 
 def _untested(
     setting: _Setting, observed: dict[str, np.ndarray], due: dict[str, np.ndarray]
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     series = setting.series
-    if max(series.advice, default=0) >= series.end + series.seasons:
-        yield tr(
+    if max(series.advice_steps, default=0) >= series.end + series.seasons:
+        yield notice(
+            "data-lag-behind-advice",
             "The data end in {last}, but the advice goes on to {later}. If those years have "
             "passed, the lack of data is itself an exceptional circumstance.",
             last=series.name_of(series.end - 1),
-            later=series.name_of(max(series.advice)),
+            later=series.name_of(max(series.advice_steps)),
         )
     for name, values in observed.items():
         rows = np.flatnonzero(np.isfinite(values) & ~due.get(name, np.False_))
         if rows.size:
             steps = setting.origin + rows * setting.period
-            yield tr(
+            yield notice(
+                "series-not-simulated",
                 "{name} was not simulated in {years} under this procedure, so it is not tested "
                 "there.",
                 name=word(name),

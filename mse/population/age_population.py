@@ -12,7 +12,7 @@ from mse.population.arrays import aligned, fraction_met, spread, total
 from mse.population.stock import Gear, Outcome, State, empty_outcome
 
 if TYPE_CHECKING:
-    from mse.population.age_structured import AgeStock
+    from mse.population.age_year import AgeYear
 
 
 class AgePopulation:
@@ -23,11 +23,11 @@ class AgePopulation:
 
     def __init__(
         self,
-        stock: "AgeStock",
+        stock: "AgeYear",
         state: State,
         factors: np.ndarray,
         season_deviates: np.ndarray,
-        in_step: Callable[[int], "AgeStock"] | None = None,
+        in_step: Callable[[int], "AgeYear"] | None = None,
     ) -> None:
         self.stock, self._in_step = stock, in_step
         # Lengths never change, so every year shares the key that this stock keeps.

@@ -33,6 +33,8 @@ class Schedules:
     weight: np.ndarray
     catch_weight: np.ndarray
     spawning_weight: np.ndarray
+    #: The share of each age that is mature.
+    maturity: np.ndarray
     #: The shares of a step's M, and of its F, that come before spawning.
     spawning_time: np.ndarray
     f_before_spawning: np.ndarray
@@ -47,6 +49,14 @@ class Schedules:
     @property
     def ages(self) -> int:
         return len(self.weight)
+
+    @property
+    def adult_mortality(self) -> np.ndarray:
+        """The mean M over the ages, each weighted by its maturity."""
+        m = self.natural_mortality
+        if not np.diff(m, axis=0).any():
+            return m[0]
+        return total(m * self.maturity) / np.maximum(total(self.maturity), 1e-100)
 
     def to_spawning(self, fishing: np.ndarray) -> np.ndarray:
         """The share of each age that lives to spawn, under an (age, draw) fishing mortality."""
@@ -83,6 +93,7 @@ def schedules(biology: Biology) -> Schedules:
         weight=weight_at_age,
         catch_weight=stack(given.catch_weight) if given.catch_weight else weight_at_age,
         spawning_weight=(total(key * (weight * maturity)) if output is None else output) * counted,
+        maturity=total(key * maturity),
         spawning_time=draws(biology.spawning_time),
         f_before_spawning=draws(biology.spawning_time if f_before is None else f_before),
         length=length,

@@ -1,5 +1,6 @@
 """Schedules that change from year to year: by a table, a step, a trend, or at random."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -24,10 +25,11 @@ _MOVED = {
 
 @dataclass(frozen=True)
 class Year:
-    """All that can change. The first three are (age, draw), and the rest (fleet, age, draw)."""
+    """All that can change. The first four are (age, draw), and the rest (fleet, age, draw)."""
 
     natural_mortality: np.ndarray
     weight: np.ndarray
+    maturity: np.ndarray
     spawning_weight: np.ndarray
     selectivity: np.ndarray
     catch_weight: np.ndarray
@@ -70,7 +72,7 @@ class Changes:
 
     def in_year(self, year: int, noise: Noise | None = None, position: int = 0) -> Year:
         """As expected; or as drawn, for the year that is at `position` in `noise`."""
-        found = self._row(year, noise, position)
+        found = self._tabled(year, noise, position)
         for number, course in enumerate(self.courses):
             if year < course.first:
                 continue
@@ -84,10 +86,19 @@ class Changes:
             found = replace(found, **{n: getattr(found, n) * factor for n in _MOVED[course.of]})
         return found
 
-    def _row(self, year: int, noise: Noise | None, position: int) -> Year:
+    def row(self, position: int) -> Year:
+        return self.table.each(lambda rows: rows[position])
+
+    def rows_in(self, year: int) -> slice:
+        """The rows of the table that a year may have: one, unless they are resampled."""
+        if self.resampling is not None and year >= 0:
+            return slice(1, None)
+        position = bisect_right(self.years, year)
+        return slice(position, position + 1)
+
+    def _tabled(self, year: int, noise: Noise | None, position: int) -> Year:
         if self.resampling is None or year < 0:
-            row = np.searchsorted(self.years, year, side="right")
-            return self.table.each(lambda rows: rows[row])
+            return self.row(self.rows_in(year).start)
         if noise is None:
             return self.table.each(lambda rows: total(rows[1:]) / len(self.years))
         picked = 1 + (noise.uniform(self.resampling, position)[0] * len(self.years)).astype(int)
@@ -140,9 +151,8 @@ def _year(spec: ModelSpec) -> Year:
     b, fleets = schedules(spec.biology), list(spec.fleets.values())
     fates = fates_of(fleets, b)
     gears = stack(selectivity_at_age(fleet.selectivity, b.length) for fleet in fleets)
-    return Year(
-        b.natural_mortality, b.weight, b.spawning_weight, gears, fates.catch_weight, fates.retention
-    )
+    of_fish = b.natural_mortality, b.weight, b.maturity, b.spawning_weight
+    return Year(*of_fish, gears, fates.catch_weight, fates.retention)
 
 
 def _with_row(spec: ModelSpec, row: int) -> ModelSpec:

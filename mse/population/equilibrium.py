@@ -11,7 +11,7 @@ from mse.population.biology import Schedules
 from mse.population.stock import State
 
 if TYPE_CHECKING:
-    from mse.population.age_structured import AgeStock
+    from mse.population.age_year import AgeYear
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class PerRecruit:
 class AgeEquilibrium:
     """Under a (fleet, draw) F. A search reads one figure of many, so most wait to be asked for."""
 
-    def __init__(self, stock: "AgeStock", f: np.ndarray) -> None:
+    def __init__(self, stock: "AgeYear", f: np.ndarray) -> None:
         self._stock, self._f = stock, f
         self._life = PerRecruit(stock.biology, stock.fishing(f), stock.season)
         self.spr = self._life.ssb / stock.unfished_per_recruit

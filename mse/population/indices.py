@@ -49,7 +49,7 @@ class IndexModel:
         year, season = np.divmod(np.arange(steps), seasons)
         last_year = self.last.step // seasons if self.last else 0
         in_season = True if self.design.season is None else season == self.design.season - 1
-        return in_season & ((year - last_year) % self.design.every == 0)
+        return in_season & ((year - last_year) % self.design.every == 0) & (not self.design.ended)
 
     def factors(self, noise: Noise, seasons: int, stock: str) -> np.ndarray:
         """(step, replicate) catchability times error; NaN in a step that has no value."""
@@ -89,7 +89,7 @@ def _gear(index: Index, fleet: int | None, stock: Stock) -> Gear | None:
     in_numbers = isinstance(index, NamedIndex) and index.in_numbers
     if fleet is None:
         assert isinstance(index, Survey | NamedIndex)
-        selectivity = selectivity_at_age(index.selectivity, stock.biology.length)
+        selectivity = selectivity_at_age(index.selectivity, stock.in_step(0).biology.length)
     else:
         selectivity = stock.in_step(0).retained(in_numbers)[fleet]
     return Gear(selectivity, draws(index.timing), fleet, in_numbers)

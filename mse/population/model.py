@@ -1,6 +1,6 @@
 """An operating model ready to run: the assessed stock, and the truth of a scenario."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,20 +83,23 @@ class Truth:
     indices: list[IndexModel]
     catch_sigma: np.ndarray
     catch_bias: np.ndarray
-    #: The believed fish that one true fish stands for, to an emulator that is shown the numbers.
-    #: None where managers believe in other ages, and could make nothing of them.
-    fish_as_believed: np.ndarray | None = field(default_factory=lambda: np.ones(1))
+    #: Whether managers believe in its ages, so that an emulator can be shown its numbers.
+    has_believed_ages: bool = True
 
 
-def fish_of_equal_ssb(true: Assessed, believed: Assessed) -> np.ndarray:
-    """The believed fish that spawn as much as one true fish, in each draw as it starts."""
-    own, other = true.fishery.stock, believed.fishery.stock
-    if not (isinstance(own, AgeStock) and isinstance(other, AgeStock)):
-        return np.ones(1)
-    ssb, as_believed = (
-        total(true.start.abundance * s.biology.spawning_weight) for s in (own, other)
-    )
-    return np.where(as_believed > 0, ssb / np.maximum(as_believed, 1e-100), 1.0)
+def with_equal_ssb(state: State, true: Stock, believed: Stock, step: int) -> State:
+    """A true stock as believed fish: as many as would have had its SSB in a step.
+
+    Managers estimate SSB, and then count the fish by the weights and maturity that they believe.
+    """
+    if not (isinstance(true, AgeStock) and isinstance(believed, AgeStock)):
+        return state
+    own, other = (stock.in_step(step).biology.spawning_weight for stock in (true, believed))
+    if np.all(own == other):
+        return state
+    ssb, as_believed = total(state.abundance * own), total(state.abundance * other)
+    factor = np.where(as_believed > 0, ssb / np.maximum(as_believed, 1e-100), 1.0)
+    return replace(state, abundance=state.abundance * factor)
 
 
 def assess(spec: ModelSpec) -> Assessed:
@@ -117,17 +120,16 @@ def assess(spec: ModelSpec) -> Assessed:
 def _starting_state(
     spec: ModelSpec, fishery: Fishery, reference: Reference, f: np.ndarray
 ) -> State:
-    start, settled = spec.start, fishery.at(f)
+    # The ages of a stock that has settled are the work of the years before the projection.
+    start, settled = spec.start, fishery.settled(f, -1)
     if start.numbers is not None:
-        assert isinstance(fishery.stock, AgeStock)
-        numbers, stock = stack(start.numbers), fishery.stock.in_step(0)
-        alive = stock.biology.to_spawning(stock.fishing(fishery.shares * f))
-        ssb = total(numbers * stock.biology.spawning_weight * alive)
+        numbers = stack(start.numbers)
+        ssb = _first_ssb(numbers, fishery, f)
         state = State(numbers, settled.structure.previous_ssb * ssb, recruited=True)
     elif start.biomass is not None:
         state = settled.structure.scaled(draws(start.biomass))
     elif start.b_over_target is not None:
-        state = settled.structure.scaled(start.b_over_target * reference.b_target)
+        state = _of_one_ssb(fishery, f).scaled(start.b_over_target * reference.b_target)
     elif np.all(settled.ssb > 0):
         state = settled.structure.scaled(settled.ssb)
     else:
@@ -139,6 +141,24 @@ def _starting_state(
     return state if start.deviation is None else replace(state, deviation=draws(start.deviation))
 
 
+def _first_ssb(numbers: np.ndarray, fishery: Fishery, f: np.ndarray) -> np.ndarray:
+    assert isinstance(fishery.stock, AgeStock)
+    year = fishery.stock.in_step(0)
+    alive = year.biology.to_spawning(year.fishing(fishery.shares * f))
+    return total(numbers * year.biology.spawning_weight * alive)
+
+
+def _of_one_ssb(fishery: Fishery, f: np.ndarray) -> State:
+    """A stock that has settled at an F, and whose first step has an SSB of 1."""
+    state = fishery.settled(f, -1).structure
+    if not (isinstance(fishery.stock, AgeStock) and fishery.stock.changes):
+        return state
+    count = draw_count(state, fishery, f)
+    first = fishery.stock.population(state, count, range(1))
+    ssb = first.advance(spread(fishery.shares * f, count), 0).ssb
+    return replace(state, abundance=state.abundance / np.maximum(ssb, 1e-100))
+
+
 def relative_f(drawn: np.ndarray, believed: np.ndarray) -> np.ndarray:
     """Each draw's starting F over the believed one: what the same days at sea do to that draw."""
     return np.where(believed > 0, drawn / np.where(believed > 0, believed, 1), 1.0)
@@ -147,7 +167,8 @@ def relative_f(drawn: np.ndarray, believed: np.ndarray) -> np.ndarray:
 def true_stock(truth: ModelSpec, assessed: Assessed, keeps_r0: bool) -> Stock:
     believed = assessed.fishery.stock
     if isinstance(believed, AgeStock):
-        return age_stock(truth, believed.curve.unfished_recruits if keeps_r0 else None)
+        r0 = believed.in_step(0).curve.unfished_recruits
+        return age_stock(truth, r0 if keeps_r0 else None)
     return production_stock(truth)
 
 
@@ -167,7 +188,7 @@ def true_reference(truth: Truth, steps: int) -> Reference:
 
 def never_fished(truth: Truth, noise: Noise) -> np.ndarray:
     """The (step, replicate) SSB of a stock that starts unfished, and meets the same futures."""
-    unfished, steps = truth.assessed.fishery.unfished, range(noise.steps)
+    unfished, steps = truth.assessed.fishery.settled(0.0, -1), range(noise.steps)
     fished, settled = truth.assessed.start, unfished.structure.scaled(unfished.ssb)
     start = replace(fished, abundance=settled.abundance, previous_ssb=settled.previous_ssb)
     population = truth.stock.population(start, noise.replicates, steps, noise)

@@ -151,6 +151,13 @@ class ModelSpec(Spec):
             if fleet.retention or (name in tables and tables[name].retention)
         ]
 
+    @property
+    def years_that_differ(self) -> range:
+        """The first step of each projected year, up to one from which `by_year` changes no more."""
+        table, seasons = self.by_year, self.steps_per_year
+        later = (table.until or table.years[-1]) + 1 - self.first_year if table else 0
+        return range(0, (max(later, 0) + 1) * seasons, seasons)
+
     def _check_fates(self, biology: Biology) -> None:
         for name, fleet in self.fleets.items():
             place, kept = f"fleets.{name}", fleet.retention

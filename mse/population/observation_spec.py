@@ -42,6 +42,10 @@ class Index(Spec):
     yearly_error: bool = False
     """A year's steps share one error, as do those of an index with a `season`. If absent: true if
     its history is by year, or else false."""
+    ended: bool = False
+    """It is taken no more, and only its history is read. With false, an index that has stopped is
+    taken again. If absent: true if its history has no value in the last five years, and has missed
+    two that were due."""
 
     def steps_of_error(self, seasons: int) -> int:
         """How many steps share one error."""

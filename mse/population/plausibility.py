@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse.messages import tr
+from mse.notices import Notice, notice
 from mse.population.spec import Biology
 from mse.population.vectormath import normal_cdf
 
@@ -36,14 +36,15 @@ def cuts_off_growth(biology: Biology) -> bool:
     return biology.growth is not None and share_outside_bins(biology) > _OUTSIDE
 
 
-def biology_doubts(biology: Biology) -> Iterator[str]:
+def biology_doubts(biology: Biology) -> Iterator[Notice]:
     if biology.growth is None:
         return
     if cuts_off_growth(biology):
         bins = biology.length_bins
         assert bins
         yield (
-            tr(
+            notice(
+                "length-classes-too-short",
                 "The length classes (length_bins, {first:g} to {last:g}) miss {share:.0%} of the "
                 "fish of some age, so weights and reference points are wrong. Make them span 0 to "
                 "{longest:.3g}.",
@@ -55,13 +56,14 @@ def biology_doubts(biology: Biology) -> Iterator[str]:
         )
     yield from _too_few_ages(biology)
     if biology.weight and 0 < (biology.weight.log_a or 0) < 0.1:
-        yield tr(
+        yield notice(
+            "log-a-looks-like-a",
             "weight.log_a is {log_a:g}, which looks like a. If so, call it a.",
             log_a=biology.weight.log_a,
         )
 
 
-def _too_few_ages(biology: Biology) -> Iterator[str]:
+def _too_few_ages(biology: Biology) -> Iterator[Notice]:
     """Fish stop growing in the plus group, which matters if many get there while still small."""
     m = biology.natural_mortality or (biology.at_age.natural_mortality or [0.0])[-1]
     enough = min(int(np.ceil(-np.log(_NONE_LEFT) / m)), 100_000)
@@ -73,7 +75,8 @@ def _too_few_ages(biology: Biology) -> Iterator[str]:
     if lost > _TOLERANCE:
         assert biology.growth
         yield (
-            tr(
+            notice(
+                "too-few-ages",
                 "With ages = {ages}, the plus group stops growing at {stunted:.3g}, far short of "
                 "l_inf = {l_inf:g}, and the unfished biomass is {lost:.0%} too low. Use about "
                 "{enough} ages.",

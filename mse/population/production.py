@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mse.formats.catches import CatchKind
 from mse.population.arrays import draws, fraction_met, spread, stack, total
 from mse.population.model_spec import ModelSpec
 from mse.population.noise import Noise
@@ -58,6 +59,26 @@ class ProductionStock:
 
     #: A step's SSB is the biomass at its start.
     fished_before_spawning = False
+
+    @property
+    def benchmark(self) -> "ProductionStock":
+        return self
+
+    def in_step(self, step: int) -> "ProductionStock":
+        return self
+
+    def held_at(self, step: int) -> "ProductionStock":
+        return self
+
+    def first_year_like(self, year: int) -> int:
+        return 0
+
+    def counting(self, kind: CatchKind) -> "ProductionStock":
+        """It discards nothing, so every kind of catch is the same."""
+        return self
+
+    def fleets_with_catch(self, steps: range) -> np.ndarray:
+        return np.ones((len(steps), 1), dtype=bool)
 
     def equilibrium(self, f: np.ndarray) -> Equilibrium:
         r, k, p = (values[self.reference_regime] for values in (self.r, self.k, self.p))

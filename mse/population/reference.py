@@ -16,6 +16,8 @@ from mse.population.stock import Equilibrium, Stock
 
 #: The search for a reference F ends here. At this rate no selected fish outlives a step.
 MAX_F = 100.0
+#: A value this close to its reference point, relatively, is on it.
+ON_REFERENCE = 1e-9
 #: Where it begins, and the share by which its last step moves F at most.
 _FIRST_F, _TOLERANCE = 0.05, 1e-10
 #: The slope of the catch is taken across this share of F on either side.
@@ -42,7 +44,12 @@ class Fishery:
     shares: np.ndarray
 
     def at(self, f: np.ndarray | float) -> Equilibrium:
-        return self.stock.equilibrium(self.shares * f)
+        """The equilibrium of the benchmark, for reference points."""
+        return self.stock.benchmark.equilibrium(self.shares * f)
+
+    def settled(self, f: np.ndarray | float, step: int) -> Equilibrium:
+        """The equilibrium of the biology and the gears that are in force in a step."""
+        return self.stock.in_step(step).equilibrium(self.shares * f)
 
     @cached_property
     def unfished(self) -> Equilibrium:
@@ -165,8 +172,8 @@ def _ssb_at_spr(fishery: Fishery, spr: float) -> np.ndarray:
     """The equilibrium SSB at an SPR, whether or not the fleets could bring it about."""
     stock = fishery.stock
     assert isinstance(stock, AgeStock)
-    per_recruit = spr * stock.unfished_per_recruit
-    return stock.curve.equilibrium_recruits(per_recruit) * per_recruit
+    per_recruit = spr * stock.benchmark.unfished_per_recruit
+    return stock.benchmark.curve.equilibrium_recruits(per_recruit) * per_recruit
 
 
 def _require(good: np.ndarray, key: str, problem: str) -> None:

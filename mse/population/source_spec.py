@@ -28,7 +28,8 @@ class History(Spec):
 
     file: str | None = None
     """The path of the assessed past: `step` or `year`, and any of `ssb`, `f`, `catch` and
-    `vulnerable_NAME`, up to the step before the projection. If absent: no assessed past."""
+    `vulnerable_NAME`. Rows are placed by their dates, and those from the projection's start on are
+    not used. If absent: no assessed past."""
     data: str | None = None
     """The path of the real data: `year` or `step`, `catch`, `advice`, `mean_length` and a column
     for each index. It ends just before `first_year`. If absent: procedures wait for simulated

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mse.formats.catches import CatchKind
 from mse.population.noise import Noise
 
 
@@ -115,11 +116,34 @@ class Population(Protocol):
         """The stock as the last step left it."""
 
 
-class Stock(Protocol):
-    """The parameters of a population model, as a dataclass of arrays by draw."""
+class Steady(Protocol):
+    """A stock whose biology and gears stay as they are."""
 
     def equilibrium(self, f: np.ndarray) -> Equilibrium:
         """The equilibrium under a (fleet, draw) F."""
+
+
+class Stock(Protocol):
+    """The parameters of a population model, as a dataclass of arrays by draw."""
+
+    @property
+    def benchmark(self) -> Steady:
+        """The biology and the gears on which reference points are solved, and nothing else."""
+
+    def in_step(self, step: int) -> Steady:
+        """The biology and the gears that are expected in a step. The past's steps are negative."""
+
+    def held_at(self, step: int) -> "Stock":
+        """A stock that keeps that step's biology and gears for ever."""
+
+    def first_year_like(self, year: int) -> int:
+        """An early year from which this one does not differ, so that their work can be shared."""
+
+    def counting(self, kind: CatchKind) -> "Stock":
+        """The same stock, whose catch is of this kind."""
+
+    def fleets_with_catch(self, steps: range) -> np.ndarray:
+        """Whether each fleet can take any of that catch, as (step, fleet)."""
 
     def population(
         self, state: State, replicates: int, steps: range, noise: Noise | None = None
@@ -130,7 +154,7 @@ class Stock(Protocol):
         """
 
     def as_in(self, steps: range) -> "Stock":
-        """A stock whose equilibrium has the mean productivity of these steps."""
+        """A stock whose benchmark has the last of these steps' biology, and their productivity."""
 
     def conditions(self, steps: range) -> np.ndarray:
         """What is expected of productivity, with the step first. Equal rows mean like steps."""

@@ -184,7 +184,7 @@ def _management(cell: Cell) -> object:
     """Equal for cells of one plan that is the same in every replicate, and of like states."""
     if cell.steering or cell.plan.without_draws:
         return id(cell)
-    recruitment, is_seen = cell.truth.spec.recruitment, cell.truth.fish_as_believed is not None
+    recruitment, is_seen = cell.truth.spec.recruitment, cell.truth.has_believed_ages
     return id(cell.plan), cell.procedure, is_seen, recruitment and recruitment.lag
 
 

@@ -10,11 +10,12 @@ from mse.errors import ProcedureError
 from mse.management.access import Access
 from mse.management.advice import Advice, effort_advice
 from mse.management.implementation import Implementation
-from mse.management.manager import Decision, by_replicate, decide, fixed_advice, starting_advice
+from mse.management.last_advice import fixed_advice, starting_advice
+from mse.management.manager import Decision, by_replicate, decide
 from mse.management.observation import Sampler, storage
 from mse.management.plan import Plan
 from mse.messages import tr
-from mse.population.model import Truth, relative_f
+from mse.population.model import Truth, relative_f, with_equal_ssb
 from mse.population.noise import Noise, Repeated
 from mse.population.stock import State, side_by_side
 from mse.simulation.record import Arrays, Record
@@ -89,7 +90,9 @@ class World:
         self._record, self._counts_dead = record, procedure.limit_counts == "dead"
         self._columns = slice(place * count, (place + 1) * count)
         self._population = truth.stock.population(start.start, count, steps, noise)
-        self._fleets = Implementation(plan, truth.fleets, start.start_f, steps, count, noise)
+        self._fleets = Implementation(
+            plan, truth.stock, truth.fleets, start.start_f, steps, count, noise
+        )
         self._f_scale = _f_scale(truth, plan, steered)
         own = {name: values[..., self._columns] for name, values in series.items()}
         self._sampler = Sampler(
@@ -98,10 +101,9 @@ class World:
         #: The true stock where each assessment's data end, if an emulator forecasts from it.
         self.states: dict[int, State] = {}
         self._state_steps = set()
-        if plan.forecasts and "true_ssb" in series and truth.fish_as_believed is not None:
+        if plan.forecasts and "true_ssb" in series and truth.has_believed_ages:
             self._state_steps = {step - procedure.lag_steps for step in plan.schedule.assessments}
-        self._fish_as_believed = truth.fish_as_believed
-        self._counts_alike = procedure.knows == "draw" or np.all(truth.fish_as_believed == 1)
+        self._stocks = truth.stock, plan.believed.fishery.stock
 
     def note(self, decision: Decision, steps: slice, observed_until: int) -> Advice:
         """Keep this scenario's part of a decision, which stands for `steps`."""
@@ -120,12 +122,7 @@ class World:
         record.add_fishing(step, f, outcome.catch, self._fleets.limit)
         record.add_discards(step, outcome.discards, self._counts_dead)
         if step + 1 in self._state_steps:
-            self.states[step + 1] = self._in_believed_fish(population.state())
-
-    def _in_believed_fish(self, state: State) -> State:
-        if self._counts_alike:
-            return state
-        return replace(state, abundance=state.abundance * self._fish_as_believed)
+            self.states[step + 1] = with_equal_ssb(population.state(), *self._stocks, step)
 
 
 def _f_scale(truth: Truth, plan: Plan, steered: bool) -> np.ndarray:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from mse.errors import InputError
 from mse.formats.text import read_bytes
+from mse.formats.time_series import TimeSeries
 from mse.formats.toml import Document
 from mse.management.probing import STATUS, rule_curve
 from mse.messages import tr
@@ -44,7 +45,7 @@ def labels(experiment: Experiment) -> xr.Dataset:
     step, seasons = np.arange(experiment.steps, dtype=np.int32), experiment.steps_per_year
     scenarios, variants = experiment.scenarios, experiment.variants
     drawn = experiment.steered_by.get(scenarios[0].name, scenarios[0])
-    f_target = drawn.as_believed.believed.reference.f_target[0]
+    f_target = drawn.view.assessed.reference.f_target[0]
     plans = [experiment.plans[drawn.name, variant.name] for variant in variants]
     assessment = [np.isin(step, plan.schedule.assessments) for plan in plans]
     curves = [rule_curve(plan) / f_target for plan in plans]
@@ -81,13 +82,11 @@ def _named(long_name: str) -> dict[str, str]:
 
 
 def _history(experiment: Experiment) -> dict[str, Any]:
-    histories = [scenario.past.assessed for scenario in experiment.scenarios]
-    length = max((len(series) for history in histories for series in history.values()), default=0)
+    histories = [scenario.own.past.assessed for scenario in experiment.scenarios]
+    length = -min((series.first for history in histories for series in history.values()), default=0)
     variables = {}
     for name in HISTORY if length else ():
-        values = np.full((len(histories), length), np.nan)
-        for row, history in zip(values, histories, strict=True):
-            row[length - len(history.get(name, ())) :] = history.get(name, ())
+        values = np.array([each.get(name, TimeSeries()).between(-length, 0) for each in histories])
         about = attributes(name, experiment)
         about["long_name"] += ", assessed, up to the step before the projection"
         variables[f"history_{name}"] = (("om", "history_step"), values, about)

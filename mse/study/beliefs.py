@@ -9,9 +9,11 @@ from mse.errors import suggest
 from mse.formats.schema import KeyProblem
 from mse.formats.text import plain
 from mse.messages import template, tr
-from mse.population.model import fish_of_equal_ssb, relative_f
+from mse.notices import Notice, notice
+from mse.population.model import relative_f
 from mse.population.model_spec import ModelSpec
 from mse.study.models import ModelFile, Scenario
+from mse.study.view import View
 
 _MOST_B0_RATIO = 10
 _OTHER_FLEETS = template(
@@ -24,32 +26,26 @@ _OTHER_UNIT = template(
 )
 
 
-def believed_scenario(
-    files: list[ModelFile], entries: list[str], belief: str | None
-) -> Scenario | None:
+def stated_belief(files: list[ModelFile], entries: list[str], belief: str | None) -> View | None:
     """The own values of the file that an experiment's `belief` names among its `entries`."""
     if belief is None:
         return None
     if belief not in entries:
         problem = tr("should be one of operating_models. {cure}", cure=suggest(belief, entries))
         raise KeyProblem("belief", problem)
-    return files[entries.index(belief)].scenario("base", {})
+    return files[entries.index(belief)].view
 
 
-def under_belief(scenario: Scenario, belief: Scenario | None) -> Scenario:
-    """A scenario of another file, and of the same stock, is managed by that belief."""
-    if belief is None or scenario.path == belief.path:
+def as_managed(scenario: Scenario) -> Scenario:
+    """With what advice from another assessment than its own does to its truth."""
+    own, believed = scenario.own.spec, scenario.view.spec
+    if scenario.own is scenario.view:
         return scenario
-    if scenario.truth.spec.stock != belief.truth.spec.stock:
-        return scenario
-    if problem := obstacle(scenario.believed_spec, belief.believed_spec):
+    if problem := obstacle(own, believed):
         raise KeyProblem("belief", tr(problem, file=scenario.path.name))
-    truth = replace(
-        scenario.truth,
-        f_scale=_f_scale(scenario, belief),
-        fish_as_believed=_fish_as_believed(scenario, belief),
-    )
-    return replace(scenario, truth=truth, other_belief=belief)
+    same_ages = _ages_of(own) == _ages_of(believed)
+    truth = replace(scenario.truth, f_scale=_f_scale(scenario), has_believed_ages=same_ages)
+    return replace(scenario, truth=truth)
 
 
 def obstacle(true: ModelSpec, believed: ModelSpec) -> str | None:
@@ -72,31 +68,34 @@ def _unit_of(spec: ModelSpec) -> str | None:
     return None if spec.relative else plain(spec.units.biomass)
 
 
-def scale_doubts(scenario: Scenario) -> Iterator[str]:
+def belief_notices(scenario: Scenario) -> Iterator[Notice]:
     """A label cannot show that one model's SSB is eggs, say, and the other's tonnes."""
-    if scenario.other_belief is None:
+    if scenario.own is scenario.view:
         return
-    ratio = scenario.believed.reference.b0[0] / scenario.other_belief.believed.reference.b0[0]
+    ratio = scenario.own.assessed.reference.b0[0] / scenario.view.assessed.reference.b0[0]
     if not 1 / _MOST_B0_RATIO < ratio < _MOST_B0_RATIO:
-        yield tr(
+        yield notice(
+            "belief-on-another-scale",
             "{file}: its B0 is {ratio:.3g} times that of {believed}, which managers believe. Check "
             "that both count SSB in the same unit.",
             file=scenario.path.name,
             ratio=ratio,
-            believed=scenario.other_belief.path.name,
+            believed=scenario.view.path.name,
+        )
+    for key in sorted(scenario.overrides.keys() & {"reference", "history"}):
+        yield notice(
+            "belief-holds",
+            "{file}: a scenario sets {key}, but rules go by that of {believed}, which managers "
+            "believe. To give rules the scenario's, remove belief from the experiment.",
+            file=scenario.path.name,
+            key=key,
+            believed=scenario.view.path.name,
         )
 
 
-def _f_scale(scenario: Scenario, belief: Scenario) -> np.ndarray:
+def _f_scale(scenario: Scenario) -> np.ndarray:
     """Two stated Fs are readings of the same days at sea, which advice moves in proportion."""
-    starts = scenario.believed_spec.start, belief.believed_spec.start
+    starts = scenario.own.spec.start, scenario.view.spec.start
     if all(start.f is not None or start.f_over_target is not None for start in starts):
-        return relative_f(scenario.truth.assessed.start_f, belief.believed.start_f)
+        return relative_f(scenario.truth.assessed.start_f, scenario.view.assessed.start_f)
     return np.ones(1)
-
-
-def _fish_as_believed(scenario: Scenario, belief: Scenario) -> np.ndarray | None:
-    """As many as have the same SSB, since two models may count and weigh fish in other units."""
-    if _ages_of(scenario.believed_spec) != _ages_of(belief.believed_spec):
-        return None
-    return fish_of_equal_ssb(scenario.truth.assessed, belief.believed)

@@ -17,6 +17,7 @@ from mse.study.experiment import ExperimentSpec, load_experiment, load_plugins
 from mse.study.models import ModelFile, Scenario
 from mse.study.procedures import ProcedureFile, Variant
 from mse.study.thresholds import thresholds
+from mse.study.view import View
 
 _MOST_DRAWS = 500
 _BELIEVED = ("b_target", "b_limit", "f_target")
@@ -43,8 +44,7 @@ def check_file(source: str | Path, plugins: Iterable[str | Path]) -> pd.DataFram
     table = pd.DataFrame(map(_reference_points, scenarios) if scenarios else map(_parts, variants))
     table.attrs["warnings"] = study_doubts(scenarios, variants)
     # Scenarios mostly share what managers believe.
-    believed = {id(each.as_believed.believed): each.as_believed for each in scenarios}
-    beliefs: list[Scenario | None] = [*believed.values()] if believed else [None]
+    beliefs: list[View | None] = [*dict.fromkeys(each.view for each in scenarios)] or [None]
     rows = (row for variant in variants for each in beliefs for row in thresholds(variant, each))
     table.attrs["thresholds"] = [row._asdict() for row in dict.fromkeys(rows)]
     return table
@@ -71,7 +71,7 @@ def _reference_points(scenario: Scenario) -> dict[str, object]:
         "start_f_ratio": assessed.start_f / reference.f_target,
     }
     medians = {name: float(np.median(value)) for name, value in values.items()}
-    believed = {n: getattr(scenario.as_believed.believed.reference, n)[0] for n in _BELIEVED}
-    is_apart = model.draws > 1 or scenario.other_belief
+    believed = {n: getattr(scenario.view.assessed.reference, n)[0] for n in _BELIEVED}
+    is_apart = model.draws > 1 or scenario.view is not scenario.own
     own = {f"believed_{name}": value for name, value in believed.items() if is_apart}
     return {"om": scenario.name, **medians, "draws": model.draws, **own}

@@ -22,7 +22,7 @@ from mse.management.procedure import Procedure
 from mse.management.registry import load_plugin
 from mse.management.rules import RULES
 from mse.messages import tr, word
-from mse.study.beliefs import believed_scenario, under_belief
+from mse.study.beliefs import as_managed, stated_belief
 from mse.study.catalogue import locate
 from mse.study.grid_checks import check_grid, check_judging
 from mse.study.models import ModelFile, Scenario
@@ -30,6 +30,7 @@ from mse.study.objectives import Judging
 from mse.study.own_indicators import forget_plugins, own_indicators
 from mse.study.procedures import ProcedureFile, Variant
 from mse.study.sweep import Sweep, split_sweep
+from mse.study.view import View
 
 
 class ExperimentSpec(Judging):
@@ -48,8 +49,8 @@ class ExperimentSpec(Judging):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
     """The same seed gives the same futures. Unit: whole number."""
     belief: str | None = None
-    """The one of `operating_models` that managers believe, whichever model of that stock is true.
-    If absent: in each model's scenarios, they believe that model."""
+    """The one of `operating_models` that managers believe, whichever model or scenario of that
+    stock is true. If absent: in each model's scenarios, they believe that model."""
     steering_stock: str | None = None
     """Models of any other `stock` follow this one's change in effort, in the scenario of the same
     name. If absent: each stock gets its own advice."""
@@ -100,7 +101,7 @@ class Experiment:
         """The plan of each scenario and procedure, by their names."""
         plans = {}
         # Scenarios of one belief share a plan, and all that is worked out in it.
-        shared: dict[tuple[int, str], Plan] = {}
+        shared: dict[tuple[View, str], Plan] = {}
         for scenario in {s.name: s for s in (*self.scenarios, *self.steered_by.values())}.values():
             for variant in self.variants:
                 with placing(
@@ -111,24 +112,25 @@ class Experiment:
                         file=scenario.path.name,
                     )
                 ):
-                    if scenario.other_belief and variant.procedure.knows == "draw":
+                    if scenario.view is not scenario.own and variant.procedure.knows == "draw":
                         problem = tr(
                             "would tell the rule which model is true. Remove it, or belief."
                         )
                         raise KeyProblem("knows", problem)
-                    assessed = scenario.as_believed
-                    key = id(assessed.believed), variant.name
+                    key = scenario.view, variant.name
                     if key not in shared:
-                        shared[key] = self._plan(assessed, variant.procedure)
+                        shared[key] = self._plan(scenario, variant.procedure)
                     plans[scenario.name, variant.name] = for_scenario(shared[key], scenario.truth)
         return plans
 
     def _plan(self, scenario: Scenario, procedure: Procedure) -> Plan:
-        plan = make_plan(procedure, scenario.believed_spec, scenario.believed)
+        view = scenario.view
+        by_year = procedure.rule.max_risk is not None and self.spec.indicators.status == "year"
+        plan = replace(make_plan(procedure, view.spec, view.assessed), risk_by_year=by_year)
         if procedure.knows == "draw" and scenario.truth.draws > 1:
-            by_draw = make_plan(procedure, scenario.believed_spec, scenario.truth.assessed)
-            plan = replace(by_draw, without_draws=plan)
-        plan = prepared(plan, scenario.past, self.steps, scenario.path.parent)
+            by_draw = make_plan(procedure, view.spec, scenario.truth.assessed)
+            plan = replace(by_draw, without_draws=plan, risk_by_year=by_year)
+        plan = prepared(plan, view.past, self.steps, view.path.parent)
         if procedure.rule.reads:
             check_series(plan)
         return plan
@@ -147,7 +149,9 @@ class Experiment:
                 v.name: list(self.plans[led.name, v.name].access.reads) for v in self.variants
             },
             "histories": {
-                s.path.stem: _latest(s.past.observed) for s in self.scenarios if s.past.observed
+                s.path.stem: _latest(s.view.past.observed)
+                for s in self.scenarios
+                if s.view.past.observed
             },
             "procedures": {v.name: v.procedure.model_dump(mode="json") for v in self.variants},
         }
@@ -173,7 +177,7 @@ def _resolved(scenario: Scenario, steering: Scenario | None) -> Document:
         "steered_by": steering and steering.name,
         "posterior_draws": scenario.truth.draws if scenario.truth.spec.posterior else 0,
         "model": scenario.truth.spec.model_dump(),
-        "assessed": scenario.believed_spec.model_dump(exclude_unset=True),
+        "assessed": scenario.own.spec.model_dump(exclude_unset=True),
     }
 
 
@@ -271,15 +275,15 @@ def _scenarios(
     by_stock: dict[tuple[str, str], Scenario] = {}
     found: list[tuple[str, Scenario]] = []
     with placing(path):
-        believed = believed_scenario(files, spec.operating_models, spec.belief)
+        believed = stated_belief(files, spec.operating_models, spec.belief)
     for stem, file in zip(stems, files, strict=True):
         for own_name, overrides in (file.scenarios or {"": {}}).items():
             name = prefixes[stem] + own_name if own_name else stem if len(files) > 1 else "base"
             for swept_name, swept in sweep.apply(name, overrides):
-                scenario = file.scenario(swept_name, swept)
+                scenario = file.scenario(swept_name, swept, believed)
                 scenario = replace(scenario, weight=scenario.weight / sweep.size)
                 with placing(path):
-                    scenario = under_belief(scenario, believed)
+                    scenario = as_managed(scenario)
                 found.append((own_name + swept_name.removeprefix(name), scenario))
                 by_stock[scenario.truth.spec.stock, found[-1][0]] = scenario
     steered_by = {}

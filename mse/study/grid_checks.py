@@ -12,7 +12,7 @@ from mse.formats.schema import KeyProblem, placing
 from mse.management.probing import check_independence
 from mse.management.registry import BUILT_IN
 from mse.messages import tr
-from mse.study.indicator_names import OF_DISCARDS, OF_LIMITS, split_percentile
+from mse.study.indicator_names import OF_CPUE, OF_DISCARDS, OF_LIMITS, split_percentile
 from mse.study.models import Scenario
 from mse.study.objectives import check_choice_over_stocks, check_indicator
 from mse.study.own_indicators import own_indicators
@@ -35,7 +35,7 @@ def check_grid(experiment: "Experiment") -> None:
                     )
                 )
     for key in ("first_year", "steps_per_year"):
-        if len({getattr(s.truth.spec, key) for s in scenarios}) > 1:
+        if len({getattr(spec, key) for s in scenarios for spec in (s.truth.spec, s.view.spec)}) > 1:
             raise InputError(
                 tr("{path}: operating_models: all must have the same {key}.", path=path, key=key)
             )
@@ -64,7 +64,7 @@ def check_grid(experiment: "Experiment") -> None:
         )
     for steering in experiment.steered_by.values():
         efforts = all(v.procedure.control == "effort" for v in experiment.variants)
-        if not efforts or not (steering.believed.start_f > 0).all():
+        if not efforts or not (steering.view.assessed.start_f > 0).all():
             raise InputError(
                 tr(
                     "{path}: steering_stock: other stocks follow its change in effort, so every "
@@ -132,6 +132,10 @@ def check_measurable(experiment: "Experiment", indicator: str, key: str) -> None
         raise KeyProblem(key, tr('{indicator} needs control = "catch".', indicator=indicator))
     if base in OF_DISCARDS and not experiment.has_discards:
         raise KeyProblem(key, tr("needs a fleet with retention, or a procedure with a size_limit."))
+    if base in OF_CPUE and any(s.truth.spec.observation.cpue.ended for s in experiment.scenarios):
+        raise KeyProblem(
+            key, tr("CPUE has ended, so it has no future. Set observation.cpue.ended = false.")
+        )
     has_lengths = (
         s.truth.spec.biology and s.truth.spec.biology.growth for s in experiment.scenarios
     )
@@ -140,7 +144,7 @@ def check_measurable(experiment: "Experiment", indicator: str, key: str) -> None
 
 
 def _refuse_late_shifts(scenario: Scenario, end: int) -> None:
-    true, believed = scenario.truth.spec.recruitment, scenario.believed_spec.recruitment
+    true, believed = scenario.truth.spec.recruitment, scenario.own.spec.recruitment
     if not (true and believed and true.shifts) or true.shifts == believed.shifts:
         return
     if all(shift.year >= end for shift in (*true.shifts, *believed.shifts)):

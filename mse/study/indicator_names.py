@@ -22,6 +22,7 @@ NAMES = (*MEANS, *MEDIANS, "lowest_depletion_p15", "catch_p10", "catch_p50", "ca
 #: Those that only a catch limit has.
 OF_LIMITS = ("shortfall", "p_shortfall")
 #: Those that only a fishery with discards has.
+OF_CPUE = ("cpue", "p_high_cpue")
 OF_DISCARDS = ("discards", "discard_share")
 
 _LOWER_IS_BETTER = {

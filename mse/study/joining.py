@@ -1,5 +1,6 @@
 """Simulated indices joined to real ones: catchability, error and gaps from the history."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from mse.formats.schema import KeyProblem
 from mse.formats.series import Series
 from mse.formats.toml import Document
-from mse.management.plan import Past
+from mse.management.past import Past
 from mse.messages import tr
+from mse.notices import Notice, notice
 from mse.population.arrays import total
 from mse.population.indices import IndexModel, LastValue, first_year, index_models
 from mse.population.model import Assessed
@@ -18,8 +20,11 @@ from mse.population.observation_spec import Index
 #: Fewer values than this say nothing of their error, or of their usual gap.
 _FEWEST = 3
 _STRONGEST = 0.95
+_ERRORS = ("sigma", "autocorrelation")
 #: A change in the log stock, from the history to the start, that is worth a warning.
 _JUMP = 0.2
+#: An index with no value in so many years has ended, unless its usual gaps are as long.
+ENDED_YEARS = 5
 #: What a wandering stock must gain, in twice the log likelihood, over a steady trend: a 5% test.
 _EVIDENCE = 2.71
 
@@ -33,16 +38,59 @@ class Joint:
     #: The value that is expected of it in the first year.
     level: np.ndarray
     last: LastValue
-    doubts: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """One index's history, set against the stock that it is thought to have seen."""
+
+    index: IndexModel
+    #: With the rhythm of its history, where the file states none.
+    design: Index
+    rhythm: Document
+    #: What it sees in each step of the first projected year.
+    seen: np.ndarray
+    #: What it saw in each past step, or None if that was not assessed.
+    assessed: np.ndarray | None
+    last_step: int
+    #: For each period with a value: its number, ln(observed/expected), and that without noise.
+    time: np.ndarray
+    ratio: np.ndarray
+    fitted: np.ndarray
+    sigma: float
+
+    @property
+    def is_current(self) -> bool:
+        """Whether it has the last value that was due."""
+        return self.last_step >= -self.design.every * len(self.seen)
+
+    def change_since(self, step: int) -> float:
+        """In the log stock, by this index's own trend; NaN if that does not go back so far."""
+        steps = self.time[-len(self.fitted) :] * self.design.steps_of_error(len(self.seen))
+        then = np.interp(step, steps, self.fitted, left=np.nan)
+        return float(self.fitted[-1] - then) / self.design.exponent
 
 
 def joints(spec: ModelSpec, believed: Assessed, past: Past) -> dict[str, Joint]:
-    series, found = past.observed, {}
-    for index in index_models(spec, spec, believed.fishery.stock):
-        place = spec.observation.place_of(index.name)
-        if series and np.isfinite(series.columns.get(index.name, np.nan)).any():
-            found[index.name] = _joint(index, believed, series, past, place)
-    return found
+    series, place_of = past.observed, spec.observation.place_of
+    fits = {
+        index.name: _fit(index, believed, series, past, place_of(index.name))
+        for index in index_models(spec, spec, believed.fishery.stock)
+        if series and series[index.name].last_known is not None
+    }
+    return {name: _joint(fit, fits.values(), place_of(name)) for name, fit in fits.items()}
+
+
+def rejoined(index: IndexModel, own: Joint | None, read: Joint, believed: Assessed) -> Joint:
+    """Another assessment's index, joined to the history that managers `read`.
+
+    It keeps the error that its own history gave it, since that is part of its hypothesis.
+    """
+    errors = {key: value for key, value in own.derived.items() if key in _ERRORS} if own else {}
+    derived = _unstated(index.design, read.derived | errors)
+    derived["catchability"] = float(at_level(index, believed, read.level).catchability[0])
+    return Joint(derived, read.level, read.last)
 
 
 def check_errors_known(spec: ModelSpec) -> None:
@@ -59,54 +107,110 @@ def check_errors_known(spec: ModelSpec) -> None:
             )
 
 
-def _joint(index: IndexModel, believed: Assessed, series: Series, past: Past, place: str) -> Joint:
-    observed, seasons = series.columns[index.name], series.seasons
-    derived = _unstated(index.design, _rhythm(observed, series))
-    design = index.design.model_copy(update=derived)
-    step = np.arange(-len(observed), 0)
+def _fit(index: IndexModel, believed: Assessed, series: Series, past: Past, place: str) -> _Fit:
+    history, seasons = series[index.name], series.seasons
+    step, observed = np.arange(history.first, 0), history.between(history.first, 0)
+    rhythm = _unstated(index.design, _rhythm(step[np.isfinite(observed)], series, index.design))
+    design = index.design.model_copy(update=rhythm)
     if series.yearly and design.season:
         observed = np.where(step % seasons == design.season - 1, observed, np.nan)
     seen, ssb = (values[:, 0] for values in _first_year(index, believed))
-    vulnerable = _assessed_vulnerable(index.name, past, seen / np.maximum(ssb, 1e-100), step)
-    is_assessed = np.isfinite(vulnerable * observed).sum() >= min(
-        _FEWEST, np.isfinite(observed).sum()
-    )
-    vulnerable = vulnerable if is_assessed else seen[step % seasons]
+    assessed = _assessed_vulnerable(index.name, past, seen / np.maximum(ssb, 1e-100), step)
+    count = np.isfinite(observed).sum()
+    is_assessed = np.isfinite(assessed * observed).sum() >= min(_FEWEST, count)
+    vulnerable = assessed if is_assessed else seen[step % seasons]
     expected = vulnerable**design.exponent * (1 + design.creep) ** (step / seasons)
-    period = design.steps_of_error(seasons)
-    time, ratio = _log_ratios(observed, expected, step // period)
+    time, ratio = _log_ratios(observed, expected, step // design.steps_of_error(seasons))
     if not len(time):
         raise KeyProblem(place, tr("its gear sees no fish. Check its selectivity."))
     fitted, sigma = _constant(ratio) if is_assessed else _smoothed(time, ratio)
-    estimates = {"catchability": float(np.exp(fitted[-1]))}
-    if len(time) >= _FEWEST:
-        rho = _autocorrelation(time, ratio - fitted) if is_assessed else 0.0
-        estimates |= {"sigma": min(sigma, 5.0), "autocorrelation": rho}
-    derived |= _unstated(design, estimates)
+    last_step = int(step[np.isfinite(observed)][-1])
+    past_seen = assessed if is_assessed else None
+    return _Fit(index, design, rhythm, seen, past_seen, last_step, time, ratio, fitted, sigma)
+
+
+def _joint(fit: _Fit, all_fits: Iterable[_Fit], place: str) -> Joint:
+    design, change = fit.design, _change_in_gap(fit, all_fits)
+    notices = list(_of_gap(fit, place, is_bridged=not np.isnan(change)))
+    implied = fit.fitted[-1] + design.exponent * np.nan_to_num(change)
+    estimates = {"catchability": float(np.exp(implied))}
+    if len(fit.time) >= _FEWEST:
+        is_assessed = fit.assessed is not None
+        rho = _autocorrelation(fit.time, fit.ratio - fit.fitted) if is_assessed else 0.0
+        estimates |= {"sigma": min(fit.sigma, 5.0), "autocorrelation": rho}
+    derived = fit.rhythm | _unstated(design, estimates)
     catchability = derived.get("catchability", design.catchability)
-    offset = fitted[-1] - np.log(catchability)
-    last = LastValue(int(step[np.isfinite(observed)][-1]), ratio[-1:] - fitted[-1] + offset)
-    doubts = []
-    if abs(offset) > 0.1 + 2 * sigma / np.sqrt(len(time)):
-        doubts.append(_jumps(place, catchability, estimates["catchability"]))
-    if is_assessed:
-        doubts += _stock_jumps(place, vulnerable, seen)
-    if not is_assessed and "sigma" in derived:
-        doubts.append(_unassessed(place, sigma))
-    level = catchability * (total(seen[:, None]) / seasons) ** design.exponent
-    return Joint(derived, level, last, doubts)
+    offset = implied - np.log(catchability)
+    last = LastValue(fit.last_step, fit.ratio[-1:] - fit.fitted[-1] + offset)
+    level = catchability * (total(fit.seen[:, None]) / len(fit.seen)) ** design.exponent
+    if design.ended:
+        return Joint(derived, level, last, notices)
+    if abs(offset) > 0.1 + 2 * fit.sigma / np.sqrt(len(fit.time)):
+        notices.append(_jumps(place, catchability, estimates["catchability"]))
+    if fit.assessed is not None:
+        notices += _stock_jumps(place, fit.assessed, fit.seen)
+    elif "sigma" in derived:
+        notices.append(_unassessed(place, fit.sigma))
+    return Joint(derived, level, last, notices)
+
+
+def _change_in_gap(fit: _Fit, all_fits: Iterable[_Fit]) -> float:
+    """How the log stock moved since an index's last value, where no assessment says.
+
+    The indices that went on show it. It is NaN if there are none.
+    """
+    if fit.assessed is not None or fit.is_current:
+        return 0.0
+    others = (each for each in all_fits if each.is_current and each.assessed is None)
+    changes = np.array([each.change_since(fit.last_step) for each in others])
+    known = changes[np.isfinite(changes)]
+    return float(known.mean()) if known.size else np.nan
+
+
+def _of_gap(fit: _Fit, place: str, is_bridged: bool) -> Iterator[Notice]:
+    years = (-fit.last_step - 1) // len(fit.seen)
+    if fit.rhythm.get("ended"):
+        yield notice(
+            "index-ended",
+            "{place} has no value in the history's last {years} years, so it is not simulated. If "
+            "it will be taken again, set {place}.ended = false.",
+            place=place,
+            years=years,
+        )
+    if is_bridged or fit.design.ended or "catchability" in fit.design.model_fields_set:
+        return
+    if years >= ENDED_YEARS:
+        raise KeyProblem(
+            f"{place}.catchability",
+            tr(
+                "nothing shows how the stock has changed in the {years} years since this index's "
+                "last value. State this key, or give the assessed SSB in history.file.",
+                years=years,
+            ),
+        )
+    yield notice(
+        "index-gap",
+        "{place} has no value in the history's last {years} year(s), and goes on as if the stock "
+        "had not changed meanwhile. Give the assessed SSB in history.file, or state its "
+        "catchability.",
+        place=place,
+        years=years,
+    )
 
 
 def _unstated(design: Index, values: Document) -> Document:
     return {key: value for key, value in values.items() if key not in design.model_fields_set}
 
 
-def _rhythm(observed: np.ndarray, series: Series) -> Document:
-    """The season and the years in which the latest values were taken, if they keep to any."""
-    year, season = np.divmod(np.flatnonzero(np.isfinite(observed)) - len(observed), series.seasons)
+def _rhythm(steps: np.ndarray, series: Series, design: Index) -> Document:
+    """The season and the years that the latest values keep to, and whether they have ended."""
+    year, season = np.divmod(steps, series.seasons)
     gaps, rhythm = np.diff(np.unique(year))[-_FEWEST:], {}
     if len(gaps) == _FEWEST and gaps.min() == gaps.max() > 1:
         rhythm["every"] = int(gaps[0])
+    every = design.every if "every" in design.model_fields_set else rhythm.get("every", 1)
+    if -year[-1] > max(ENDED_YEARS, 2 * every):
+        rhythm["ended"] = True
     if series.yearly:
         return rhythm | {"yearly_error": True}
     if series.seasons > 1 and len(season) >= _FEWEST and np.ptp(season[-2 * _FEWEST :]) == 0:
@@ -123,10 +227,8 @@ def _assessed_vulnerable(
 ) -> np.ndarray:
     """What the index saw in each step: as stated, or else in its ratio to SSB at the start."""
     stated = past.assessed.get(f"vulnerable_{name}")
-    known = (past.assessed.get("ssb", np.empty(0)) if stated is None else stated)[-len(step) :]
-    values = np.pad(
-        np.where(known > 0, known, np.nan), (len(step) - len(known), 0), constant_values=np.nan
-    )
+    known = (past.ssb if stated is None else stated).between(step[0], 0)
+    values = np.where(known > 0, known, np.nan)
     return values * per_ssb[step % len(per_ssb)] if stated is None else values
 
 
@@ -175,8 +277,9 @@ def _autocorrelation(time: np.ndarray, residual: np.ndarray) -> float:
     return float(min(max(correlation, 0.0) ** (1 / usual), _STRONGEST))
 
 
-def _jumps(place: str, stated: float, implied: float) -> str:
-    return tr(
+def _jumps(place: str, stated: float, implied: float) -> Notice:
+    return notice(
+        "index-jumps",
         "{place}.catchability is {stated:.4g}, but the history implies {implied:.4g}, so the index "
         "jumps as the projection starts. Leave the key out to join the two.",
         place=place,
@@ -185,7 +288,7 @@ def _jumps(place: str, stated: float, implied: float) -> str:
     )
 
 
-def _stock_jumps(place: str, vulnerable: np.ndarray, first_year: np.ndarray) -> list[str]:
+def _stock_jumps(place: str, vulnerable: np.ndarray, first_year: np.ndarray) -> list[Notice]:
     """By more than in any year of the history."""
     seasons = len(first_year)
     years = vulnerable[len(vulnerable) % seasons :].reshape(-1, seasons).mean(axis=1)
@@ -194,7 +297,8 @@ def _stock_jumps(place: str, vulnerable: np.ndarray, first_year: np.ndarray) -> 
     if not abs(np.log(ratio)) > max(1.5 * usual, _JUMP):
         return []
     return [
-        tr(
+        notice(
+            "start-off-history",
             "the model starts at {ratio:.2f} times the last stock of history.file, so {place} "
             "jumps as much. Make the start and that file agree.",
             ratio=ratio,
@@ -203,8 +307,9 @@ def _stock_jumps(place: str, vulnerable: np.ndarray, first_year: np.ndarray) -> 
     ]
 
 
-def _unassessed(place: str, sigma: float) -> str:
-    return tr(
+def _unassessed(place: str, sigma: float) -> Notice:
+    return notice(
+        "index-error-from-trend",
         "with no assessed SSB in history.file, {place}.sigma is the index's scatter about its own "
         "trend ({sigma:.2f}), which may understate its error. State it if you know better.",
         place=place,

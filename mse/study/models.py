@@ -10,7 +10,8 @@ import numpy as np
 from mse.errors import InputError
 from mse.formats.schema import NonNegative, Spec, Text, placing, validate, with_draws
 from mse.formats.toml import Document, flatten, merge, named_tables, nest, read_toml
-from mse.management.plan import Past
+from mse.management.past import Past
+from mse.management.stock_now import AssessedStock
 from mse.messages import tr
 from mse.population.age_structured import AgeStock
 from mse.population.arrays import draws
@@ -20,7 +21,6 @@ from mse.population.model import (
     Truth,
     assess,
     build_fleets,
-    fish_of_equal_ssb,
     relative_f,
     true_reference,
     true_stock,
@@ -29,10 +29,19 @@ from mse.population.model_spec import ModelSpec, TableFile, overridden
 from mse.population.plausibility import cuts_off_growth
 from mse.population.reference import Reference
 from mse.population.stock import Stock
-from mse.study.joining import Joint, at_level, check_errors_known, joined, joints, level_of
+from mse.study.joining import (
+    Joint,
+    at_level,
+    check_errors_known,
+    joined,
+    joints,
+    level_of,
+    rejoined,
+)
 from mse.study.overrides import refuse_idle_keys
 from mse.study.past import read_past
 from mse.study.posterior import Posterior, read_posterior
+from mse.study.view import View
 from mse.study.yearly import with_yearly_table
 
 #: These describe the assessment and not the truth, so a scenario that sets one means it.
@@ -64,22 +73,14 @@ class Scenario:
     #: The keys that it changes.
     overrides: Document
     truth: Truth
-    #: What managers believe: the file's own values, and the stock that they make.
-    believed_spec: ModelSpec
-    believed: Assessed
-    past: Past
-    #: About how its indices join their histories.
-    doubts: list[str]
+    #: What managers believe, and the history that they read.
+    view: View
+    #: The assessment that its truth starts from, and is judged by. It is `view`, unless the
+    #: experiment has managers believe another.
+    own: View
     #: The posterior's columns that it leaves as they are.
     columns: dict[str, np.ndarray]
-    #: Another file's assessment, if the experiment has managers believe that one.
-    other_belief: "Scenario | None" = None
     _true: dict[int, Reference] = field(default_factory=dict)
-
-    @property
-    def as_believed(self) -> "Scenario":
-        """The scenario whose assessment managers go by in this one."""
-        return self.other_belief or self
 
     def true_reference(self, steps: int) -> Reference:
         """Each draw's own points, as the stock is in the last year of a projection of `steps`."""
@@ -88,20 +89,24 @@ class Scenario:
         return self._true[steps]
 
 
+def assessed_stock(scenario: Scenario) -> AssessedStock:
+    """A scenario's own assessment, for real advice."""
+    own, truth = scenario.own, scenario.truth
+    drawn = truth.assessed, truth.draws, truth.f_scale
+    return AssessedStock(own.spec, own.assessed, *drawn, own.past, own.path.parent)
+
+
 @dataclass(frozen=True)
 class _Assessment:
     """What the scenarios of a file share, unless one sets a key of the assessment."""
 
     document: Document
-    spec: ModelSpec
-    believed: Assessed
+    view: View
     posterior: Posterior | None
     drawn: Assessed
     f_scale: np.ndarray
-    past: Past
     #: In each draw, joined to their histories.
     indices: list[IndexModel]
-    doubts: list[str]
 
 
 class ModelFile:
@@ -111,22 +116,32 @@ class ModelFile:
         self._document = with_yearly_table(document, document, path)
         self.scenarios = named_tables(self._document, "scenarios", path)
         self.stock = str(self._document.get("stock", ""))
-        self._assessed: dict[str, _Assessment] = {}
+        self._assessed: dict[tuple[str, View | None], _Assessment] = {}
 
     def all_scenarios(self) -> list[Scenario]:
         return [self.scenario(*named) for named in (self.scenarios or {"base": {}}).items()]
 
-    def scenario(self, name: str, overrides: Document) -> Scenario:
+    @property
+    def view(self) -> View:
+        """The file's own values and history, with no scenario."""
+        return self._assess({}, self.path).view
+
+    def scenario(self, name: str, overrides: Document, belief: View | None = None) -> Scenario:
+        """Managers go by `belief` if it is of this stock, and else by the scenario's assessment."""
         where = tr("{path}, scenario '{name}'", path=self.path, name=name)
         label = {key: value for key, value in overrides.items() if key in _Label.model_fields}
         labelled = validate(_Label, label, where)
         changes = {key: value for key, value in overrides.items() if key not in label}
         changes = with_yearly_table(changes, self._document, self.path)
-        self._assess({}, self.path)  # so that the file's own faults are not blamed on a scenario
+        unchanged = self.view.spec  # first, so that the file's faults are not blamed on a scenario
         assessment = self._assess(_assessed_part(changes), where)
+        if belief is None or belief.spec.stock != changes.get("stock", self.stock):
+            belief = assessment.view
+        elif belief is not assessment.view:
+            assessment = self._assess(_assessed_part(changes), where, belief)
         spec = validate(ModelSpec, overridden(assessment.document, changes), where)
         spec = _on_believed_classes(spec, assessment)
-        if (spec.biology is None) != (assessment.spec.biology is None):
+        if (spec.biology is None) != (assessment.view.spec.biology is None):
             raise InputError(
                 tr("{where}: another population model needs a file of its own.", where=where)
             )
@@ -134,7 +149,7 @@ class ModelFile:
         with placing(where):
             refuse_idle_keys(
                 spec,
-                self._assess({}, self.path).spec,
+                unchanged,
                 changed,
                 _unchanged(assessment.posterior, changed),
             )
@@ -149,21 +164,20 @@ class ModelFile:
             path=self.path,
             overrides=changes,
             truth=truth,
-            believed_spec=assessment.spec,
-            believed=assessment.believed,
-            past=assessment.past,
-            doubts=assessment.doubts,
+            view=belief,
+            own=assessment.view,
             columns=_unchanged(assessment.posterior, changed),
         )
 
-    def _assess(self, changes: Document, where: object) -> _Assessment:
-        key = json.dumps(changes, sort_keys=True, default=str)
+    def _assess(self, changes: Document, where: object, belief: View | None = None) -> _Assessment:
+        key = json.dumps(changes, sort_keys=True, default=str), belief
         if key not in self._assessed:
             with placing(where):
-                self._assessed[key] = self._assessment(changes, where)
+                self._assessed[key] = self._assessment(changes, where, belief)
         return self._assessed[key]
 
-    def _assessment(self, changes: Document, where: object) -> _Assessment:
+    def _assessment(self, changes: Document, where: object, belief: View | None) -> _Assessment:
+        """Its indices go on from its own history, or from that of another `belief`."""
         document, posterior = self._document, None
         if source := merge(document, changes).get("posterior"):
             table = validate(TableFile, source, f"{where}: posterior")
@@ -172,7 +186,11 @@ class ModelFile:
         document = overridden(document, changes)
         spec = validate(ModelSpec, document, where)
         believed, past = assess(spec), read_past(spec, self.path)
-        if met := joints(spec, believed, self._at_size_of(believed, past, changes)):
+        met = joints(spec, believed, self._at_size_of(believed, past, changes))
+        for index in index_models(spec, spec, believed.fishery.stock) if belief else ():
+            if belief and (read := belief.joints.get(index.name)):
+                met[index.name] = rejoined(index, met.get(index.name), read, believed)
+        if met:
             document = _with_derived(document, spec, met)
             spec = validate(ModelSpec, document, where)
             believed = assess(spec)
@@ -187,17 +205,17 @@ class ModelFile:
         f_scale, start = np.ones(1), ("f", "f_over_target")
         if any(f"start.{n}" in columns and getattr(spec.start, n) is not None for n in start):
             f_scale = relative_f(drawn.start_f, believed.start_f)
-        doubts = [doubt for joint in met.values() for doubt in joint.doubts]
-        return _Assessment(
-            document, spec, believed, posterior, drawn, f_scale, past, indices, doubts
-        )
+        view = View(self.path, spec, believed, past, met)
+        return _Assessment(document, view, posterior, drawn, f_scale, indices)
 
     def _at_size_of(self, believed: Assessed, past: Past, changes: Document) -> Past:
         """A scenario's other start is another reading of the same data, as a posterior draw is."""
         if not changes or "history" in changes or past.observed is None:
             return past
-        size = believed.start_ssb[0] / self._assess({}, self.path).believed.start_ssb[0]
-        return replace(past, assessed={name: size * rows for name, rows in past.assessed.items()})
+        size = believed.start_ssb[0] / self.view.assessed.start_ssb[0]
+        return replace(
+            past, assessed={name: each.times(size) for name, each in past.assessed.items()}
+        )
 
     def _with_posterior(self, posterior: Posterior) -> Document:
         document = posterior.fill(self._document)
@@ -212,7 +230,7 @@ class ModelFile:
 
 def _on_believed_classes(spec: ModelSpec, assessment: _Assessment) -> ModelSpec:
     """Default length classes follow growth. A scenario keeps the belief's while they span it."""
-    true, believed = spec.biology, assessment.spec.biology
+    true, believed = spec.biology, assessment.view.spec.biology
     if not (true and true.growth and believed and believed.length_bins):
         return spec
     if true.length_bins != true.growth.spanning_bins() or true.length_bins == believed.length_bins:
@@ -236,11 +254,10 @@ def _truth(spec: ModelSpec, assessment: _Assessment, changed: set[str]) -> Truth
         assessed=assessed,
         f_scale=assessment.f_scale,
         stock=stock,
-        fleets=build_fleets(drawn, with_draws(assessment.spec, _unchanged(posterior, set()))),
+        fleets=build_fleets(drawn, with_draws(assessment.view.spec, _unchanged(posterior, set()))),
         indices=indices,
         catch_sigma=draws(drawn.observation.catch_sigma),
         catch_bias=draws(drawn.observation.catch_bias),
-        fish_as_believed=fish_of_equal_ssb(assessed, assessment.believed),
     )
 
 
@@ -292,11 +309,14 @@ def _under_scenario(
 
 
 def _as_weighed(assessed: Assessed, true: Stock) -> Assessed:
-    """With the true weights and maturity. Deaths and recruits change only from the start on."""
+    """With the true weights and maturity of the first year, from whichever table they come.
+
+    Deaths and recruits change only from the start on.
+    """
     stock = assessed.fishery.stock
     if not (isinstance(stock, AgeStock) and isinstance(true, AgeStock)):
         return assessed
-    biology = replace(true.biology, natural_mortality=stock.biology.natural_mortality)
-    return replace(
-        assessed, fishery=replace(assessed.fishery, stock=replace(stock, biology=biology))
-    )
+    first = stock.in_step(0)
+    biology = replace(true.in_step(0).biology, natural_mortality=first.biology.natural_mortality)
+    weighed = AgeStock(replace(first, biology=biology), stock.variation)
+    return replace(assessed, fishery=replace(assessed.fishery, stock=weighed))

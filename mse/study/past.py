@@ -1,19 +1,24 @@
 """The tables of an operating model's [history], read and checked against its calendar."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from mse.errors import InputError
 from mse.formats.length_tables import read_lengths
-from mse.formats.series import Series, named_by_years, read_series
+from mse.formats.series import Series, in_time, read_series
 from mse.formats.tables import Table, read_table
 from mse.formats.text import relative
-from mse.management.plan import Past
+from mse.formats.time_series import TimeSeries
+from mse.management.past import Past
 from mse.messages import tr
+from mse.notices import Notice, notice
 from mse.population.model_spec import ModelSpec
 
 HISTORY = ("ssb", "f", "catch")
+#: An assessed table that ends more years than this before the start is on another calendar.
+_LONGEST_GAP = 5
 
 
 def read_past(spec: ModelSpec, path: Path) -> Past:
@@ -36,13 +41,14 @@ def read_past(spec: ModelSpec, path: Path) -> Past:
         named = file == relative(path.parent, history.data or history.file or "")
         return read_table(file, history.decimal, history.sheet if named else None)
 
-    assessed = _assessed(table("file"), spec, path) if history.file else {}
-    if history.data is None:
-        return Past(assessed)
-    observed = observed_for(spec, table("data"), table("lengths") if history.lengths else None)
-    if observed.dated:
-        _check_end(observed.source, observed.end, observed.name_of(observed.end - 1), spec, path)
-    return Past(assessed, observed)
+    observed = None
+    if history.data is not None:
+        observed = observed_for(spec, table("data"), table("lengths") if history.lengths else None)
+        if observed.dated and observed.end != spec.first_year * spec.steps_per_year:
+            raise _ends_elsewhere(observed.source, observed.name_of(observed.end - 1), spec, path)
+    if history.file is None:
+        return Past(observed=observed)
+    return _with_assessed(table("file"), observed, spec, path)
 
 
 def observed_for(spec: ModelSpec, data: Table, lengths: Table | None) -> Series:
@@ -59,25 +65,69 @@ def observed_for(spec: ModelSpec, data: Table, lengths: Table | None) -> Series:
     return series.with_lengths(read_lengths(lengths, bins.first, bins.width))
 
 
-def _assessed(table: Table, spec: ModelSpec, path: Path) -> dict[str, np.ndarray]:
-    table = table.in_order("step")
-    last = int(table.series("step")[-1])
-    assert spec.history
-    if spec.history.data and spec.steps_per_year == 1 and named_by_years(last):
-        _check_end(table.source, last + 1, str(last), spec, path)
+def _with_assessed(table: Table, observed: Series | None, spec: ModelSpec, path: Path) -> Past:
+    """Rows are placed by their dates. Any from the projection's start on are left out."""
+    seasons = spec.steps_per_year
+    table, steps, _, dated, yearly = in_time(table, seasons)
+    repeat = seasons if yearly else 1
+    first, end = int(steps[0]), int(steps[-1]) + repeat
+    origin = _origin(table, range(first, end), dated, observed, spec)
+    last = str(steps[-1] // seasons) if dated else tr("step {step}", step=str(steps[-1]))
+    if not first < origin <= end + _LONGEST_GAP * seasons:
+        raise _ends_elsewhere(table.source, last, spec, path)
     names = (*HISTORY, *(f"vulnerable_{name}" for name in spec.observation.all_indices))
-    return {name: table.amounts(name, np.nan) for name in names if table.find(name) is not None}
+    assessed = {}
+    for name in (name for name in names if table.find(name) is not None):
+        # A year's F and catch are shared among its steps.
+        values = table.amounts(name, np.nan) / (repeat if name in ("f", "catch") else 1)
+        assessed[name] = TimeSeries(first - origin, np.repeat(values, repeat)).before(0)
+    return Past(assessed, observed, tuple(_calendar_notices(end - origin, last)))
 
 
-def _check_end(source: str, end: int, last: str, spec: ModelSpec, path: Path) -> None:
-    if end != spec.first_year * spec.steps_per_year:
-        raise InputError(
-            tr(
-                "{source}: the history ends in {last}, but the projection of {file} starts in "
-                "{first_year}. Give data up to the end of the year before, or change first_year.",
-                source=source,
-                last=last,
-                file=path.name,
-                first_year=str(spec.first_year),
-            )
+def _origin(
+    table: Table, steps: range, dated: bool, observed: Series | None, spec: ModelSpec
+) -> int:
+    """The table's step at which the projection starts. With nothing to say so, it is the next."""
+    has_calendar = "first_year" in spec.model_fields_set
+    if dated:
+        return spec.first_year * spec.steps_per_year if has_calendar else steps.stop
+    if has_calendar and table.find("year") is not None:
+        years = table.whole_numbers("year")
+        missing_years = max(spec.first_year - 1 - years[-1], 0)
+        return int(
+            steps.start + (years < spec.first_year).sum() + missing_years * spec.steps_per_year
         )
+    is_numbered_alike = observed and not observed.dated and observed.first < steps.stop
+    if observed and is_numbered_alike and steps.start < observed.end:
+        return observed.end
+    return steps.stop
+
+
+def _calendar_notices(beyond: int, last: str) -> Iterator[Notice]:
+    if beyond > 0:
+        yield notice(
+            "history-past-the-start",
+            "history.file goes on to {last}, past the projection's start. Its later rows are not "
+            "used. If they are no forecast, change first_year.",
+            last=last,
+        )
+    if beyond < 0:
+        yield notice(
+            "history-ends-early",
+            "history.file ends in {last}, before the projection starts. The time between has no "
+            "assessed values. Add its rows, or change first_year.",
+            last=last,
+        )
+
+
+def _ends_elsewhere(source: str, last: str, spec: ModelSpec, path: Path) -> InputError:
+    return InputError(
+        tr(
+            "{source}: the history ends in {last}, but the projection of {file} starts in "
+            "{first_year}. Give data up to the end of the year before, or change first_year.",
+            source=source,
+            last=last,
+            file=path.name,
+            first_year=str(spec.first_year),
+        )
+    )

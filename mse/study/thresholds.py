@@ -7,8 +7,9 @@ import numpy as np
 
 from mse.management.registry import BUILT_IN
 from mse.messages import tr
-from mse.study.models import Scenario
+from mse.notices import Notice, notice
 from mse.study.procedures import Variant
+from mse.study.view import View
 
 #: An amount this many times the target's, or this many times less, is in another unit.
 _TOO_LARGE, _TOO_SMALL = 50, 200
@@ -25,25 +26,25 @@ class Threshold(NamedTuple):
     of_b0: float
 
 
-def _points(scenario: Scenario | None) -> tuple[float, float, float]:
-    if scenario is None:
+def _points(view: View | None) -> tuple[float, float, float]:
+    if view is None:
         return np.nan, np.nan, np.nan
-    reference = scenario.believed.reference
+    reference = view.assessed.reference
     return reference.b0[0], reference.b_target[0], reference.b_limit[0]
 
 
-def thresholds(variant: Variant, scenario: Scenario | None) -> list[Threshold]:
-    (b0, target, limit), model = _points(scenario), scenario.path.stem if scenario else ""
+def thresholds(variant: Variant, view: View | None) -> list[Threshold]:
+    (b0, target, limit), model = _points(view), view.path.stem if view else ""
     return [
         Threshold(variant.name, model, name, status, status * target, status * target / b0)
         for name, status in variant.procedure.rule.corners(limit / target).items()
     ]
 
 
-def threshold_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
-    where = tr("'{variant}' on {file}", variant=variant.name, file=scenario.path.name)
-    b0, target, limit = _points(scenario)
-    for row in thresholds(variant, scenario):
+def threshold_doubts(variant: Variant, view: View) -> Iterator[Notice]:
+    where = tr("'{variant}' on {file}", variant=variant.name, file=view.path.name)
+    b0, target, limit = _points(view)
+    for row in thresholds(variant, view):
         low = row.biomass <= limit < target or row.of_target <= 0.4
         if (
             row.threshold == "trigger"
@@ -54,52 +55,42 @@ def threshold_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
             cure = tr(
                 " For {of_target:g} of B0, write {meant}.", of_target=row.of_target, meant=meant
             )
-            yield (
-                tr(
-                    "{where}: the rule's trigger and limit are fractions of the target SSB, so a "
-                    "trigger of {of_target:g} is {biomass:,.0f}, or {of_b0:.2f} of B0.",
-                    where=where,
-                    of_target=row.of_target,
-                    biomass=row.biomass,
-                    of_b0=row.of_b0,
-                )
-                + (cure if low else "")
+            yield notice(
+                "trigger-in-another-unit",
+                "{where}: the rule's trigger and limit are fractions of the target SSB, so a "
+                "trigger of {of_target:g} is {biomass:,.0f}, or {of_b0:.2f} of B0.{cure}",
+                where=where,
+                of_target=row.of_target,
+                biomass=row.biomass,
+                of_b0=row.of_b0,
+                cure=cure if low else "",
             )
-    if variant.procedure.closure and (season := scenario.believed_spec.sources.first_season) > 1:
+    if variant.procedure.closure and (season := view.spec.sources.first_season) > 1:
         yield (
-            tr(
+            notice(
+                "closure-season",
                 "{where}: the model's year starts in season {season} of its data, so the first "
                 "value of closure.closed closes season {season}. Check that the list starts there.",
                 where=where,
                 season=season,
             )
         )
-    procedure = variant.procedure
-    on_whole_catch = procedure.control == "catch" and (
-        procedure.rule.reads or procedure.on_own_stock
-    )
-    if on_whole_catch and not all(scenario.believed.fleets.follows_advice):
-        yield tr(
-            "{where}: the procedure works from the catch of all fleets, but its limit binds only "
-            "those that follow advice, so the others' catch comes on top. Allow for it with the "
-            "rule's multiplier, or make those fleets follow advice.",
-            where=where,
-        )
-    yield from (f"{where}: {text}" for text in _amount_doubts(variant, scenario))
+    yield from (each.at(where) for each in _amount_doubts(variant, view))
 
 
-def _amount_doubts(variant: Variant, scenario: Scenario) -> Iterator[str]:
-    procedure, reference = variant.procedure, scenario.believed.reference
+def _amount_doubts(variant: Variant, view: View) -> Iterator[Notice]:
+    procedure, reference = variant.procedure, view.assessed.reference
     usual, unit = reference.f_target[0], tr("an F for each step")
     if procedure.control == "catch":
-        spec = scenario.believed_spec
+        spec = view.spec
         usual = reference.catch_target[0] * spec.steps_per_year
         unit = tr("a year's catch in {biomass}", biomass=spec.units.biomass)
     stated = dict(procedure.rule).get("catch") if procedure.rule.origin == BUILT_IN else None
     fixed = max(procedure.fixed_advice or [0])
     for key, amount in (("cap", procedure.cap), ("rule.catch", stated), ("fixed_advice", fixed)):
         if amount and not usual / _TOO_SMALL < amount < usual * _TOO_LARGE:
-            yield tr(
+            yield notice(
+                "amount-in-another-unit",
                 "{key} is {amount:g}, but it is {unit}, which at the target is {usual:,.4g}.",
                 key=key,
                 amount=amount,

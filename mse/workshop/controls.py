@@ -189,7 +189,7 @@ def _span(key: NumericKey, scale: float) -> tuple[float, float, float]:
 
 def _limit_status(experiment: Experiment) -> float:
     first = experiment.scenarios[0]
-    reference = experiment.steered_by.get(first.name, first).as_believed.believed.reference
+    reference = experiment.steered_by.get(first.name, first).view.assessed.reference
     return float(reference.b_limit[0] / reference.b_target[0])
 
 

@@ -1,7 +1,5 @@
 """An imported model's reference points, and how far they lie from what the stock has seen."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -19,7 +17,7 @@ _FAR_BEYOND = 2.0
 
 
 def _fishery(spec: ModelSpec, counts_discards: bool = False) -> Fishery:
-    stock = replace(age_stock(spec), counts_discards=counts_discards)
+    stock = age_stock(spec).counting("dead" if counts_discards else "landings")
     return Fishery(stock, build_fleets(spec, spec).shares)
 
 

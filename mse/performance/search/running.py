@@ -82,9 +82,7 @@ def _origin(indicator: OwnIndicator) -> str:
 def study_fingerprint(experiment: Experiment) -> str:
     """Of the futures that count and how they are judged, whatever the procedures."""
     counted = reference_set(experiment).scenarios
-    scenarios = [
-        (each.name, each.weight, each.truth, each.as_believed.believed) for each in counted
-    ]
+    scenarios = [(each.name, each.weight, each.truth, each.view.assessed) for each in counted]
     files: dict[str, Any] = {"operating_models": [], "procedures": [], "sweep": {}}
     return fingerprint.Fingerprints().of((experiment.spec.model_copy(update=files), scenarios))
 
