@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 import xarray as xr
@@ -12,7 +13,7 @@ from mse.formats.toml import write_toml
 from mse.management.procedure import Procedure
 from mse.messages import tr
 from mse.performance.search.found import Search, stored_search
-from mse.performance.search.running import study_fingerprint
+from mse.performance.search.identity import is_of_study, study_identity
 from mse.report import outputs, search_files
 from mse.report.comparison import Comparison
 from mse.report.findings import Findings
@@ -46,7 +47,9 @@ class Archive:
         if not self._destination.holds(outputs.SEARCH):
             return None
         search = stored_search(self.folder / outputs.SEARCH)
-        return search if search.study == study_fingerprint(self._study) else None
+        if not is_of_study(search.study, self._study, self.folder):
+            return None
+        return replace(search, study=study_identity(self._study))
 
     def experiment(self) -> Experiment:
         """With every rule that has been kept."""

@@ -12,7 +12,7 @@ from mse.errors import InputError, os_reason
 from mse.formats.text import folded
 from mse.management.procedure import Procedure
 from mse.messages import tr
-from mse.performance.search.running import study_fingerprint
+from mse.performance.search.identity import is_of_study, study_identity
 from mse.report.findings import Findings
 from mse.report.language import Language, language
 from mse.report.page.build import render_tally
@@ -76,10 +76,10 @@ class Room:
                     most=limits.NAMED_RULES,
                 )
             )
-        study = study_fingerprint(self._study)
+        is_same = is_of_study(self._records.setting("study"), self._study, self._archive.folder)
         rules = {name: _numbers_of(procedure) for name, procedure in named.items()}
         before = json.loads(self._records.setting("rules") or "{}")
-        if self._records.setting("study") != study or not before.items() <= rules.items():
+        if not (is_same and before.items() <= rules.items()):
             if not self._records.is_empty:
                 raise InputError(
                     tr(
@@ -89,7 +89,7 @@ class Room:
                     )
                 )
             self._records.set("closed", "")
-        self._records.set("study", study)
+        self._records.set("study", study_identity(self._study))
         self._records.set("rules", json.dumps(rules))
 
     def publish(self) -> None:

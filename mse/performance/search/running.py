@@ -14,14 +14,13 @@ from mse import limits
 from mse.errors import InputError
 from mse.messages import tr
 from mse.performance.search.found import Search
+from mse.performance.search.identity import study_identity
 from mse.performance.search.journal import Journal
 from mse.performance.search.optimiser import Explorer
 from mse.performance.search.screening import Batch, Outcome, Screen
 from mse.performance.search.space import Point, Space
 from mse.simulation import cluster, fingerprint
 from mse.simulation.driver import Progress, thread_count
-from mse.study.additions import reference_set
-from mse.study.experiment import Experiment
 from mse.study.indicator_names import split_percentile
 from mse.study.own_indicators import OwnIndicator, own_indicators
 
@@ -68,23 +67,13 @@ def fingerprint_of(screen: Screen, space: Space, budget: int) -> str:
     named = {split_percentile(name)[0] for name in study.spec.named_indicators().values()}
     own = [_origin(each) for name, each in own_indicators().items() if name in named]
     plans = list(study.plans.values())
-    return fingerprint.Fingerprints().of(
-        (code, own, study_fingerprint(study), plans, space, budget)
-    )
+    return fingerprint.Fingerprints().of((code, own, study_identity(study), plans, space, budget))
 
 
 def _origin(indicator: OwnIndicator) -> str:
     """A plugin's module is named by its text. Code typed into a session may read anything."""
     module = indicator.function.__module__
     return module if module.startswith("mse_plugin_") else uuid.uuid4().hex
-
-
-def study_fingerprint(experiment: Experiment) -> str:
-    """Of the futures that count and how they are judged, whatever the procedures."""
-    counted = reference_set(experiment).scenarios
-    scenarios = [(each.name, each.weight, each.truth, each.view.assessed) for each in counted]
-    files: dict[str, Any] = {"operating_models": [], "procedures": [], "sweep": {}}
-    return fingerprint.Fingerprints().of((experiment.spec.model_copy(update=files), scenarios))
 
 
 def run_search(
@@ -133,5 +122,5 @@ def run_search(
         best,
         checked,
         seed,
-        study_fingerprint(screen.experiment),
+        study_identity(screen.experiment),
     )
