@@ -25,7 +25,7 @@ lint: .venv/dev
 bench: .venv/dev
 	$(BIN)/python -m benchmarks
 
-# docs/keys.md and mse/schemas, from the descriptions beside each field.
+# docs/keys.md and mse/schemas, from the descriptions beside each field, and docs/notices.md.
 keys: .venv/base
 	$(BIN)/python -m scripts.keys
 

@@ -1,10 +1,12 @@
 """Errors that a user can mend. The command line prints them without a traceback and exits 2."""
 
 import errno
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 from mse.messages import ENGLISH, current_language, template, tr
+from mse.notices import Notice, as_notice
 
 
 class InputError(ValueError):
@@ -30,6 +32,16 @@ class FileInUse(InputError):
 
 class StudyWarning(UserWarning):
     """Something in a study is legal, but is probably not what its author meant."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.notice = as_notice(message)
+        self.code, self.level, self.place = self.notice.code, self.notice.level, self.notice.place
+
+
+def warn(notice: Notice, stacklevel: int = 1) -> None:
+    """Raise a notice as a Python warning. `stacklevel` counts as that of `warnings.warn` does."""
+    warnings.warn(StudyWarning(notice), stacklevel=stacklevel + 1)
 
 
 #: Python has the system's reasons only in English.

@@ -8,7 +8,7 @@ from mse.assessment import options as o
 from mse.assessment.fit import Fit, check_names, load_fit, save_fit
 from mse.assessment.options import File
 from mse.errors import InputError
-from mse.formats.ledger import recording
+from mse.formats.ledger import Ledger, recording
 from mse.formats.output import Destination, refuse_overwrite
 from mse.formats.tables import write_csv
 from mse.loading import loading
@@ -69,7 +69,7 @@ def fit(
         if destination and "sampler" in chosen:
             destination.reserve(["series.csv"])  # the likeliest clash, found before a long fit
         found = _analysis(model)(_dataset(file), chosen)
-    found.notes[:0] = ledger.notes
+    _complete(found, ledger)
     if destination:
         _save(found, destination, t)
     return found
@@ -130,6 +130,13 @@ def _listed(options: type, heading: str) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _complete(found: Fit, ledger: Ledger) -> None:
+    """Say what was read, and give the fitted file as the place of each notice that has none."""
+    found.notes[:0] = ledger.notes
+    for notices in (found.warnings, found.notes):
+        notices[:] = [each.about(found.source) for each in notices]
+
+
 def _save(found: Fit, destination: Destination, t: Language) -> None:
     stale = _files_of_old_fit(destination.folder)
     with destination.staging() as folder:
@@ -186,7 +193,7 @@ def cpue(
         refuse_overwrite(target, force)
     with recording() as ledger:
         found = standardise(Path(file), _completed(o.CpueOptions, options))
-    found.notes[:0] = ledger.notes
+    _complete(found, ledger)
     if path:
         with Destination(path.parent, ledger, force).staging() as folder:
             write_csv(folder / path.name, found.tables["index"][["period", "index", "cv"]])

@@ -1,12 +1,11 @@
 """Checking a study file, which needs nothing that runs or scores one."""
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
-from mse.errors import StudyWarning
+from mse.errors import warn
 from mse.report.language import follows_lang
 from mse.study.checking import check_file
 
@@ -19,5 +18,5 @@ def check(file: str | Path, *, plugins: Iterable[str | Path] = ()) -> pd.DataFra
     """
     table = check_file(file, plugins)
     for doubt in table.attrs["warnings"]:
-        warnings.warn(doubt, StudyWarning, stacklevel=3)  # past the wrapper for the language
+        warn(doubt, stacklevel=3)  # past the wrapper for the language
     return table

@@ -17,6 +17,7 @@ from mse.errors import InputError
 from mse.formats.ledger import listed
 from mse.formats.tables import read_table
 from mse.messages import tr, word
+from mse.notices import Notice, note, notice
 
 MODELS = ("fixed", "interaction", "mixed", "clustered", "delta")
 #: Coefficients of a model. Their cross-products are a dense square.
@@ -50,8 +51,10 @@ def standardise(path: Path, options: CpueOptions) -> Fit:
         counts["rows_without_catch"] = int((trips.catch == 0).sum())
     elif counts["rows_zero"] > 0.1 * counts["rows_used"]:
         cure = tr("--model delta also uses the trips that caught nothing.")
-        zeros = tr("Many rows are zeros. The index follows only the positive catches.")
-        warnings.append(f"{zeros} {cure}")
+        zeros = notice(
+            "many-zero-catches", "Many rows are zeros. The index follows only the positive catches."
+        )
+        warnings.append(zeros.followed_by(cure))
     found = _delta(table.source, trips) if delta else _lognormal(table.source, trips, model)
     summary = {"kind": model, **counts, **found.summary}
     tables = found.tables | {"index": found.tables["index"].assign(nominal=trips.nominal)}
@@ -59,9 +62,10 @@ def standardise(path: Path, options: CpueOptions) -> Fit:
     return Fit("cpue", path.name, summary, tables, warnings + found.warnings, notes)
 
 
-def _left_out(counts: dict[str, int], delta: bool) -> str:
+def _left_out(counts: dict[str, int], delta: bool) -> Notice:
     if delta:
-        return tr(
+        return note(
+            "rows-left-out",
             "{rows_used:,} rows were used, {rows_without_catch:,} of them without catch. Left out: "
             "{rows_zero:,} with zero effort, and {rows_missing:,} with a missing value.",
             rows_used=counts["rows_used"],
@@ -69,7 +73,8 @@ def _left_out(counts: dict[str, int], delta: bool) -> str:
             rows_zero=counts["rows_zero"],
             rows_missing=counts["rows_missing"],
         )
-    return tr(
+    return note(
+        "rows-left-out",
         "{rows_used:,} rows were used. Left out: {rows_zero:,} with zero catch or effort, and "
         "{rows_missing:,} with a missing value.",
         rows_used=counts["rows_used"],
@@ -86,9 +91,10 @@ def _lognormal(source: str, trips: Trips, model: str) -> Fit:
     if model == "clustered":
         factors["vessel"], summary = _clustered(source, factors["vessel"], y)
         warnings.append(
-            tr(
+            notice(
+                "deviance-inflated",
                 "Vessels were grouped by the catch rate itself, which inflates the deviance "
-                "explained: do not compare it with the other models'."
+                "explained: do not compare it with the other models'.",
             )
         )
     fit, deviance = _fit_terms(source, y, factors, model)
@@ -117,14 +123,19 @@ def _delta(source: str, trips: Trips) -> Fit:
     index, warnings = combined(positive.tables["index"], trips, found), []
     if empty := index["period"][index["index"] == 0].tolist():
         warnings.append(
-            tr(
+            notice(
+                "zero-index",
                 "No trip caught anything in {names}, so the index is 0 and has no cv. An "
                 "assessment takes an index of 0 as missing, and will not see that fall.",
                 names=listed(empty),
             )
         )
     if not found.converged:
-        warnings.append(tr("The chance of a catch did not converge: do not use this index."))
+        warnings.append(
+            notice(
+                "not-converged", "The chance of a catch did not converge: do not use this index."
+            )
+        )
     summary = {
         "binomial_deviance_explained": found.deviance_explained,
         "converged": found.converged,
@@ -229,7 +240,7 @@ def _confounding(terms: list[Factor], names: list[tuple[str, str]], columns: np.
 
 
 def _period_effects(
-    fit: linear.LinearFit, factors: dict[str, Factor], interact: bool, warnings: list[str]
+    fit: linear.LinearFit, factors: dict[str, Factor], interact: bool, warnings: list[Notice]
 ) -> np.ndarray:
     """(zone, period, cell) weights that give each period's effect from the first coefficients."""
     period = factors["period"]
@@ -240,7 +251,8 @@ def _period_effects(
     weights = np.zeros((zones, periods, cells))
     if cells < periods * zones:
         warnings.append(
-            tr(
+            notice(
+                "cells-not-fished",
                 "{count} combinations of period and zone were not fished. Each takes the value "
                 "that the period's and the zone's other cells imply.",
                 count=periods * zones - cells,

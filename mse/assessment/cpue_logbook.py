@@ -11,6 +11,7 @@ from mse.formats.periods import calendar_order
 from mse.formats.tables import Table
 from mse.formats.text import plain
 from mse.messages import tr
+from mse.notices import Notice, notice
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,11 @@ def read_trips(
     return Trips(caught[used], worked[used], factors), counts
 
 
-def period_doubts(table: Table, column: str, trips: Trips) -> list[str]:
+def period_doubts(table: Table, column: str, trips: Trips) -> list[Notice]:
     return _lost_periods(table, column, trips.factors["period"].levels) + _seasons(table, column)
 
 
-def _seasons(table: Table, period: str) -> list[str]:
+def _seasons(table: Table, period: str) -> list[Notice]:
     """Periods that come round every year would pool the years, and flatten any trend."""
     year, column = table.find("year"), table.position(period)
     if year is None or year == column:
@@ -88,7 +89,8 @@ def _seasons(table: Table, period: str) -> list[str]:
     years = pd.Series(table.labels(year)).groupby(table.labels(column)).nunique()
     if years.median() <= 2:
         return []
-    problem = tr(
+    problem = notice(
+        "period-pools-years",
         "{source}: each '{name}' comes in several of '{year}', so an index by it pools the years. "
         "Name the column that you mean with --period.",
         source=table.source,
@@ -100,12 +102,13 @@ def _seasons(table: Table, period: str) -> list[str]:
     return [problem]
 
 
-def _lost_periods(table: Table, column: str, kept: list[str]) -> list[str]:
+def _lost_periods(table: Table, column: str, kept: list[str]) -> list[Notice]:
     """A period in which nothing was caught is the strongest signal of all, and has no index."""
     periods, warnings = [name for name in pd.unique(table.labels(column)) if name], []
     if lost := [name for name in periods if name not in set(kept)]:
         warnings.append(
-            tr(
+            notice(
+                "period-left-out",
                 "The index leaves out {names}: no row there has both catch and effort. If boats "
                 "fished and caught nothing, the catch rate was zero, which the index hides.",
                 names=listed(lost),
@@ -114,7 +117,8 @@ def _lost_periods(table: Table, column: str, kept: list[str]) -> list[str]:
     for year in (name.removesuffix(".11") for name in periods if name.endswith(".11")):
         if f"{year}.1" in periods and f"{year}.10" not in periods:
             warnings.append(
-                tr(
+                notice(
+                    "period-ambiguous",
                     "Period {year}.1 may hold October as well as January, as a spreadsheet drops "
                     "the last zero of {year}.10. Write periods as {year}-10.",
                     year=year,

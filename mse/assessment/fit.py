@@ -4,7 +4,7 @@ import json
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,18 @@ from mse.errors import InputError, suggest
 from mse.formats.tables import write_csv
 from mse.formats.text import read_text, write_text
 from mse.messages import tr
+from mse.notices import Level, Notice, as_notice, notice, verbatim
 from mse.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "fit.json"
 #: Draws kept for conditioning when none are asked for.
 DEFAULT_DRAWS = 1000
 #: The names of an integrated fit's sensitivity runs, where its file names none.
 FREED_RUNS = ("growth free", "growth and M free", "growth, M and steepness free")
 _MOST_PRIOR_SDS = 5
+#: A fit's lists of notices, and the level of each where none is stored.
+_SAID: dict[str, Level] = {"warnings": "warning", "notes": "note"}
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,8 @@ class Fit:
     #: `estimates` has a row for each parameter; the others depend on the model.
     tables: dict[str, pd.DataFrame]
     #: Reasons to doubt the fit, and choices that were made on the user's behalf.
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
     #: What `mse condition` needs: settings, and draws under an operating model's keys.
     state: dict[str, Any] = field(default_factory=dict)
     draws: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -101,6 +104,7 @@ def save_fit(fit: Fit, folder: Path) -> None:
     stored = vars(fit) | {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
+        "notices": [as_notice(each).record() for each in (*fit.warnings, *fit.notes)],
         "tables": {name: table.to_dict("list") for name, table in fit.tables.items()},
         "draws": fit.draws.to_dict("list"),
     }
@@ -115,10 +119,11 @@ def load_fit(source: Path) -> Fit:
             raise InputError(
                 tr("{path}: a newer fishery-mse wrote this fit. Upgrade fishery-mse.", path=path)
             )
+        if stored["format_version"] == 1:
+            stored = _from_version_1(stored)
         tables = {name: _frame(table) for name, table in stored["tables"].items()}
-        simple = {
-            k: stored[k] for k in ("model", "source", "summary", "warnings", "notes", "state")
-        }
+        simple = {key: stored[key] for key in ("model", "source", "summary", "state")}
+        simple |= _said(stored)
         return Fit(**simple, tables=tables, draws=_frame(stored["draws"]))
     except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
         raise InputError(
@@ -130,19 +135,39 @@ def load_fit(source: Path) -> Fit:
         ) from None
 
 
+def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """It has only the words of its warnings and notes, which take the general code."""
+    general = [as_notice(text, level) for key, level in _SAID.items() for text in stored[key]]
+    return stored | {"notices": [each.about(stored["source"]).record() for each in general]}
+
+
+def _said(stored: dict[str, Any]) -> dict[str, list[Notice]]:
+    """The warnings and notes are stored as strings, and `notices` has the code of each."""
+    coded = {
+        record["message"]: verbatim(**record)
+        for record in stored["notices"]
+        if record["level"] in get_args(Level)
+    }
+    return {
+        key: [coded.get(text) or as_notice(text, level) for text in stored[key]]
+        for key, level in _SAID.items()
+    }
+
+
 def _frame(columns: dict[str, list[Any]]) -> pd.DataFrame:
     return pd.DataFrame(
         {name: [np.nan if v is None else v for v in values] for name, values in columns.items()}
     )
 
 
-def far_from_prior(name: str, estimate: float, median: float, sd: float) -> list[str]:
+def far_from_prior(name: str, estimate: float, median: float, sd: float) -> list[Notice]:
     """A warning, if the data pulled an estimate to where its lognormal prior rules it out."""
     distance = abs(math.log(estimate / median)) / sd if median > 0 and estimate > 0 and sd else 0
     if not distance > _MOST_PRIOR_SDS:
         return []
     return [
-        tr(
+        notice(
+            "far-from-prior",
             "The estimate of {name} ({estimate:.4g}) is {distance:.1f} standard deviations from "
             "its prior ({median:.4g}). The data and the biology disagree: check growth, ages and "
             "units.",

@@ -50,7 +50,7 @@ def _show(found: "Fit", as_json: bool) -> None:
     from mse.assessment.fit import FREED_RUNS  # here, so that --help does not wait for NumPy
 
     if as_json:
-        o.print_json(found.flat())
+        o.print_json(found.flat(), [*found.warnings, *found.notes])
     else:
         terminal.warn(found.warnings if not found.converged else ())
         for name in (name for name in _PRINTED if name in found.tables):

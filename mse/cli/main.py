@@ -15,6 +15,7 @@ from mse.errors import InputError, StudyWarning, os_reason
 from mse.formats.ledger import recording
 from mse.loading import as_a_command
 from mse.messages import tr
+from mse.notices import as_notice
 from mse.report import terminal
 from mse.version import __version__
 
@@ -107,8 +108,13 @@ def _perform(arguments: list[str] | None, stack: ExitStack) -> None:
 def _warnings_in_words() -> Iterator[None]:
     """Without the line of our source that Python would show."""
     with warnings.catch_warnings(action="always", category=StudyWarning):
-        warnings.showwarning = lambda message, *_: terminal.warn([str(message)], stderr=True)
+        warnings.showwarning = _show_warning
         yield
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    said = message.notice if isinstance(message, StudyWarning) else as_notice(str(message))
+    terminal.warn([said], stderr=True)
 
 
 def _stop(message: str) -> None:

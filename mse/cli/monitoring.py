@@ -47,7 +47,7 @@ def monitor(
         force=force,
     )
     if as_json:
-        o.print_json(_flat(found))
+        o.print_json(_flat(found), found.warnings)
     else:
         _print(found, out, language(lang))
     terminal.warn(found.warnings, lang, stderr=as_json)

@@ -1,14 +1,16 @@
 """Options that several commands share, and the reading of NAME=VALUE."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mse.errors import InputError
-from mse.formats.ledger import notes_so_far
+from mse.formats.ledger import notes_so_far, table_notes_so_far
 from mse.messages import speaking, tr
+from mse.notices import Notice, as_notice, gravest_first
 from mse.report import terminal
 from mse.report.language import chosen
 
@@ -83,8 +85,12 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
     return {name: number(value, flag) for name, value in pairs}
 
 
-def print_json(values: dict[str, Any]) -> None:
+def print_json(values: dict[str, Any], notices: Iterable[Notice] | None = None) -> None:
+    """A command that has `warnings` passes them as `notices` too, so that their codes are shown."""
     from mse.assessment.fit import plain_json
 
+    if notices is not None:
+        every = gravest_first(map(as_notice, [*notices, *table_notes_so_far()]))
+        values = values | {"notices": [each.record() for each in every]}
     typer.echo(json.dumps(plain_json(values | {"read": " ".join(notes_so_far())})))
     terminal.tell(notes_so_far(), stderr=True)

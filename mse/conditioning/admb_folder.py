@@ -17,6 +17,7 @@ from mse.formats import admb
 from mse.formats.tables import read_table
 from mse.formats.toml import Document
 from mse.messages import tr, word
+from mse.notices import Notice, notice
 
 REPORT = "for_R.rep"
 _VECTORS = (
@@ -69,10 +70,10 @@ class _Import:
         self.folder, self.force = folder, force
         self.report = Report(find(folder, REPORT)[0])
         self.taken: list[tuple[str, str]] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self.report_is_best = True
 
-    def doubt(self, problem: str) -> None:
+    def doubt(self, problem: Notice) -> None:
         if not self.force:
             raise InputError(
                 tr(
@@ -102,12 +103,12 @@ class _Import:
             )
         )
         self.warnings.append(
-            tr(
+            notice(
+                "no-matching-dat-file",
                 "No .dat file here matches {report}, so sample sizes are assumed, and the model "
-                "cannot run a full MSE. {names}",
+                "cannot run a full MSE.",
                 report=REPORT,
-                names=" ".join(refusals[:1]),
-            ).strip()
+            ).followed_by(*refusals[:1])
         )
         return self.report.inputs(), False
 
@@ -130,7 +131,8 @@ class _Import:
             self.report_is_best = bool(abs(last - objective) < 0.01 + 1e-5 * abs(objective))
             if not self.report_is_best:
                 self.warnings.append(
-                    tr(
+                    notice(
+                        "report-not-best-fit",
                         "{report} holds the chain's last proposal (objective {last:.2f}), not the "
                         "best fit ({objective:.2f}). The estimates were taken from {par}.",
                         report=REPORT,
@@ -141,7 +143,8 @@ class _Import:
                 )
             if not abs(values["gradient"][0]) < _WORST_GRADIENT:
                 self.doubt(
-                    tr(
+                    notice(
+                        "not-converged",
                         "ADMB did not converge: its largest gradient is {gradient:g}.",
                         gradient=values["gradient"][0],
                     )
@@ -155,7 +158,8 @@ class _Import:
         self.taken.append((f"R0 = {r0:.2f}", origin))
         printed = self.report["B0_R0_alfaSR_betaSR"][0, 1]
         self.warnings.append(
-            tr(
+            notice(
+                "printed-r0-not-used",
                 "The R0 printed in {report} ({printed:g}) includes the first recruitment "
                 "deviation, and was not used: R0 is {r0:.2f}.",
                 report=REPORT,
@@ -170,7 +174,8 @@ class _Import:
         trapped = abs(steepness - TRAPPED_STEEPNESS) < 1e-4
         if trapped or stated.value == 1:
             self.warnings.append(
-                tr(
+                notice(
+                    "steepness-of-one",
                     "{trap} These results, and so this model, have a steepness of "
                     "{steepness:.3f}. If you meant 1, run MESTOCK again with 0.999.",
                     trap=tr(STEEPNESS_TRAP),
@@ -196,7 +201,8 @@ class _Import:
             )
         if csv and (rows := len(read_table(csv))) != len(chain):
             self.warnings.append(
-                tr(
+                notice(
+                    "evaluations-not-a-chain",
                     "{csv} has {rows:,} rows against {count:,} draws: it lists every evaluation, "
                     "the optimiser's and rejected proposals too. It was not used.",
                     csv=csv.name,
@@ -214,7 +220,8 @@ class _Import:
         lag_one = draws.apply(pd.Series.autocorr).max() if len(draws) > 3 else 1.0
         if (effective := len(draws) * (1 - lag_one) / (1 + lag_one)) < 100:
             self.warnings.append(
-                tr(
+                notice(
+                    "short-chain",
                     "{psv} is a short chain, worth about {effective:.0f} independent draws of its "
                     "slowest parameter. For more, use `mse fit integrated --draws 1000`.",
                     psv=psv.name,
@@ -235,7 +242,8 @@ class _Import:
         # The optimiser's rows begin at the starting values, far outside the posterior.
         if draws.empty or (spread.iloc[0] > 12 * spread.median() + 1e-9).any():
             self.warnings.append(
-                tr(
+                notice(
+                    "evaluations-not-a-chain",
                     "{file} is no true chain: it lists every evaluation, the optimiser's and "
                     "rejected proposals too. It was not used. Run ADMB's -mceval, or add the .psv "
                     "file.",
@@ -250,7 +258,11 @@ class _Import:
             )
         )
         self.warnings.append(
-            tr("{file} has no R0, F or deviations: add the .psv file to vary them.", file=path.name)
+            notice(
+                "chain-lacks-parameters",
+                "{file} has no R0, F or deviations: add the .psv file to vary them.",
+                file=path.name,
+            )
         )
         return draws
 
@@ -274,7 +286,8 @@ def from_admb(folder: Path, calendar: Document, force: bool) -> Draft:
                 else tr("that proposal had to be used")
             )
             run.warnings.append(
-                tr(
+                notice(
+                    "report-not-best-fit",
                     "After -mcmc, {report} holds the last proposal and not the best fit. There is "
                     "no .par file, so {used}.",
                     report=REPORT,
@@ -287,13 +300,19 @@ def from_admb(folder: Path, calendar: Document, force: bool) -> Draft:
         inputs, best, draws if joint else pd.DataFrame(), folder.resolve().name, calendar
     )
     if draws.empty:
-        run.warnings.append(tr("There is no chain, so every replicate starts from the same stock."))
+        run.warnings.append(
+            notice(
+                "no-starting-uncertainty",
+                "There is no chain, so every replicate starts from the same stock.",
+            )
+        )
     elif not joint:
         draft = replace(draft, posterior=_gear_posterior(inputs, best, draws))
     gap = np.abs(draft.history["ssb"] / run.report["Biomasa_desovante"][0] - 1).max()
     if run.report_is_best and not gap < _AGREEMENT:
         run.doubt(
-            tr(
+            notice(
+                "model-differs-from-source",
                 "Replaying the estimates misses the SSB of {report} by {gap:.1%}: it may be from "
                 "another release of MESTOCK.",
                 report=REPORT,
@@ -303,7 +322,7 @@ def from_admb(folder: Path, calendar: Document, force: bool) -> Draft:
     return replace(
         draft,
         provenance=run.taken + draft.provenance,
-        warnings=run.warnings + draft.warnings,
+        warnings=[each.about(run.folder) for each in (*run.warnings, *draft.warnings)],
         assessment=draft.assessment if complete else None,
     )
 

@@ -8,6 +8,7 @@ from mse.assessment.fit import Fit
 from mse.assessment.integrated.inputs import Inputs
 from mse.formats.toml import Document
 from mse.messages import template, tr, word
+from mse.notices import Notice
 
 #: Assumed where a fit says nothing of them, and marked so in the file.
 ASSUMED_IMPLEMENTATION_SIGMA = 0.2
@@ -29,7 +30,7 @@ class Draft:
     procedures: Document
     #: What was taken, and from where.
     provenance: list[tuple[str, str]]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
     #: The real series that procedures go on from, and the samples of lengths.
     data: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -41,7 +42,7 @@ class Draft:
     #: Each key of the model that was not estimated, and why.
     assumed: dict[str, str] = field(default_factory=dict)
     #: What to do about it, if nothing says how long a step is.
-    calendar_doubt: str = ""
+    calendar_doubt: Notice | None = None
 
 
 def assumed_regimes() -> tuple[str, str]:

@@ -40,6 +40,7 @@ from mse.formats.schema import placing, validate
 from mse.formats.series import named_by_years
 from mse.formats.toml import Document, merge, nest
 from mse.messages import template, tr
+from mse.notices import Notice, notice
 from mse.population.model_spec import ModelSpec
 
 #: Where ADMB puts a steepness that the .dat file gives as exactly 1.
@@ -56,7 +57,8 @@ def from_integrated_fit(fit: Fit, calendar: Document) -> Draft:
     warnings = list(draft.warnings)
     if fit.source.lower().endswith(".dat") and inputs.settings.parameters.steepness.value == 1:
         warnings.append(
-            tr(
+            notice(
+                "steepness-of-one",
                 "{trap} This fit took the file at its word, and will differ.",
                 trap=tr(STEEPNESS_TRAP),
             )
@@ -128,10 +130,11 @@ def _data(inputs: Inputs) -> pd.DataFrame:
     return observed(series.assign(catch=catch, cpue=cpue), "cpue", "survey")
 
 
-def _catchability_breaks(inputs: Inputs) -> list[str]:
+def _catchability_breaks(inputs: Inputs) -> list[Notice]:
     fleet = inputs.settings.fleets.get(indexed_fleet(inputs))
     steps = (fleet and fleet.blocks.catchability) or inputs.settings.blocks.catchability
-    warning = tr(
+    warning = notice(
+        "catchability-break",
         "The fit has a change in catchability at step {steps}, which a rule or estimator that "
         "reads the history's CPUE would take for a change in the stock. For those, delete the "
         "earlier CPUE from data.csv, or multiply it by the last q over its own.",
@@ -140,11 +143,12 @@ def _catchability_breaks(inputs: Inputs) -> list[str]:
     return [warning] if steps else []
 
 
-def _ended_cpue(inputs: Inputs) -> list[str]:
+def _ended_cpue(inputs: Inputs) -> list[Notice]:
     fleet = indexed_fleet(inputs)
     if still_fishes(inputs, fleet):
         return []
-    warning = tr(
+    warning = notice(
+        "cpue-fleet-ended",
         "The model's future CPUE is that of {fleet}, which no longer fishes. Managers will not "
         "have that series, so do not try rules or estimators that read it.",
         fleet=fleet,
@@ -240,12 +244,15 @@ def _assumed(inputs: Inputs) -> dict[str, str]:
     return dict.fromkeys(held, HELD) | dict.fromkeys(unknown, NOT_IN_FIT)
 
 
-def _calendar_doubt(inputs: Inputs, calendar: Document) -> str:
+def _calendar_doubt(inputs: Inputs, calendar: Document) -> Notice | None:
     settings = inputs.settings
     dated = named_by_years(inputs.series["step"].iloc[0])
     if settings.steps_per_year > 1 or "steps_per_year" in calendar or dated:
-        return ""
-    return tr("Each step is taken as a year. For quarters, add --steps-per-year 4.")
+        return None
+    return notice(
+        "steps-assumed-annual",
+        "Each step is taken as a year. For quarters, add --steps-per-year 4.",
+    )
 
 
 def _start(past: Replay, seasons: int) -> dict[str, np.ndarray]:

@@ -19,6 +19,7 @@ from mse.conditioning.draft import (
 from mse.formats.series import named_by_years
 from mse.formats.toml import Document, flatten, merge, nest
 from mse.messages import template, tr, word
+from mse.notices import notice
 
 #: Lengths say nothing of the stock's size or of how recruitment varies.
 _RECRUITMENT = {"unfished_ssb": 1000.0, "sigma": 0.6, "autocorrelation": 0.0}
@@ -76,7 +77,10 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
     model["scenarios"] = productivity_scenarios(*ASSUMED_REGIMES)
     data, lengths = _samples(fit, model)
     sds = {name: {"sd": sd} for name, (_, sd) in state["priors"].items()}
-    doubt = tr("M and k are taken as annual. If they are quarterly, add --steps-per-year 4.")
+    doubt = notice(
+        "steps-assumed-annual",
+        "M and k are taken as annual. If they are quarterly, add --steps-per-year 4.",
+    )
     return Draft(
         model=model,
         posterior=varying(_keys(dict(fit.draws.items()))),
@@ -97,7 +101,7 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
         data=data,
         lengths=lengths,
         assumed=_assumed(model, estimated, stated),
-        calendar_doubt="" if "steps_per_year" in model else doubt,
+        calendar_doubt=None if "steps_per_year" in model else doubt,
     )
 
 

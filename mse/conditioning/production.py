@@ -25,6 +25,7 @@ from mse.conditioning.patterns import by_season
 from mse.formats.series import is_reserved, named_by_years
 from mse.formats.toml import Document
 from mse.messages import template, tr
+from mse.notices import notice
 
 
 def from_production(fit: Fit, calendar: Document) -> Draft:
@@ -75,7 +76,9 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
         assumed_regimes(),
     ]
     known = "steps_per_year" in calendar or named_by_years(first_step)
-    doubt = tr("Each step is taken as a year. For months, add --steps-per-year 12.")
+    doubt = notice(
+        "steps-assumed-annual", "Each step is taken as a year. For months, add --steps-per-year 12."
+    )
     return Draft(
         model=model,
         posterior=_draws(fit.draws, start, names, vary, others),
@@ -84,7 +87,7 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
         history=series[["step", "biomass", "f", "catch"]].rename(columns={"biomass": "ssb"}),
         data=_data(series, others),
         assumed=_assumed(fit, model),
-        calendar_doubt="" if known else doubt,
+        calendar_doubt=None if known else doubt,
     )
 
 

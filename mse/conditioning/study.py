@@ -19,6 +19,7 @@ from mse.formats.series import named_by_years
 from mse.formats.tables import write_csv
 from mse.formats.toml import Document, builtin, merge, nest, write_toml
 from mse.messages import tr
+from mse.notices import Notice, notice
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
 from mse.study.posterior import Posterior
@@ -38,7 +39,7 @@ class Conditioned:
     #: None if only the operating model was asked for.
     experiment: Path | None
     provenance: list[tuple[str, str]]
-    warnings: list[str]
+    warnings: list[Notice]
     #: How far each imported model is from its source.
     checks: list[Check] = field(default_factory=list)
 
@@ -102,7 +103,8 @@ def checked(draft: Draft, where: object) -> tuple[ModelSpec, Draft]:
     warnings = list(draft.warnings)
     if len(usable) < len(draft.posterior):
         warnings.append(
-            tr(
+            notice(
+                "draws-left-out",
                 "{count} of {total} draws were left out: in them a value is out of range, the "
                 "target cannot be reached or the stock cannot last.",
                 count=len(draft.posterior) - len(usable),
@@ -122,7 +124,8 @@ def _with_assumptions_named(draft: Draft, spec: ModelSpec) -> Draft:
     if extra := len(draft.history) % spec.steps_per_year:
         sources["first_season"] = extra + 1
         warnings.append(
-            tr(
+            notice(
+                "year-starts-in-later-season",
                 "The series is not whole years, so the model's year starts in season {season}. "
                 "Its seasonal lists start there too, and so must those of any closure.",
                 season=extra + 1,

@@ -11,6 +11,7 @@ from mse.formats.grid import Cell, Grid, label
 from mse.formats.ledger import listed
 from mse.formats.text import plain
 from mse.messages import tr
+from mse.notices import Notice, note
 
 #: What a row or a column of sums is called.
 TOTALS = {"total", "totales", "totals", "sum", "suma", "total_general", "grand_total"}
@@ -27,7 +28,7 @@ class Frame:
     lines: list[int]
     has_header: bool
     numbered: bool
-    notes: list[str]
+    notes: list[Notice]
 
 
 def framed(grid: Grid) -> Frame:
@@ -38,7 +39,9 @@ def framed(grid: Grid) -> Frame:
     if not rows:
         raise InputError(tr("{source}: the file is empty.", source=grid.source))
     if len(rows) > 2 and plain(label(next(cell for cell in rows[-1] if cell != ""))) in TOTALS:
-        notes.append(tr("Line {line} was passed over as a total.", line=lines[-1]))
+        notes.append(
+            note("total-row-skipped", "Line {line} was passed over as a total.", line=lines[-1])
+        )
         rows, lines = rows[:-1], lines[:-1]
     cells = _rectangle(rows)
     top = list(cells[0])
@@ -49,7 +52,12 @@ def framed(grid: Grid) -> Frame:
         if len(cells) > 1 and _is_units(cells[0], cells[1:]):
             units = listed([cell for cell in cells[0] if cell])
             notes.append(
-                tr("Line {line} was passed over as units: {units}.", line=lines[0], units=units)
+                note(
+                    "units-row-skipped",
+                    "Line {line} was passed over as units: {units}.",
+                    line=lines[0],
+                    units=units,
+                )
             )
             cells, lines = cells[1:], lines[1:]
     if not lines:

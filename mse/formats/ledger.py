@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mse.errors import InputError
 from mse.messages import tr, word
+from mse.notices import Notice, note
 
 _MOST_LISTED = 12
 
@@ -28,9 +29,10 @@ class Reading:
     names: list[str]
     #: What each column that was used served as, by its position.
     roles: dict[int, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
 
-    def __str__(self) -> str:
+    def told(self) -> Notice:
+        """One paragraph, which ends with the table's own notes."""
         columns: dict[str, list[str]] = {}
         for position, role in sorted(self.roles.items()):
             columns.setdefault(role, []).append(self.names[position])
@@ -40,14 +42,10 @@ class Reading:
         ]
         unused = [f"'{name}'" for i, name in enumerate(self.names) if i not in self.roles]
         passed = [tr("Passed over: {names}.", names=", ".join(unused))] if unused else []
-        notes = dict.fromkeys(self.notes)
-        return " ".join(
-            [
-                tr("Read {source}: {names}.", source=self.source, names="; ".join(parts)),
-                *passed,
-                *notes,
-            ]
+        read = note(
+            "table-read", "Read {source}: {names}.", source=self.source, names="; ".join(parts)
         )
+        return read.followed_by(*passed, *dict.fromkeys(self.notes))
 
 
 @dataclass
@@ -58,8 +56,8 @@ class Ledger:
     reserved: set[Path] = field(default_factory=set)
 
     @property
-    def notes(self) -> list[str]:
-        return list(dict.fromkeys(str(reading) for reading in self.readings if reading.roles))
+    def notes(self) -> list[Notice]:
+        return list(dict.fromkeys(reading.told() for reading in self.readings if reading.roles))
 
     def has_read(self, path: Path) -> bool:
         return any(_same(path, file) for file in self.files)
@@ -110,6 +108,12 @@ def note_table(reading: Reading) -> Reading:
     return reading
 
 
-def notes_so_far() -> list[str]:
+def notes_so_far() -> list[Notice]:
     """Those of the outermost ledger: all that the command has read."""
     return next((ledger.notes for ledger in _open.get()), [])
+
+
+def table_notes_so_far() -> list[Notice]:
+    """The notes within those paragraphs, each with its own code."""
+    used = [each for ledger in _open.get()[:1] for each in ledger.readings if each.roles]
+    return [told.about(reading.source) for reading in used for told in reading.notes]

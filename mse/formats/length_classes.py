@@ -10,6 +10,7 @@ from mse.formats import numbers
 from mse.formats.grid import Cell
 from mse.formats.tables import Table
 from mse.messages import tr
+from mse.notices import note
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _UNIT = r"(?:\s*[cm]m)?"
@@ -87,7 +88,7 @@ def classes_in(table: Table, column: int, as_lower_limits: bool = False) -> Clas
             ~is_plain, column, tr("is one number, where other classes are ranges. Mend it.")
         )
     if as_lower_limits and is_plain.any():
-        table.note(tr("The classes are taken as lower limits."))
+        table.note(note("class-limits-assumed", "The classes are taken as lower limits."))
     return _from_limits(table, column, limits, shifted=as_lower_limits or not is_plain.any())
 
 
@@ -96,7 +97,7 @@ def classes_up_to(table: Table, column: int) -> Classes:
     upper = table.amounts(column)
     gaps = np.diff(np.unique(upper))
     table.require(np.full(len(upper), len(gaps) > 0), column, tr("is one of too few classes."))
-    table.note(tr("The classes are taken as upper limits."))
+    table.note(note("class-limits-assumed", "The classes are taken as upper limits."))
     return Classes(upper - gaps.min() / 2)
 
 
@@ -124,12 +125,22 @@ def _from_limits(table: Table, column: int, limits: np.ndarray, shifted: bool) -
     table.require(even, column, tr("is not as wide as the other classes. Make them all alike."))
     midpoints = lower + shifted * width / 2
     if 0 < np.nanmedian(spans) < 0.999 * width:
-        table.note(tr("Each class is taken to run up to the next one's lower limit."))
+        table.note(
+            note(
+                "class-limits-assumed",
+                "Each class is taken to run up to the next one's lower limit.",
+            )
+        )
     ends = [midpoints[closed].min() - width, midpoints[closed].max() + width]
     for is_open, limit, end in ((below, upper, ends[0]), (above, lower, ends[1])):
         near = ~is_open | (np.abs(limit - end) < 1.001 * width)
         table.require(near, column, tr("does not adjoin the other classes. Give every class."))
         midpoints[is_open] = end
     if not closed.all():
-        table.note(tr("An open class is fitted as all the lengths that it stands for."))
+        table.note(
+            note(
+                "open-length-class",
+                "An open class is fitted as all the lengths that it stands for.",
+            )
+        )
     return Classes(midpoints, (ends[0] if below.any() else None, ends[1] if above.any() else None))

@@ -23,6 +23,7 @@ from mse.formats.single_fish import Bins, check_fish, counted, note_edges
 from mse.formats.tables import Table
 from mse.formats.text import folded
 from mse.messages import tr
+from mse.notices import note
 
 
 def read_classes(table: Table, columns: list[int]) -> Classes:
@@ -48,7 +49,11 @@ def _of_one_fleet(table: Table, wanted: str | None, pooled: bool) -> Table:
         return table
     if wanted is None and pooled:
         if len(set(table.labels(column))) > 1:
-            table.note(tr("The fleets are pooled. To fit one of them, add --fleet NAME."))
+            table.note(
+                note(
+                    "fleets-pooled", "The fleets are pooled. To fit one of them, add --fleet NAME."
+                )
+            )
         return table
     fleets = table.labels(table.use(column, "fleet"))
     known = list(dict.fromkeys(fleets))
@@ -101,7 +106,7 @@ def from_sample_rows(
                 )
             )
     if synthesis:
-        table.note(tr("This is Stock Synthesis's layout. Sexes are pooled."))
+        table.note(note("sexes-pooled", "This is Stock Synthesis's layout. Sexes are pooled."))
         fleet = roles.named(table, roles.FLEET)[0]
         # A negative year or fleet marks a row that is not fitted, or the table's end.
         marked = [[label(c).startswith("-") for c in table.cells[:, i]] for i in (sample[0], fleet)]
@@ -145,7 +150,7 @@ def from_rows(
     counts = None if count is None else table.amounts(table.use(count, "counts"), 0)
     is_classed = counts is not None or len(columns) > 1 or limits_of(table.cells[0, columns[0]])
     if not is_classed:
-        table.note(tr("Each row is taken as one fish."))
+        table.note(note("one-fish-per-row", "Each row is taken as one fish."))
         check_fish(table, columns[0], lengths, lengths)
         note_edges(table, lengths, bins)
     elif len(distinct := np.unique(lengths)) > 1:

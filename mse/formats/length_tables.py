@@ -19,6 +19,7 @@ from mse.formats.lengths import Lengths, check_bin_count, refuse_empty, uneven_a
 from mse.formats.single_fish import Bins, check_fish, counted, note_edges
 from mse.formats.tables import Table
 from mse.messages import tr
+from mse.notices import note
 
 LAYOUTS = ("frequencies", "raw")
 
@@ -50,10 +51,17 @@ def usable_samples(table: Table, lengths: Lengths) -> list[int]:
         tr("oldest first") if order else tr("in the table's order, which is taken as oldest first")
     )
     table.note(
-        tr("Samples, {how}: {names}.", how=how, names=listed([lengths.names[i] for i in kept]))
+        note(
+            "sample-order",
+            "Samples, {how}: {names}.",
+            how=how,
+            names=listed([lengths.names[i] for i in kept]),
+        )
     )
     if empty := [name for i, name in enumerate(lengths.names) if i not in kept]:
-        table.note(tr("Left out as empty: {names}.", names=listed(empty)))
+        table.note(
+            note("empty-samples-left-out", "Left out as empty: {names}.", names=listed(empty))
+        )
     return kept
 
 

@@ -15,6 +15,7 @@ from mse.formats.editors import COPIES, is_schema
 from mse.formats.ledger import Ledger
 from mse.formats.text import accessing, replacing, write_text
 from mse.messages import tr
+from mse.notices import Notice, notice
 
 #: For each file that the product wrote in a folder, its digest and what it is about.
 MANIFEST = ".written.json"
@@ -53,7 +54,7 @@ class Destination:
         #: What the files now being written describe, such as a result's fingerprint.
         self.about = ""
         #: What was moved aside, or left though stale.
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
 
     def _manifest(self) -> dict[str, list[str]]:
         try:
@@ -151,7 +152,11 @@ class Destination:
                 self._set_aside(name)
             else:
                 self.notes.append(
-                    tr("{path} was left as it is, and may be out of date.", path=self.folder / name)
+                    notice(
+                        "stale-file",
+                        "{path} was left as it is, and may be out of date.",
+                        path=self.folder / name,
+                    )
                 )
         self._save()
 
@@ -159,7 +164,9 @@ class Destination:
     def _earlier(self) -> Path:
         names = itertools.chain(["earlier"], (f"earlier-{n}" for n in itertools.count(2)))
         folder = next(self.folder / name for name in names if not self.holds(name))
-        self.notes.append(tr("Earlier files were moved to {folder}", folder=folder))
+        self.notes.append(
+            notice("earlier-files-moved", "Earlier files were moved to {folder}", folder=folder)
+        )
         return folder
 
     def _set_aside(self, name: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from mse.formats.lengths import Lengths, check_bin_count
 from mse.formats.tables import Table
 from mse.messages import tr
+from mse.notices import note
 
 #: The first midpoint, and the width, of the classes that single fish are counted into.
 Bins = tuple[float, float]
@@ -28,10 +29,11 @@ def note_edges(table: Table, lengths: np.ndarray, bins: Bins) -> None:
     places = (lengths[~np.isnan(lengths)] - bins[0]) / bins[1] + 0.5
     if places.size and np.allclose(places, places.round(), rtol=0, atol=1e-6):
         table.note(
-            tr(
+            note(
+                "lengths-rounded-down",
                 "Every length lies on a class's lower limit, so fish are taken as measured to the "
                 "unit below. If they were rounded to the nearest, centre length_bins on the "
-                "values."
+                "values.",
             )
         )
 

@@ -20,6 +20,7 @@ from mse.formats.ledger import Reading, listed, note_table
 from mse.formats.text import folded, plain, read_text, write_text
 from mse.formats.workbooks import is_workbook, read_workbook
 from mse.messages import tr
+from mse.notices import Notice, note
 
 _TIME = ("anio", "yr", "years", "anos", "time", "tiempo")
 #: Other names that a column may go by, without case or accents.
@@ -90,8 +91,8 @@ class Table:
             self.reading.roles.setdefault(position, column)
         return position
 
-    def note(self, text: str) -> None:
-        self.reading.notes.append(text)
+    def note(self, told: Notice) -> None:
+        self.reading.notes.append(told)
 
     @property
     def columns(self) -> range:
@@ -126,17 +127,16 @@ class Table:
                     )
                 )
 
-    def error(self, row: Any, column: str | int, problem: str) -> InputError:
-        name = self.names[self.position(column)]
-        return InputError(
-            tr(
-                "{source}, line {line}, column '{name}': {problem}",
-                source=self.source,
-                line=self.lines[row],
-                name=name,
-                problem=problem,
-            )
+    def place(self, row: Any, column: str | int) -> str:
+        return tr(
+            "{source}, line {line}, column '{name}'",
+            source=self.source,
+            line=self.lines[row],
+            name=self.names[self.position(column)],
         )
+
+    def error(self, row: Any, column: str | int, problem: str) -> InputError:
+        return InputError(f"{self.place(row, column)}: {problem}")
 
     def require(self, good: np.ndarray, column: str | int, problem: str) -> None:
         """Refuse the first row that is not `good`, quoting its value."""
@@ -156,7 +156,9 @@ class Table:
             spellings.setdefault(folded(text), []).append(text)
         if position in self.reading.roles:
             for alike in [alike for alike in spellings.values() if len(alike) > 1][:_MOST_NOTES]:
-                self.note(tr("Taken as one label: {names}.", names=listed(alike)))
+                self.note(
+                    note("labels-merged", "Taken as one label: {names}.", names=listed(alike))
+                )
         return np.array([spellings[folded(text)][0] for text in texts], dtype=object)[codes]
 
     def _label(self, cell: Cell) -> str:
@@ -202,7 +204,11 @@ class Table:
         if (np.diff(order) > 0).all():
             return self
         self.note(
-            tr("The rows were put in order of '{name}'.", name=self.names[self.position(column)])
+            note(
+                "rows-sorted",
+                "The rows were put in order of '{name}'.",
+                name=self.names[self.position(column)],
+            )
         )
         return self.rows(order)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mse.notices import Notice, gravest_first
 from mse.performance.evaluation import Evaluation
 from mse.report.naming import Names
 
@@ -50,38 +51,51 @@ def _sees_truth(estimator: dict[str, object]) -> bool:
     return estimator["kind"] == "perfect" or all(estimator.get(k) == v for k, v in exact.items())
 
 
-def cautions(names: Names) -> Iterator[str]:
+def cautions(names: Names) -> list[Notice]:
+    """The gravest come first."""
+    own = [
+        each.about(name)
+        for name in names.evaluation.procedures
+        for each in _of_procedure(names, name)
+    ]
+    return gravest_first([*_of_indicators(names), *own, *_of_result(names)])
+
+
+def _of_indicators(names: Names) -> Iterator[Notice]:
     evaluation, t = names.evaluation, names.t
     table = evaluation.indicators
     least = table["p_collapse"].groupby("om", sort=False).min()
     if least.max() > _HIGH_RISK:
-        scenario = names.scenario(least.idxmax())
-        yield t("caution.risky", scenario=scenario, share=t.percent(least.max()))
+        words = {"scenario": names.scenario(least.idxmax()), "share": t.percent(least.max())}
+        yield t.notice("no-safe-rule", "caution.risky", **words).about(least.idxmax())
     if failed := int(table["failed_estimates"].sum()):
-        yield t("caution.failed", count=t.number(failed, 0), **_worst_cell(names, "p_failed"))
+        place, words = _worst_cell(names, "p_failed")
+        words["count"] = t.number(failed, 0)
+        yield t.notice("estimates-failed", "caution.failed", **words).about(place)
     if "p_shortfall" in table and table["p_shortfall"].any():
-        yield t("caution.shortfall", **_worst_cell(names, "p_shortfall"))
-    for name in evaluation.procedures:
-        yield from _of_procedure(names, name)
-    yield from _of_result(names)
+        place, words = _worst_cell(names, "p_shortfall")
+        yield t.notice("catch-limit-not-taken", "caution.shortfall", **words).about(place)
 
 
-def _worst_cell(names: Names, indicator: str) -> dict[str, str]:
+def _worst_cell(names: Names, indicator: str) -> tuple[str, dict[str, str]]:
+    """The procedure under which it is highest, and the words for that cell."""
     column = names.evaluation.indicators[indicator]
     scenario, procedure = column.idxmax()
     share = names.t.percent(column.max())
-    return {
+    return procedure, {
         "procedure": names.quoted(procedure),
         "scenario": names.scenario(scenario),
         "share": share,
     }
 
 
-def _of_procedure(names: Names, name: str) -> Iterator[str]:
+def _of_procedure(names: Names, name: str) -> Iterator[Notice]:
     evaluation, t, quoted = names.evaluation, names.t, names.quoted(name)
     procedure = evaluation.experiment["procedures"][name]
     if not procedure.get("monitoring", True) and (share := _stuck_closed(evaluation, name)):
-        yield t("caution.cannot_reopen", procedure=quoted, share=t.percent(share))
+        yield t.notice(
+            "cannot-reopen", "caution.cannot_reopen", procedure=quoted, share=t.percent(share)
+        )
     if (cap := procedure["rule"].get("max_risk")) is None:
         return
     own = evaluation.indicators.xs(name, level="procedure")
@@ -89,21 +103,29 @@ def _of_procedure(names: Names, name: str) -> Iterator[str]:
     if excess.max() > cap:
         scenario = excess.idxmax()
         shares = {"cap": t.percent(cap), "share": t.percent(own["p_collapse"][scenario])}
-        yield t("caution.cap_passed", procedure=quoted, scenario=names.scenario(scenario), **shares)
+        yield t.notice(
+            "risk-cap-exceeded",
+            "caution.cap_passed",
+            procedure=quoted,
+            scenario=names.scenario(scenario),
+            **shares,
+        )
 
 
-def _of_result(names: Names) -> Iterator[str]:
+def _of_result(names: Names) -> Iterator[Notice]:
     evaluation, t = names.evaluation, names.t
     if evaluation.replicates == 1:
-        yield t("caution.one_replicate")
-    for stock in evaluation.stocks.keys() - evaluation.counted.keys():
-        yield t("caution.unjudged", stock=names.stock(stock))
+        yield t.notice("one-replicate", "caution.one_replicate")
+    for stock in sorted(evaluation.stocks.keys() - evaluation.counted.keys()):
+        yield t.notice(
+            "stock-not-judged", "caution.unjudged", "note", stock=names.stock(stock)
+        ).about(stock)
     if missing := [n for n in evaluation.experiment["own_indicators"] if n not in evaluation.own]:
-        yield t("caution.own_missing", names=names.joined(missing))
+        yield t.notice("plugin-missing", "caution.own_missing", names=names.joined(missing))
     if "true_b_target" not in evaluation.result:
-        yield t("caution.version_1")
+        yield t.notice("old-result-format", "caution.version_1")
     elif evaluation.lacks("true"):
-        yield t("caution.no_true_points")
+        yield t.notice("no-true-reference-points", "caution.no_true_points")
 
 
 def _stuck_closed(evaluation: Evaluation, procedure: str) -> float:

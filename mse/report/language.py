@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 from mse.errors import InputError, suggest
 from mse.formats.toml import flatten, read_toml
 from mse.messages import VARIABLE, code_of, current_language, speaking, tr
+from mse.notices import Level, Notice, verbatim
 
 LOCALES = Path(__file__).parent / "locales"
 #: Tables whose keys are the user's own names.
@@ -58,6 +59,10 @@ class Language:
 
     def __call__(self, key: str, /, **values: Any) -> str:
         return self.words[key].format(**values)
+
+    def notice(self, code: str, key: str, level: Level = "warning", /, **values: Any) -> Notice:
+        """The words of a key, as a notice. Give it a place with `about`."""
+        return verbatim(code, level, "", self(key, **values))
 
     def section(self, name: str) -> dict[str, str]:
         prefix = f"{name}."

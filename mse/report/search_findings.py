@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from mse.notices import Notice
 from mse.performance.search.found import Search
 from mse.performance.search.screening import Figure
 from mse.performance.statistics import SIGNIFICANT
@@ -65,12 +66,15 @@ class SearchFindings:
                 yield t("search.at_end", key=key_in_words(each.key, t), value=t.short(value))
 
     @property
-    def warning(self) -> str:
+    def warning(self) -> Notice | None:
         """For beside the verdict, which knows only the futures that the winner was picked on."""
         search, names = self.search, self.names
         if search.met_fresh or search.winner not in names.rules or not search.met:
-            return ""
-        return names.t("search.warning", rule=names.quoted(search.winner))
+            return None
+        rule = names.quoted(search.winner)
+        return names.t.notice("missed-on-fresh-futures", "search.warning", rule=rule).about(
+            search.winner
+        )
 
     def _fresh_verdict(self) -> str:
         fresh, t = self.search.on_fresh_futures, self.names.t

@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mse.messages import speaking, tr, word
+from mse.notices import Notice, as_notice
 from mse.report.language import Language, language
 from mse.report.wording import in_words
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from mse.management.sheet import AdviceSheet
 
 _told: ContextVar[set[str]] = ContextVar("told")
+_STYLES = {"note": "", "warning": "bold yellow", "failure": "bold red"}
 
 
 def console(stderr: bool = False) -> Console:
@@ -29,7 +31,7 @@ def say(text: str, style: str = "", stderr: bool = False) -> None:
     console(stderr).print(Text(text, style), soft_wrap=True)
 
 
-def tell(notes: Iterable[str], stderr: bool = False) -> None:
+def tell(notes: Iterable[Notice], stderr: bool = False) -> None:
     """Say the notes that this command has not yet said."""
     told = _told.get(set())
     for note in notes:
@@ -47,9 +49,11 @@ def telling_once() -> Iterator[None]:
         _told.reset(token)
 
 
-def warn(warnings: Iterable[str], lang: str | None = None, stderr: bool = False) -> None:
-    for warning in warnings:
-        say(language(lang)("summary.warning", text=warning), "bold yellow", stderr)
+def warn(notices: Iterable[Notice], lang: str | None = None, stderr: bool = False) -> None:
+    """Each under its level and code. A user's own estimator may give plain strings."""
+    for each in map(as_notice, notices):
+        line = language(lang)(f"notice.{each.level}", code=each.code, text=each)
+        say(line, _STYLES[each.level], stderr)
 
 
 def print_rows(

@@ -17,6 +17,7 @@ from mse.formats.numbers import is_number
 from mse.formats.tables import Table, read_table
 from mse.formats.text import plain, words
 from mse.messages import tr, word
+from mse.notices import note
 from mse.report.language import language, languages
 from mse.report.tally import FEWEST, Tally, tally_of
 
@@ -126,7 +127,13 @@ def read_votes(
             )
         )
     if sector_column is not None and pd.Series(sectors).value_counts().min() < FEWEST:
-        table.note(tr("Sectors of fewer than {fewest} people are not shown apart.", fewest=FEWEST))
+        table.note(
+            note(
+                "small-sectors-pooled",
+                "Sectors of fewer than {fewest} people are not shown apart.",
+                fewest=FEWEST,
+            )
+        )
     return tally_of(approvals, weights, sectors)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mse.notices import Notice
 from mse.performance.evaluation import Evaluation
 from mse.performance.front import axes_of, place_of
 from mse.performance.futures import CellReader, Futures
@@ -46,7 +47,7 @@ class Outlook:
     fans: list[Fans]
     place: dict[str, float]
     #: Where the standing would not hold.
-    doubts: list[str]
+    doubts: list[Notice]
 
 
 def outlooks(findings: Findings) -> dict[str, Outlook]:
@@ -76,7 +77,7 @@ def _tile(column: tables.Column, rule: str) -> Tile:
     return Tile(column.heading, column.note, cell.text, value, cell.met, cell.note)
 
 
-def _doubts(findings: Findings, rule: str) -> list[str]:
+def _doubts(findings: Findings, rule: str) -> list[Notice]:
     verdict, names = findings.verdict, findings.names
     if not verdict.meets(rule):
         return []
@@ -85,9 +86,13 @@ def _doubts(findings: Findings, rule: str) -> list[str]:
         for scenario in verdict.evaluation.robustness
         if not all(verdict.trial(rule, name, scenario).met for name in verdict.objectives)
     ]
-    is_close = any(trial.is_close for trial in verdict.worst_trials(rule))
-    doubts = [names.t("panel.close_call")] * is_close
-    return doubts + ([names.t("panel.fragile", trials=names.joined(fragile))] if fragile else [])
+    doubts = []
+    if any(trial.is_close for trial in verdict.worst_trials(rule)):
+        doubts.append(names.t.notice("close-call", "panel.close_call"))
+    if fragile:
+        trials = names.joined(fragile)
+        doubts.append(names.t.notice("fails-robustness-trial", "panel.fragile", trials=trials))
+    return [doubt.about(rule) for doubt in doubts]
 
 
 def _fans(evaluation: Evaluation, rule: str, shares: dict[str, float]) -> Fans:

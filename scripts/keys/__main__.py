@@ -1,10 +1,11 @@
-"""`python -m scripts.keys` writes docs/keys.md and mse/schemas."""
+"""`python -m scripts.keys` writes docs/keys.md, docs/notices.md and mse/schemas."""
 
 import json
 from pathlib import Path
 
 from mse.formats.editors import SCHEMAS
 from mse.formats.text import write_text
+from scripts.keys import notices
 from scripts.keys.files import FILES
 from scripts.keys.manual import manual
 from scripts.keys.schemas import schema
@@ -15,7 +16,8 @@ def generated() -> dict[Path, str]:
         SCHEMAS / f"{file.kind}.json": json.dumps(schema(file), indent=1, ensure_ascii=False) + "\n"
         for file in FILES
     }
-    return texts | {Path(__file__).resolve().parents[2] / "docs/keys.md": manual()}
+    docs = Path(__file__).resolve().parents[2] / "docs"
+    return texts | {docs / "keys.md": manual(), docs / "notices.md": notices.page()}
 
 
 if __name__ == "__main__":

@@ -195,7 +195,8 @@ def test_a_fit_on_a_bound_says_so_and_is_not_conditioned_on(cli, tmp_path):
         "slope=1",
     ]
     said = cli("fit", "lbpa", tmp_path / "small.csv", *options, "--out", tmp_path / "fit").out
-    assert said.startswith("Warning: The fit ended on a bound of f") and "NOT CONVERGED" in said
+    assert said.startswith("Warning [parameter-at-bound]: The fit ended on a bound of f")
+    assert "NOT CONVERGED" in said
     assert "--force" in cli("condition", tmp_path / "fit", "--out", tmp_path / "study", code=2).err
 
 

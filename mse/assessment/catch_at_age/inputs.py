@@ -16,6 +16,7 @@ from mse.formats.tables import Table, read_table
 from mse.formats.text import relative, words
 from mse.formats.toml import read_toml
 from mse.messages import tr
+from mse.notices import Notice, note
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Inputs:
     #: Survey estimates by year; NaN where there was none.
     biomass: np.ndarray
     ssb: np.ndarray
-    notes: list[str]
+    notes: list[Notice]
 
     @property
     def mid_season(self) -> np.ndarray:
@@ -74,7 +75,7 @@ def read_inputs(path: Path, decimal: str | None = None) -> Inputs:
     def table(name: str) -> Table:
         return read_table(relative(path.parent, getattr(files, name)), decimal or files.decimal)
 
-    notes: list[str] = []
+    notes: list[Notice] = []
     landings = table("catch").in_order("year")
     years = landings.series("year")
     if not 5 <= len(years) <= limits.PARAMETERS // 2:
@@ -191,7 +192,7 @@ def _refuse_repeats(table: Table, keys: np.ndarray) -> None:
     table.require(first, "year", tr("is there twice. Remove one of the rows."))
 
 
-def _by_year_and_age(table: Table, years: np.ndarray, ages: int, notes: list[str]) -> np.ndarray:
+def _by_year_and_age(table: Table, years: np.ndarray, ages: int, notes: list[Notice]) -> np.ndarray:
     """A missing value takes the mean of its age over the other years."""
     rows, values = _rows_of(table, years), np.empty((len(years), ages))
     _refuse_repeats(table, rows)
@@ -200,12 +201,13 @@ def _by_year_and_age(table: Table, years: np.ndarray, ages: int, notes: list[str
         if np.isnan(given).all():
             raise table.error(0, column, tr("this age has no value in any year. Fill it in."))
         for row in np.flatnonzero(np.isnan(given)):
-            filled = tr(
-                "no value, so the age's mean ({mean:.4g}) stands for it.", mean=np.nanmean(given)
+            filled = note(
+                "missing-value-filled",
+                "no value, so the age's mean ({mean:.4g}) stands for it.",
+                mean=np.nanmean(given),
             )
-            notes.append(
-                str(table.error(row, column, filled)).replace(table.source, Path(table.source).name)
-            )
+            place = table.place(row, column)
+            notes.append(filled.at(place.replace(table.source, Path(table.source).name)))
         values[rows, age] = np.nan_to_num(given, nan=np.nanmean(given))
     return values
 

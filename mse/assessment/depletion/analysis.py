@@ -20,6 +20,7 @@ from mse.assessment.fitting.solution import Solution, moments, solve
 from mse.assessment.options import DepletionOptions
 from mse.errors import InputError
 from mse.messages import tr, word
+from mse.notices import Notice, note, notice
 
 _LIKELIHOODS = ("normal", "lognormal")
 #: How many times the catch the stock is taken to be, in each start of the search.
@@ -55,7 +56,10 @@ def fit_depletion(path: Path, options: DepletionOptions) -> Fit:
     if options["compare"]:
         tables["likelihoods"] = _compare(fishing, design)
         notes.append(
-            tr("Objectives of different likelihoods are not comparable, so none is listed.")
+            note(
+                "objectives-not-comparable",
+                "Objectives of different likelihoods are not comparable, so none is listed.",
+            )
         )
     sample = pd.DataFrame(solution.sample.x, columns=list(names)).loc[:, problem.free]
     sample = np.exp(sample.drop(columns=[n for n in sample if names[n][0] == "k"]))
@@ -79,7 +83,7 @@ def _check(fishing: Fishing, options: DepletionOptions) -> None:
         )
 
 
-def _design(fishing: Fishing, options: DepletionOptions) -> tuple[Design, Names, list[str]]:
+def _design(fishing: Fishing, options: DepletionOptions) -> tuple[Design, Names, list[Notice]]:
     """The model that the options ask for, its parameters' names, and a note of proposed pulses."""
     stated, propose = fishing.pulses(options["pulses"]), options["propose"]
     proposed = [] if propose is None else fishing.propose_pulses(propose)
@@ -98,10 +102,12 @@ def _design(fishing: Fishing, options: DepletionOptions) -> tuple[Design, Names,
     return design, _names(fishing, design, list(labels)), notes
 
 
-def _proposal(fishing: Fishing, pulses: list[Pulse]) -> str:
+def _proposal(fishing: Fishing, pulses: list[Pulse]) -> Notice:
     places = [f"--pulse {fishing.fleets[fleet]}:{fishing.steps[step]}" for fleet, step in pulses]
-    return tr(
-        "Pulses proposed from the catch rates: {names}", names=" ".join(places) or word("none")
+    return note(
+        "pulses-proposed",
+        "Pulses proposed from the catch rates: {names}",
+        names=" ".join(places) or word("none"),
     )
 
 
@@ -115,8 +121,9 @@ def _posterior(solution: Solution, correction: Correction | None) -> dict[str, f
     return moments({"biomass_last": last})
 
 
-def _corrected(correction: Correction) -> str:
-    return tr(
+def _corrected(correction: Correction) -> Notice:
+    return note(
+        "bias-corrected",
         "The series are corrected for the estimator's bias, from {refits} refits to simulated "
         "catches: abundance is {factor:.2f} times the published estimator's. That estimator gives "
         "the parameters, and the columns marked uncorrected.",
@@ -125,20 +132,22 @@ def _corrected(correction: Correction) -> str:
     )
 
 
-def _doubts_of_bias(correction: Correction | None) -> list[str]:
+def _doubts_of_bias(correction: Correction | None) -> list[Notice]:
     if correction is None:
         return [
-            tr(
+            notice(
+                "bias-not-corrected",
                 "The series are not corrected for the estimator's bias, which needs a clear "
                 "optimum and --refits that converge. With many pulses and noisy catches, "
-                "abundance comes out too low, by more than these errors show."
+                "abundance comes out too low, by more than these errors show.",
             )
         ]
     if abs(np.log(np.median(correction.factor))) > np.log(_LARGE_CORRECTION):
         return [
-            tr(
+            notice(
+                "large-bias-correction",
                 "The correction for bias is large, so the catches say little of the stock's size, "
-                "and some bias may be left. Use fewer pulses, or fix M and beta."
+                "and some bias may be left. Use fewer pulses, or fix M and beta.",
             )
         ]
     return []
@@ -218,7 +227,9 @@ def _runaway(solution: Solution, names: Names) -> np.ndarray:
     return vital & np.isin(list(names), optimum.on_bound)
 
 
-def _identification(fishing: Fishing, solution: Solution, names: Names) -> tuple[list[str], bool]:
+def _identification(
+    fishing: Fishing, solution: Solution, names: Names
+) -> tuple[list[Notice], bool]:
     """What the data leave open, and whether the stock's size and M have an interior optimum."""
     optimum, runaway = solution.optimum, _runaway(solution, names)
     kinds = [kind for kind, _ in names.values()]
@@ -227,7 +238,8 @@ def _identification(fishing: Fishing, solution: Solution, names: Names) -> tuple
     if runaway.any() or vague.any() or not optimum.converged:
         culprits = listed(np.array(list(names))[runaway | vague].tolist()) or tr("every parameter")
         warnings.append(
-            tr(
+            notice(
+                "parameter-not-determined",
                 "These data do not determine {culprits}: there is no clear interior optimum, and "
                 "the stock's size is not estimated. Fix M and beta, as in --fix M=0.01 --fix "
                 "beta=1.",
@@ -235,20 +247,29 @@ def _identification(fishing: Fishing, solution: Solution, names: Names) -> tuple
             )
         )
     elif np.median(solution.errors["abundance"] / solution.values["abundance"]) > 0.5:
-        warnings.append(tr("The stock's size is poorly determined: its cv is above 50%."))
+        warnings.append(
+            notice(
+                "stock-size-uncertain",
+                "The stock's size is poorly determined: its cv is above 50%.",
+            )
+        )
     # Separate abundances can each give their catch while the whole, with N0 counted once, cannot.
     overdrawn = fishing.numbers.sum(axis=1) >= MOST_TAKEN * solution.values["abundance"]
     short = overdrawn.any() or solution.values["shortage"] > 0
     if short:
         steps = listed(fishing.steps[overdrawn].astype(str).tolist())
         warnings.append(
-            tr(
+            notice(
+                "catch-exceeds-stock",
                 "The estimated stock cannot give the catch in step {steps}, where its abundance "
                 "and F are no estimates. Add a pulse, or check the units.",
                 steps=steps,
             )
             if steps
-            else tr("The estimated stock cannot give the catch. Add a pulse, or check the units.")
+            else notice(
+                "catch-exceeds-stock",
+                "The estimated stock cannot give the catch. Add a pulse, or check the units.",
+            )
         )
     return warnings, not (runaway.any() or short)
 

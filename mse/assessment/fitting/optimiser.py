@@ -7,6 +7,7 @@ import numpy as np
 
 from mse.assessment.fitting.problem import Problem
 from mse.messages import tr
+from mse.notices import Notice, notice
 
 #: The Newton decrement, twice the fall that is left, at which a fit has converged...
 _TOLERANCE = 1e-9
@@ -46,11 +47,12 @@ class Optimum:
         errors = np.sqrt(np.diag(self.covariance))
         return np.where(errors > 0, errors, np.nan)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         found = []
         if not self.settled:
             found.append(
-                tr(
+                notice(
+                    "not-converged",
                     "The fit did not converge (largest gradient {max_gradient:.2g}): do not use "
                     "these numbers.",
                     max_gradient=self.max_gradient,
@@ -58,7 +60,8 @@ class Optimum:
             )
         if self.undetermined:
             found.append(
-                tr(
+                notice(
+                    "singular-hessian",
                     "The Hessian is singular: the data do not determine {names}, and there are no "
                     "standard errors. Fix a parameter, or add data.",
                     names=listed(self.undetermined),
@@ -66,7 +69,8 @@ class Optimum:
             )
         if self.on_bound:
             found.append(
-                tr(
+                notice(
+                    "parameter-at-bound",
                     "The fit ended on a bound of {names}. The standard errors take these as "
                     "known, so they are too small.",
                     names=listed(self.on_bound),

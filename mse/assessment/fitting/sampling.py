@@ -16,6 +16,7 @@ from mse.assessment.fitting.optimiser import Optimum, spectrum
 from mse.assessment.fitting.problem import Layout, Model, Problem, Tree, objective
 from mse.errors import InputError
 from mse.messages import tr
+from mse.notices import Notice, notice
 
 CHAINS, WARM_UP = 4, 400
 #: Fewer iterations than this say too little about convergence, however few draws are wanted.
@@ -30,7 +31,7 @@ class Sample:
     #: For NUTS: R-hat and effective sample size by parameter, and their worst values.
     diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
     summary: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     @property
     def converged(self) -> bool:
@@ -181,7 +182,8 @@ def nuts(problem: Problem, optimum: Optimum, draws: int, seed: int) -> Sample:
         or diverged > _MOST_DIVERGENT
     ):
         warnings.append(
-            tr(
+            notice(
+                "chains-not-converged",
                 "The chains have not converged: R-hat is {r_hat:.2f} for {name}, the fewest "
                 "effective draws are {effective:.0f}, and {diverged:.1%} diverged. Ask for more "
                 "--draws, or fix a parameter that the data do not determine.",

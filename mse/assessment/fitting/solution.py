@@ -13,6 +13,7 @@ from mse.assessment.fitting.problem import Problem, Tree
 from mse.assessment.fitting.sampling import Sample, posterior
 from mse.assessment.fitting.starts import Starts, scatter
 from mse.assessment.options import LargeFitOptions
+from mse.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Solution:
         source: str,
         summary: dict[str, Any],
         tables: dict[str, pd.DataFrame],
-        warnings: list[str] | None = None,
+        warnings: list[Notice] | None = None,
         **rest: Any,
     ) -> Fit:
         optimum, sample, starts = self.optimum, self.sample, self.starts

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.assessment.fitting.optimiser import Minimum, in_phases
 from mse.assessment.fitting.problem import Problem
-from mse.messages import tr
+from mse.notices import Notice, notice
 
 SCATTERED = 10
 #: The sd of each parameter about its usual start. Most are logarithms. Starts that keep within
@@ -53,7 +53,7 @@ class Starts:
         agreeing = table["converged"] & (table["above_best"].abs() <= _SAME)
         return {"starts": len(table), "starts_at_best": int(agreeing.sum())}
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         if not self.best.converged:
             return []  # the fit says so itself
         table, found = self.table, []
@@ -61,7 +61,8 @@ class Starts:
         if (worse := converged & (gap > _SAME)).any():
             ratio = self.last[worse] / self.last[gap == 0][0]
             found.append(
-                tr(
+                notice(
+                    "starts-disagree",
                     "The starts disagree: {count} of {starts} ended at another optimum, with an "
                     "objective {nearest:.3g} to {furthest:.3g} higher and a last biomass "
                     "{low:.2f} to {high:.2f} times the best fit's. The best is kept, and its "
@@ -76,7 +77,8 @@ class Starts:
             )
         if (gap < -_SAME).any():
             found.append(
-                tr(
+                notice(
+                    "better-optimum-exists",
                     "A start that did not converge reached an objective {gap:.3g} below this "
                     "fit's, so this is not the best fit there is. Fix a parameter, or add data.",
                     gap=-gap.min(),
@@ -84,7 +86,11 @@ class Starts:
             )
         elif self.summary["starts_at_best"] == 1:
             found.append(
-                tr("Only one start reached this fit, so there may be a better. Try another --seed.")
+                notice(
+                    "optimum-not-confirmed",
+                    "Only one start reached this fit, so there may be a better. "
+                    "Try another --seed.",
+                )
             )
         return found
 

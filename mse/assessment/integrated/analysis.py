@@ -27,6 +27,7 @@ from mse.assessment.options import IntegratedOptions
 from mse.errors import InputError
 from mse.formats.toml import Document, merge, nest
 from mse.messages import tr
+from mse.notices import Notice, notice
 from mse.population.plausibility import biology_doubts
 
 _UNCERTAIN = ("ssb", "recruits", "f", "b0", "depletion", "b_ratio", "f_ratio", "f_target")
@@ -61,9 +62,10 @@ def fit_integrated(path: Path, options: IntegratedOptions) -> Fit:
     warnings = _doubts(inputs, summary)
     if not options["diagnostics"]:
         warnings.append(
-            tr(
+            notice(
+                "optimum-not-confirmed",
                 "Only one start was tried, and this model often has more than one optimum. Fit it "
-                "with its diagnostics before you use these numbers."
+                "with its diagnostics before you use these numbers.",
             )
         )
     return solution.to_fit(
@@ -80,7 +82,7 @@ def _as_asked(inputs: Inputs, options: IntegratedOptions) -> Inputs:
     return inputs.changed(changes | {k: v for k, v in calendar.items() if v is not None}, "option")
 
 
-def _doubts(inputs: Inputs, summary: dict[str, Any]) -> list[str]:
+def _doubts(inputs: Inputs, summary: dict[str, Any]) -> list[Notice]:
     warnings, places = list(biology_doubts(inputs.settings.biology)), inputs.settings.places
     for name, prior in inputs.settings.priors.items():
         scale = places("parameters")[name][-1] in ("r0", "q", "survey_q")
@@ -88,10 +90,18 @@ def _doubts(inputs: Inputs, summary: dict[str, Any]) -> list[str]:
             warnings += far_from_prior(name, summary[name], prior.value, prior.sd)
     if np.isnan(summary["f_target"]):
         warnings.append(
-            tr("No F brings the stock down to its target: fish spawn before they are caught.")
+            notice(
+                "target-unreachable",
+                "No F brings the stock down to its target: fish spawn before they are caught.",
+            )
         )
     if summary["ssb_last_se" if "ssb_last_se" in summary else "ssb_last"] > summary["ssb_last"]:
-        warnings.append(tr("The data hardly determine the stock's size: SSB's error exceeds SSB."))
+        warnings.append(
+            notice(
+                "stock-size-uncertain",
+                "The data hardly determine the stock's size: SSB's error exceeds SSB.",
+            )
+        )
     return warnings
 
 

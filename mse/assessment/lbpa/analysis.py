@@ -27,6 +27,7 @@ from mse.formats.ledger import listed
 from mse.formats.length_columns import Choices
 from mse.formats.schema import validate
 from mse.messages import tr
+from mse.notices import Notice, note, notice
 from mse.population.age_structured import AgeStock, age_stock
 from mse.population.arrays import total
 from mse.population.biology import logistic
@@ -190,11 +191,12 @@ def _analyse(inputs: Inputs, last: int, draws: int, seed: int, path: Path) -> Fi
         for name, (median, sd) in model.priors.items()
         if sd
     )
-    fitted = tr("Fitted: {names}.", names=listed(inputs.lengths.names[-last:]))
+    fitted = note("samples-fitted", "Fitted: {names}.", names=listed(inputs.lengths.names[-last:]))
     notes = [
         *inputs.notes,
         fitted,
-        tr(
+        note(
+            "priors-used",
             "Effective sample size {sample_size:g}. Priors: {chosen}.",
             sample_size=inputs.sample_size,
             chosen=chosen,
@@ -205,15 +207,21 @@ def _analyse(inputs: Inputs, last: int, draws: int, seed: int, path: Path) -> Fi
 
 def _warnings(
     model: Lbpa, x: np.ndarray, outcome: int, covariance: np.ndarray, summary: dict[str, float]
-) -> list[str]:
+) -> list[Notice]:
     found = list(biology_doubts(model.biology))
     for name, (median, sd) in model.priors.items():
         found += far_from_prior(name, summary[name], median, sd)
     if outcome == optimiser.FAILED:
-        found.append(tr("The fit did not converge: do not use these numbers. Check the biology."))
+        found.append(
+            notice(
+                "not-converged",
+                "The fit did not converge: do not use these numbers. Check the biology.",
+            )
+        )
     for name in np.array(PARAMETERS)[model.free & (x == model.packed[3]).any(axis=0)]:
         found.append(
-            tr(
+            notice(
+                "parameter-at-bound",
                 "The fit ended on a bound of {name}: the samples do not agree with the biology, "
                 "and these numbers are not estimates. Check growth and M.",
                 name=name,
@@ -221,11 +229,15 @@ def _warnings(
         )
     if np.isnan(covariance).any():
         found.append(
-            tr("The Hessian is singular, so there are no standard errors. Fix a parameter.")
+            notice(
+                "singular-hessian",
+                "The Hessian is singular, so there are no standard errors. Fix a parameter.",
+            )
         )
     elif covariance[F, F] > _VAGUE_F**2:
         found.append(
-            tr(
+            notice(
+                "f-uncertain",
                 "The samples hardly determine F (log standard error {error:.1f}). Check l_inf and "
                 "M against the largest fish.",
                 error=covariance[F, F] ** 0.5,
@@ -233,10 +245,18 @@ def _warnings(
         )
     if np.isnan(summary["f_target"]):
         found.append(
-            tr("No F brings the stock down to its target: fish spawn before they are caught.")
+            notice(
+                "target-unreachable",
+                "No F brings the stock down to its target: fish spawn before they are caught.",
+            )
         )
     if summary["spr"] == 0:
-        found.append(tr("At this steepness the stock cannot last under the estimated F: SPR is 0."))
+        found.append(
+            notice(
+                "f-collapses-stock",
+                "At this steepness the stock cannot last under the estimated F: SPR is 0.",
+            )
+        )
     return found
 
 

@@ -20,6 +20,7 @@ from mse.formats.tables import Table, from_grid, read_table
 from mse.formats.toml import Document, read_toml
 from mse.formats.workbooks import is_workbook, read_workbook
 from mse.messages import tr
+from mse.notices import Notice, note
 from mse.population.plausibility import cuts_off_growth
 from mse.population.spec import Biology, Growth, Recruitment
 from mse.population.status_spec import ReferenceSpec
@@ -37,7 +38,7 @@ class Inputs:
     target: float
     #: Keys of the biology's file that an operating model can use, such as `steps_per_year`.
     context: Document = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
     def counts(self, last: int | None = None) -> np.ndarray:
         """The samples pooled into the counts whose likelihood is that of them all."""
@@ -219,7 +220,8 @@ def read_plain(
         sample_size=float(sample_size),
         context=context | {"recruitment": recruitment},
         notes=(
-            tr(
+            note(
+                "sample-sizes",
                 "{count} samples, with {fish:,.0f} fish in each on average.",
                 count=len(lengths.names),
                 fish=fish,

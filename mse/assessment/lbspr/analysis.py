@@ -15,6 +15,7 @@ from mse.errors import InputError
 from mse.formats.ledger import listed
 from mse.formats.lengths import Lengths
 from mse.messages import tr
+from mse.notices import Notice, note, notice
 from mse.population.biology import logistic
 
 _ESTIMATES = ("spr", "f_over_m", "sl50", "sl95")
@@ -54,7 +55,8 @@ def fit_lbspr(path: Path, options: LbsprOptions) -> Fit:
     tables |= _diagnostics(model, lengths, fitted, sizes)
     warnings += [*_fit_doubts(lengths, fitted), *_life_doubts(lengths, model)]
     notes = [
-        tr(
+        note(
+            "life-history-taken-as-known",
             "The estimates are those of {sample}, with l_inf {l_inf:g}, cv {cv:g} and M/k "
             "{m_over_k:.3g}. Standard errors take these as known, and the stock as at equilibrium.",
             sample=lengths.names[-1],
@@ -88,7 +90,7 @@ def _effective_sizes(lengths: Lengths, stated: float | None) -> np.ndarray:
 
 def _with_pool(
     lengths: Lengths, sizes: np.ndarray, last: int
-) -> tuple[Lengths, np.ndarray, list[str]]:
+) -> tuple[Lengths, np.ndarray, list[Notice]]:
     """The latest samples, followed by their sum; with their sizes, and any doubt about the sum."""
     if not 1 <= last <= len(sizes):
         raise InputError(
@@ -104,7 +106,8 @@ def _with_pool(
     if shares.any() and not shares.all():
         counts = counts * np.where(shares, sizes / counts.sum(axis=1), 1)[:, None]
         doubts.append(
-            tr(
+            notice(
+                "proportions-pooled-with-counts",
                 "Proportions are pooled with counts, so each sample of them ({samples}) is "
                 "weighed as {size:g} fish. For its true weight, give its counts.",
                 samples=listed([names[i] for i in np.flatnonzero(shares)]),
@@ -128,12 +131,13 @@ def _standard_errors(model: Lbspr, fitted: Fitted, sizes: np.ndarray) -> np.ndar
     return np.sqrt(np.where(is_known, variance, np.nan))
 
 
-def _fit_doubts(lengths: Lengths, fitted: Fitted) -> Iterator[str]:
+def _fit_doubts(lengths: Lengths, fitted: Fitted) -> Iterator[Notice]:
     def named(chosen: np.ndarray) -> str:
         return listed([lengths.names[i] for i in np.flatnonzero(chosen)])
 
     if not fitted.converged.all():
-        yield tr(
+        yield notice(
+            "not-converged",
             "The fit to {samples} did not converge: do not use its numbers. Check the biology, or "
             "pool samples with --last.",
             samples=named(~fitted.converged),
@@ -141,7 +145,8 @@ def _fit_doubts(lengths: Lengths, fitted: Fitted) -> Iterator[str]:
     on_bound = (fitted.x <= LOWER) | (fitted.x >= UPPER)
     for name, chosen in zip(("sl50", "sl95", "f_over_m"), on_bound, strict=True):
         if chosen.any():
-            yield tr(
+            yield notice(
+                "parameter-at-bound",
                 "The fit to {samples} ended on a bound of {name}, so that value is not an "
                 "estimate. Check l_inf, M/k and the width of the classes.",
                 samples=named(chosen),
@@ -149,26 +154,29 @@ def _fit_doubts(lengths: Lengths, fitted: Fitted) -> Iterator[str]:
             )
 
 
-def _life_doubts(lengths: Lengths, model: Lbspr) -> Iterator[str]:
+def _life_doubts(lengths: Lengths, model: Lbspr) -> Iterator[Notice]:
     life, pooled = model.life, lengths.counts.sum(axis=0)
     beyond = model.too_long(pooled[:, None])[0]
     longest = lengths.midpoints[pooled > 0][-1] + lengths.width / 2
     if beyond > _TOO_LONG:
-        yield tr(
+        yield notice(
+            "fish-longer-than-l-inf",
             "{share:.1%} of the fish are longer than {longest:.4g}, which no fish passes at this "
             "l_inf and cv. If l_inf is too low, SPR is too high. Check it, and its unit.",
             share=beyond,
             longest=life.longest,
         )
     if longest < _REACHED * life.l_inf and lengths.open_ends[1] is None:
-        yield tr(
+        yield notice(
+            "no-fish-near-l-inf",
             "No fish is longer than {longest:.4g}, but l_inf is {l_inf:g}. If l_inf is too high, "
             "or the gear misses large fish, SPR is too low. Check l_inf, and its unit.",
             longest=longest,
             l_inf=life.l_inf,
         )
     if not _USUAL_M_OVER_K[0] <= life.m_over_k <= _USUAL_M_OVER_K[1]:
-        yield tr(
+        yield notice(
+            "unusual-m-over-k",
             "M/k is {m_over_k:.3g}, which is rare. Give natural_mortality and k in one unit of "
             "time.",
             m_over_k=life.m_over_k,

@@ -16,13 +16,14 @@ from mse.formats.schema import placing, validate
 from mse.formats.tables import read_table
 from mse.formats.toml import read_toml
 from mse.messages import tr
+from mse.notices import Notice, notice
 from mse.population.spec import Biology, Growth, Maturity, Mortality
 
 
 class Inputs(NamedTuple):
     lengths: Lengths
     life: LifeHistory
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 class _Growth(Growth):
@@ -53,7 +54,11 @@ def read_inputs(path: Path, options: LbsprOptions) -> Inputs:
         own = lbpa.read_inputs(path, file, choices, width, options["decimal"], options["sheet"])
         doubts = _unused_spread(own.model.biology)
         if np.ptp(own.weights):
-            doubts.append(tr("LBSPR leaves out the file's weights of the samples."))
+            doubts.append(
+                notice(
+                    "sample-weights-not-used", "LBSPR leaves out the file's weights of the samples."
+                )
+            )
         return Inputs(own.lengths, _life(own.model.biology, path), doubts)
     if width is not None and not 0 < width < np.inf:
         raise InputError(
@@ -84,8 +89,13 @@ def _life(biology: Biology, file: Path) -> LifeHistory:
     return life
 
 
-def _unused_spread(biology: Biology) -> list[str]:
+def _unused_spread(biology: Biology) -> list[Notice]:
     assert biology.growth
     if biology.growth.a0 < 0.1 * biology.growth.cv * biology.growth.l_inf:
         return []
-    return [tr("LBSPR has no a0, so lengths spread by cv alone. Raise cv to stand for both.")]
+    return [
+        notice(
+            "a0-not-used",
+            "LBSPR has no a0, so lengths spread by cv alone. Raise cv to stand for both.",
+        )
+    ]

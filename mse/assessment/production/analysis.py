@@ -16,6 +16,7 @@ from mse.assessment.production.inputs import Series, read_series
 from mse.assessment.production.model import build
 from mse.errors import InputError
 from mse.messages import tr
+from mse.notices import Notice, notice
 
 _BY_REGIME = ("r", "k", "p", "b_msy", "msy", "f_msy")
 #: Values of r from which the search starts, to suit monthly and annual steps.
@@ -112,25 +113,34 @@ def _priors(options: ProductionOptions, fix: dict[str, float]) -> dict[str, tupl
     return priors
 
 
-def _faults(path: Path, series: Series, solution: Solution) -> Iterator[str]:
+def _faults(path: Path, series: Series, solution: Solution) -> Iterator[Notice]:
     """Reasons not to count the fit as converged."""
     if doubts := _doubts_about(path):
-        yield tr(
-            "The biomass comes from a fit that did not converge. {names}", names=" ".join(doubts)
+        yield notice(
+            "source-not-converged",
+            "The biomass comes from a fit that did not converge. {names}",
+            names=" ".join(doubts),
         )
     if (overdrawn := series.catch >= solution.values["biomass"]).any():
         steps = listed(series.steps[overdrawn].astype(str).tolist())
-        yield tr("The estimated stock cannot give the catch in step {steps}.", steps=steps)
+        yield notice(
+            "catch-exceeds-stock",
+            "The estimated stock cannot give the catch in step {steps}.",
+            steps=steps,
+        )
 
 
-def _doubts(solution: Solution, priors: dict[str, tuple[float, float]]) -> Iterator[str]:
+def _doubts(solution: Solution, priors: dict[str, tuple[float, float]]) -> Iterator[Notice]:
     msy, error = solution.estimate("msy", 0)
     if error > msy:
-        yield tr("The series hardly determines MSY: its standard error exceeds it.")
+        yield notice(
+            "msy-uncertain", "The series hardly determines MSY: its standard error exceeds it."
+        )
     for name, (median, sd) in priors.items():
         estimate = np.ravel(solution.values[name])[0]
         if abs(np.log(estimate / median)) > _MOST_PRIOR_SDS * sd:
-            yield tr(
+            yield notice(
+                "far-from-prior",
                 "The estimate of {name} ({estimate:.4g}) is far from its prior ({median:.4g}). "
                 "Check the prior, and its units.",
                 name=name,
@@ -154,7 +164,7 @@ def _tables(series: Series, solution: Solution) -> dict[str, pd.DataFrame]:
     }
 
 
-def _doubts_about(path: Path) -> list[str]:
+def _doubts_about(path: Path) -> list[Notice]:
     """The warnings of the unconverged fit, if any, that wrote this series."""
     folder = path.parent if path.name == "series.csv" else path
     if not (folder / FILE_NAME).is_file():

@@ -17,6 +17,7 @@ from mse.formats.series import may_be_index
 from mse.formats.tables import Table, read_table, without_unit
 from mse.formats.text import plain, words
 from mse.messages import tr, word
+from mse.notices import Notice, notice
 
 REGIMES = ("neutral", "warm", "cold")
 #: A regime with fewer steps than this cannot have parameters of its own.
@@ -46,7 +47,7 @@ class Series:
     #: The regimes that occur, and each step's position among them.
     regimes: list[str]
     regime: np.ndarray
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     #: Any indices after the first, by name.
     others: dict[str, Index] = field(default_factory=dict)
 
@@ -195,7 +196,7 @@ def _fleet_catches(table: Table, catch: np.ndarray) -> dict[str, np.ndarray]:
     return fleets
 
 
-def _unused(table: Table, has_indices: bool) -> list[str]:
+def _unused(table: Table, has_indices: bool) -> list[Notice]:
     """A warning of columns that were passed over, but look like an index or its error."""
     spare = _spare(table) if has_indices else []
     names = [
@@ -210,7 +211,8 @@ def _unused(table: Table, has_indices: bool) -> list[str]:
     )
     return (
         [
-            tr(
+            notice(
+                "column-not-used",
                 "{source}: {names} was not used. {cure}",
                 source=table.source,
                 names=listed(names),

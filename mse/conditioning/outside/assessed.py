@@ -12,6 +12,7 @@ import numpy as np
 
 from mse.formats.toml import Document
 from mse.messages import tr
+from mse.notices import Notice
 from mse.population.arrays import fraction_met
 
 #: Draws of an uncertainty that is stated as errors, and not as draws.
@@ -128,7 +129,7 @@ class Notes:
     pooled: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from mse.conditioning.outside.replay import NEGLIGIBLE, gaps
 from mse.errors import InputError
 from mse.formats.schema import with_draws
 from mse.messages import figure, template, tr
+from mse.notices import Notice, notice
 from mse.population.model import Assessed, assess
 from mse.population.model_spec import ModelSpec
 
@@ -68,11 +69,14 @@ class Check:
         rows = [(gap.name, gap.source, gap.model, gap.size) for gap in self.gaps]
         return pd.DataFrame(rows, columns=["quantity", "source", "model", "gap"])
 
-    def problem(self) -> str:
+    def problem(self) -> Notice | None:
         """In words, if any gap is past the tolerance."""
         wide = [g for g in self.gaps if not abs(g.size) <= TOLERANCE and g.name not in _ONLY_TOLD]
         listed = "; ".join(f"{g.meaning}: {figure(g.size, '+.1%')}" for g in wide)
-        return listed and tr(
+        if not wide:
+            return None
+        return notice(
+            "model-differs-from-source",
             "{source}: the model is more than {tolerance:.0%} from its source ({listed}).",
             source=self.source,
             tolerance=TOLERANCE,

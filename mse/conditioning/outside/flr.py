@@ -13,6 +13,7 @@ from mse.formats.lowestoft import ByAge, Survey
 from mse.formats.rdata import RObject
 from mse.formats.units import kilograms, thousands
 from mse.messages import tr
+from mse.notices import notice
 from mse.population.arrays import fraction_met
 
 STOCKS = ("FLStock", "FLStockR")
@@ -130,7 +131,8 @@ def _note_units(stock: RObject, notes: Notes) -> None:
     sums = [np.median(each[each > 0]) if (each > 0).any() else 0.0 for each in (at_age, stated)]
     if min(sums) > 0 and max(sums) > _OTHER_UNIT * min(sums):
         notes.warnings.append(
-            tr(
+            notice(
+                "catch-units-disagree",
                 "The catch at age weighs about {at_age:,.0f} t a year, but the slot catch has "
                 "{stated:,.0f} t. Check units(stock): the study's tonnes follow the first.",
                 at_age=sums[0],

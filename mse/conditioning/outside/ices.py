@@ -28,6 +28,7 @@ from mse.conditioning.outside.replay import gaps, replay
 from mse.errors import InputError
 from mse.formats.lowestoft import Survey
 from mse.messages import figure, tr
+from mse.notices import notice
 
 #: The future has the mean biology and selectivity of these last years.
 RECENT_YEARS = 3
@@ -235,9 +236,10 @@ def _uncertainty(tables: AgeTables, recruited: bool, columns: dict[str, np.ndarr
         )
     if iterations == 1:
         tables.notes.warnings.append(
-            tr(
+            notice(
+                "no-starting-uncertainty",
                 "The stock has one iteration, so every replicate starts from the same numbers and "
-                "the first years' risks are understated. Give it iterations, if you have them."
+                "the first years' risks are understated. Give it iterations, if you have them.",
             )
         )
         return Uncertainty(tr("the fit of the stock–recruit curve alone"), columns)

@@ -7,6 +7,7 @@ from mse.conditioning.outside.assessed import Assessment
 from mse.formats.schema import validate, with_draws
 from mse.formats.toml import Document, builtin, merge
 from mse.messages import tr
+from mse.notices import Notice, notice
 from mse.population.age_structured import age_stock
 from mse.population.model import build_fleets
 from mse.population.model_spec import ModelSpec
@@ -50,9 +51,10 @@ def reference(stock: Assessment, model: Document, posterior: pd.DataFrame) -> Do
     return stock.reference | {"limit": float(f"{min(limit / points.b0[0], highest):.3g}")}
 
 
-def _collapses(drawn: ModelSpec, f_msy: np.ndarray) -> list[str]:
+def _collapses(drawn: ModelSpec, f_msy: np.ndarray) -> list[Notice]:
     share = np.mean(_fishery(drawn).at(f_msy).ssb == 0)
-    warning = tr(
+    warning = notice(
+        "draws-collapse-at-fmsy",
         "In {share:.0%} of the curve's draws, no stock lasts at the stated F_MSY. They count in "
         "the risks of that F. Try another --curve too.",
         share=share,
@@ -70,13 +72,14 @@ def _highest_ssb(stock: Assessment) -> float:
     return float(np.median(stock.history.ssb, axis=-1).max())
 
 
-def _doubts(stock: Assessment, spec: ModelSpec, points: Reference) -> list[str]:
+def _doubts(stock: Assessment, spec: ModelSpec, points: Reference) -> list[Notice]:
     """Of a curve that was fitted here, and not by the assessment."""
     assert spec.recruitment
     settled, doubts = _fishery(spec).at(np.nan_to_num(points.f_target)).ssb[0], []
     if is_extrapolated(stock):
         doubts.append(
-            tr(
+            notice(
+                "b0-extrapolated",
                 "B0 is an extrapolation: {b0:.1f} times the highest SSB that was assessed. At the "
                 "target F the stock settles at {settled:.1f} times that SSB, since growth and M do "
                 "not answer to crowding. Distrust long-term tonnes and shares of B0, and see "
@@ -87,9 +90,10 @@ def _doubts(stock: Assessment, spec: ModelSpec, points: Reference) -> list[str]:
         )
     if spec.reference.basis == "msy" and 0 < settled < 1.05 * (spec.recruitment.breakpoint or 0):
         doubts.append(
-            tr(
+            notice(
+                "msy-at-breakpoint",
                 "MSY lies at the curve's breakpoint, so any F above the target collapses the "
-                "stock. State --blim, --btrigger and --fmsy, or choose another --curve."
+                "stock. State --blim, --btrigger and --fmsy, or choose another --curve.",
             )
         )
     return doubts

@@ -11,6 +11,7 @@ from mse.formats.series import is_reserved
 from mse.formats.text import folded, plain
 from mse.formats.toml import Document, merge, nest
 from mse.messages import tr
+from mse.notices import notice
 
 IMPLEMENTATION_SIGMA = 0.1
 #: Where fewer of a fleet's discards die, it would have to meet more fish than a model allows.
@@ -38,9 +39,10 @@ def biology(stock: Assessment) -> Document:
     b = stock.benchmark
     if not 0.1 < b.fecundity.max() / b.weight.max() < 2:
         stock.notes.warnings.append(
-            tr(
+            notice(
+                "ssb-in-other-unit",
                 "SSB is in the source's own unit, such as eggs, though reports label it as "
-                "catch is."
+                "catch is.",
             )
         )
     maturity = ratio(b.fecundity, b.weight)

@@ -9,6 +9,7 @@ from mse.errors import InputError
 from mse.formats.ss_report import Report
 from mse.formats.toml import Document
 from mse.messages import tr
+from mse.notices import notice
 
 _RICKER, _CONSTANT, _FLAT_TOPPED = 2, 4, 6
 _CURVES = {
@@ -49,7 +50,8 @@ def recruitment(report: Report, notes: Notes) -> Document:
     sigma, deviations = report.parameters["sr_sigmar"][0], _deviations(report)
     if len(deviations) >= 10 and deviations.std() > 1.5 * sigma:
         notes.warnings.append(
-            tr(
+            notice(
+                "recruitment-sigma-low",
                 "Past recruitment varied by {spread:.2f}, much more than the sigmaR of {sigma:.2f} "
                 "that the future is given. Consider raising recruitment.sigma.",
                 spread=deviations.std(),

@@ -21,6 +21,7 @@ from mse.formats import ss_companions
 from mse.formats.compressed import find
 from mse.formats.ss_report import Report
 from mse.messages import tr
+from mse.notices import notice
 
 Draws = dict[str, np.ndarray]
 #: A shorter chain is what a trial run left behind. A longer one than the most is thinned.
@@ -145,9 +146,10 @@ def _from_errors(report: Report, stock: Assessment) -> Uncertainty:
     labels = [label for label in wanted if min(estimates.get(label, (0, 0))) > 0]
     if _B0 not in labels or not last:
         stock.notes.warnings.append(
-            tr(
+            notice(
+                "no-starting-uncertainty",
                 "The run has no standard deviations, so every replicate starts from the best fit "
-                "and risks are understated. Run the model with its Hessian."
+                "and risks are understated. Run the model with its Hessian.",
             )
         )
         return Uncertainty(tr("none"))

@@ -148,6 +148,7 @@ def _from_assessment(stock: Assessment, force: bool) -> Imported:
     if not force:
         found.require_close()
     notes = stock.notes
+    warnings = [*filter(None, [found.problem()]), *notes.warnings, *draft.warnings]
     told = {
         tr("pooled"): notes.pooled,
         tr("assumed"): notes.assumed,
@@ -156,7 +157,7 @@ def _from_assessment(stock: Assessment, force: bool) -> Imported:
     draft = replace(
         draft,
         provenance=draft.provenance + [(kind, note) for kind in told for note in told[kind]],
-        warnings=[*filter(None, [found.problem()]), *notes.warnings, *draft.warnings],
+        warnings=[each.about(stock.path) for each in warnings],
     )
     error = float(np.log(drawn.start_ssb).std()) if drawn else 0.0
     return Imported(stock.path, spec, draft, error, found)
