@@ -183,9 +183,8 @@ def condition(source: Fit | Path, out: Path, calendar: Document, force: bool) ->
         write_model(draft, folder / path.name)
         if not alone:
             write_study(spec, draft, folder, [path.name])
-    return Conditioned(
-        path, None if alone else out / "experiment.toml", draft.provenance, draft.warnings
-    )
+    warnings = [each.about(where) for each in draft.warnings]
+    return Conditioned(path, None if alone else out / "experiment.toml", draft.provenance, warnings)
 
 
 def write_study(
