@@ -250,7 +250,7 @@ def _calendar_doubt(inputs: Inputs, calendar: Document) -> Notice | None:
     if settings.steps_per_year > 1 or "steps_per_year" in calendar or dated:
         return None
     return notice(
-        "steps-assumed-annual",
+        "steps-taken-as-years",
         "Each step is taken as a year. For quarters, add --steps-per-year 4.",
     )
 

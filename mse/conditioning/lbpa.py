@@ -78,7 +78,7 @@ def from_lbpa(fit: Fit, calendar: Document) -> Draft:
     data, lengths = _samples(fit, model)
     sds = {name: {"sd": sd} for name, (_, sd) in state["priors"].items()}
     doubt = notice(
-        "steps-assumed-annual",
+        "steps-taken-as-years",
         "M and k are taken as annual. If they are quarterly, add --steps-per-year 4.",
     )
     return Draft(

@@ -77,7 +77,7 @@ def from_production(fit: Fit, calendar: Document) -> Draft:
     ]
     known = "steps_per_year" in calendar or named_by_years(first_step)
     doubt = notice(
-        "steps-assumed-annual", "Each step is taken as a year. For months, add --steps-per-year 12."
+        "steps-taken-as-years", "Each step is taken as a year. For months, add --steps-per-year 12."
     )
     return Draft(
         model=model,
