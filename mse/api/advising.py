@@ -97,7 +97,7 @@ def advise(
         advice = data_advice.advise(variant.name, variant.procedure, stated, series, stock)
     if base and len(advice.risk_curve):
         advice.cautions.extend(_doubts_of(base.view.spec))
-    advice.warnings.extend(t(f"advice.caution.{key}") for key in advice.cautions)
+    advice.warnings.extend(_cautions(t)[key] for key in advice.cautions)
     advice.warnings.extend([*(threshold_doubts(variant, base.view) if base else ()), *warnings])
     if out:
         with Destination(Path(out), ledger, force).staging() as folder:
@@ -202,6 +202,20 @@ def _doubts_of(spec: ModelSpec) -> list[str]:
         "relative": spec.relative,
     }
     return [key for key, applies in doubts.items() if applies]
+
+
+def _cautions(t: Language) -> dict[str, Notice]:
+    """The notice for each key of a sheet's `cautions`."""
+    return {
+        "no_uncertainty": t.notice("risk-understated", "advice.caution.no_uncertainty"),
+        "flat_risk": t.notice("risk-is-flat", "advice.caution.flat_risk"),
+        "over_ceiling": t.notice("advice-over-risk-cap", "advice.caution.over_ceiling"),
+        "out_of_reach": t.notice("catch-out-of-reach", "advice.caution.out_of_reach"),
+        "lag_at_f": t.notice("lag-fished-at-last-f", "advice.caution.lag_at_f"),
+        "no_model": t.notice("no-model", "advice.caution.no_model"),
+        "assumed_calendar": t.notice("steps-taken-as-years", "advice.caution.assumed_calendar"),
+        "relative": t.notice("biomass-is-relative", "advice.caution.relative"),
+    }
 
 
 def _write(sheet: AdviceSheet, folder: Path, t: Language) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.formats.tables import Table
 from mse.messages import tr
+from mse.notices import note
 
 CatchKind = Literal["landings", "dead"]
 
@@ -47,6 +48,9 @@ def read_catches(table: Table, whole: str, landed: str, discarded: str) -> Catch
         if landings is None or not has_discards:
             return Catches(landings=landings)
         return Catches(landings=landings, discards=table.amounts(discarded, 0.0) + 0 * landings)
+    if has_discards and not has_landings:
+        told = note("catch-includes-discards", "The whole is taken to include the discards.")
+        table.note(told)
     if has_discards:
         known = total - table.amounts(discarded, 0.0)
         landings = known if landings is None else np.where(np.isnan(landings), known, landings)

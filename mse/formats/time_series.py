@@ -1,6 +1,7 @@
 """Values that know their steps, so that two tables are joined by date and never by position."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,6 +9,9 @@ import numpy as np
 @dataclass(frozen=True)
 class TimeSeries:
     """A row for each step from `first` on. Step 0 starts the projection, and NaN is missing."""
+
+    #: Its axis is time, so `arrays.take` must not pick posterior draws from it.
+    has_draws: ClassVar[bool] = False
 
     first: int = 0
     values: np.ndarray = field(default_factory=lambda: np.empty(0))

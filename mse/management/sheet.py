@@ -33,7 +33,7 @@ class AdviceSheet:
     risk_curve: pd.DataFrame = field(default_factory=pd.DataFrame)
     #: Whose uncertainty about the stock the risk counts: "posterior", "estimator" or "none".
     uncertainty: str = "none"
-    #: Reasons for care: as keys of the translations, and in words once they are translated.
+    #: Reasons for care, as keys of the translations. `warnings` has them in words, with the others.
     cautions: list[str] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
     #: The last year or step of the user's table, if the advice came from one.

@@ -45,6 +45,8 @@ def take(value: T, rows: np.ndarray) -> T:
         return value if value.shape[-1] == 1 else cast(T, value.take(rows, axis=-1))
     if isinstance(value, list):
         return cast(T, [take(part, rows) for part in value])
+    if not getattr(value, "has_draws", True):
+        return value
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         whole = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         taken = {name: take(part, rows) for name, part in whole.items()}

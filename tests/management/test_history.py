@@ -238,7 +238,10 @@ def test_a_scenarios_start_or_weights_make_no_jump(run):
     ("model", "warning"),
     [
         ({"start.b_over_target": 0.5}, "starts at 0.50 times the last stock"),
-        ({"fleets.other": STOCK["fleets"]["trawl"] | {"follows_advice": False}}, "comes on top"),
+        (
+            {"fleets.other": STOCK["fleets"]["trawl"] | {"follows_advice": False}},
+            "their part to be 50%",
+        ),
     ],
 )
 def test_what_would_mislead_a_rule_is_warned_of(tmp_path, model, warning):

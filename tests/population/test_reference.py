@@ -26,7 +26,7 @@ def test_the_industrial_stock_has_the_published_reference_points():
 @given(st.integers(3, 40), st.floats(0, 3))
 def test_numbers_per_recruit_do_not_depend_on_where_the_plus_group_starts(ages, f):
     def numbers(count):
-        stock = age_stock(spec({"biology.ages": count}))
+        stock = age_stock(spec({"biology.ages": count})).benchmark
         return PerRecruit(stock.biology, stock.fishing(np.array([[f]]))).numbers.sum()
 
     assert numbers(ages) == pytest.approx(numbers(2), rel=1e-12)
@@ -35,7 +35,9 @@ def test_numbers_per_recruit_do_not_depend_on_where_the_plus_group_starts(ages, 
 @pytest.mark.parametrize("curve", ["beverton-holt", "ricker"])
 @given(st.floats(0.25, 1))
 def test_steepness_is_the_share_of_recruits_at_a_fifth_of_b0(curve, steepness):
-    found = age_stock(spec({"recruitment.curve": curve, "recruitment.steepness": steepness})).curve
+    found = age_stock(
+        spec({"recruitment.curve": curve, "recruitment.steepness": steepness})
+    ).benchmark.curve
     shares = found.recruits(4750 * np.array([0.2, 1])) / found.unfished_recruits
     assert shares == pytest.approx([steepness, 1])
 

@@ -48,6 +48,9 @@ def draft_of(stock: Assessment, replayed: Replayed) -> Draft:
     dead = history["catch"] + history.get("discards", 0)
     observed = dead if stock.observed_catch is None else stock.observed_catch
     data = pd.DataFrame({"year": stock.years, "catch": observed})
+    if "discards" in history:
+        # A procedure may limit either the landings or the dead catch, so the table holds both.
+        data["landings"] = observed * history["catch"] / dead.where(dead > 0, 1.0)
     _note_fleets(stock, model["fleets"])
     return Draft(
         model=model,
