@@ -1,0 +1,125 @@
+"""From advice to each fleet's F, and one step of a fished stock: the true one, or a forecast."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.plain.arrays import TINY, over_ages, proportions, rows
+from mse.plain.schedules import Schedules, baranov
+from mse.plain.stocks import Assessment, State, Stock
+from mse.plain.values import Values
+
+
+class Advice(NamedTuple):
+    #: An F for each step under effort control, or a year's catch under catch control.
+    amount: np.ndarray
+    #: The F behind that amount.
+    f: np.ndarray
+    #: Each fleet's (season, replicate) share of a catch limit. Other fleets follow the F.
+    shares: dict[str, np.ndarray]
+
+
+def solve_f(
+    s: Schedules, biomass: np.ndarray, f: np.ndarray, limits: dict[int, np.ndarray], max_f: float
+) -> np.ndarray:
+    """The F of every fleet, such that those in `limits` take them. The others keep their `f`.
+
+    Baranov's catch is F·V(F), so F = limit/V(F). Each round shares the F among the fleets in
+    that way, and takes Newton's step for their total. At `max_f`, all fall short alike.
+    """
+    fleets, limit = list(limits), rows(limits.values())
+    biomass, f = biomass[fleets], f + np.zeros(max(limit.shape[-1], biomass.shape[-1]))
+    f[fleets] = 0
+    others = s.m + s.f_at_age(f) if f.any() else s.m
+    wanted = limit / np.maximum(over_ages(biomass, np.exp(-others / 2)), TINY)  # Pope's guess
+    own = proportions(wanted) * np.minimum(wanted.sum(axis=0), max_f)
+    deaths = s.deaths[fleets]
+    # With one fleet the error is squared in each round, so a small step leaves far less.
+    tolerance = 1e-5 if len(fleets) == 1 else 1e-11
+    for _ in range(2000):
+        f_at_age = np.einsum("iar,ir->ar", deaths, own)
+        z = others + f_at_age
+        survival, exposed = baranov(z)
+        v = np.maximum(over_ages(biomass, exposed), TINY)
+        elasticity = over_ages(biomass, (exposed - survival) * f_at_age / (z + TINY)) / v
+        wanted, total = limit / v, own.sum(axis=0)
+        share = proportions(wanted)
+        slope = np.maximum(1 - (share * elasticity).sum(axis=0), 1e-3)
+        total = np.clip(total + (wanted.sum(axis=0) - total) / slope, total / 4, max_f)
+        last, own = own, share * total
+        if np.all(np.abs(own - last) <= tolerance * own):
+            f[fleets] = own
+            return f
+    raise ArithmeticError("The search for the F that takes a catch limit did not converge.")
+
+
+def closed(effort: np.ndarray, closure: Values | None) -> np.ndarray:
+    if closure is None:
+        return effort
+    left = effort * (1 - rows(closure["closed"]))
+    moved = closure.get("effort") == "moved"
+    return proportions(left, 0.0) * effort.sum(axis=0) if moved else left
+
+
+class Fishery:
+    """A stock and its fleets under a procedure. If the stock has no errors, it is a forecast."""
+
+    def __init__(self, stock: Stock, assessed: Assessment, procedure: Values) -> None:
+        self.stock, self.procedure, self.start_f = stock, procedure, assessed.start_f
+        self.fleets: dict[str, Values] = stock.model["fleets"]
+        self.follows = {name: own.get("follows_advice", True) for name, own in self.fleets.items()}
+        #: Each fleet's share of F, and its (season, replicate) effort, of mean 1 before closures.
+        self.share, self.seasonal = {}, {}
+        for name, fleet in self.fleets.items():
+            effort = rows(fleet.get("seasonal", [1] * stock.seasons))
+            effort = closed(effort / effort.mean(axis=0), fleet.get("closure"))
+            closure = procedure.get("closure") if self.follows[name] else None
+            self.seasonal[name] = closed(effort, closure)
+            self.share[name] = fleet.get("share", 1) / assessed.whole_share
+
+    def counted(self, s: Schedules) -> np.ndarray:
+        """The weight that a catch limit counts, for each fish that a unit of F meets."""
+        return s.landed + s.discarded if self.procedure.get("limit_counts") == "dead" else s.landed
+
+    def f(self, numbers: np.ndarray, step: int, advice: Advice | None) -> np.ndarray:
+        """Each fleet's F. With no advice yet, all keep their starting F."""
+        errors, season, f, limits = self.stock.errors, step % self.stock.seasons, [], {}
+        for i, (name, fleet) in enumerate(self.fleets.items()):
+            factor: Any = 1.0
+            if errors and "implementation_sigma" in fleet:
+                factor = errors(f"implementation:{name}", fleet["implementation_sigma"])[step]
+            level, effort = self.start_f, self.seasonal[name][season]
+            if advice and self.follows[name]:
+                level, factor = advice.f, factor * (1 + fleet.get("overshoot", 0) * bool(errors))
+                if name in advice.shares:
+                    limits[i] = (
+                        advice.amount * (advice.shares[name][season] * (effort > 0)) * factor
+                    )
+            f.append(level * (self.share[name] * effort) * factor)
+        if not limits:
+            return rows(f)
+        s = self.stock.in_step(step)
+        return solve_f(
+            s, self.counted(s) * numbers, rows(f), limits, self.procedure.get("max_f", 3)
+        )
+
+    def step(self, state: State, step: int, advice: Advice | None) -> tuple[State, Values]:
+        """The stock as the next step starts, and what happened in this one."""
+        stock, s = self.stock, self.stock.in_step(step)
+        numbers = stock.with_recruits(state, step)
+        f = self.f(numbers, step, advice)
+        f_at_age = s.f_at_age(f)
+        survival, exposed = baranov(s.m + f_at_age)
+        ssb, met = stock.ssb(s, numbers, f_at_age), numbers * exposed
+        after = State(stock.survivors(numbers, survival, step), [*state.ssb, ssb][-stock.lag - 1 :])
+        return after, {"ssb": ssb, "f": f, "numbers": numbers, "met": met, "survival": survival}
+
+    def catch(self, state: State, start: int, advice: Advice | None) -> np.ndarray:
+        """The (fleet, season, replicate) catch of the year from `start`, as a limit counts it."""
+        catch = []
+        for step in range(start, start + self.stock.seasons):
+            state, outcome = self.step(state, step, advice)
+            catch.append(
+                outcome["f"] * over_ages(self.counted(self.stock.in_step(step)), outcome["met"])
+            )
+        return rows(catch).swapaxes(0, 1)
