@@ -1,0 +1,221 @@
+"""What must hold of every random study. To add a property, write a function under `@holds`.
+
+A property takes a seed, and raises an error if it fails. It returns False if it does not apply.
+"""
+
+import copy
+import itertools
+import tempfile
+import warnings
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+import mse
+from mse.plain import NotCovered, OperatingModel
+from mse.simulation.streams import Streams, posterior_rows
+from tests.random_studies import models
+from tests.random_studies.dice import Dice
+from tests.random_studies.studies import random_study
+
+PROPERTIES = {}
+TOLERANCE = 1e-6
+
+
+def holds(function):
+    PROPERTIES[function.__name__] = function
+    return function
+
+
+@contextmanager
+def written(study):
+    """The path of the study's experiment, in a folder that is then removed."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # In the engine, a division by zero or an overflow is a fault.
+        warnings.filterwarnings("error", category=RuntimeWarning, module="mse")
+        yield study.write(Path(folder))
+
+
+def run(study):
+    with written(study) as experiment:
+        return mse.run(experiment, workers=1)
+
+
+@lru_cache(maxsize=1)
+def study_and_result(seed):
+    study = random_study(seed)
+    return study, run(study)
+
+
+def assert_close(found, expected, place):
+    """Relative to each value, or to a thousandth of the largest where a value is nearly zero."""
+    found, expected = np.broadcast_arrays(np.asarray(found, float), np.asarray(expected, float))
+    size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+    close = np.isclose(found, expected, TOLERANCE, 1e-3 * TOLERANCE * size + 1e-12, equal_nan=True)
+    if not close.all():
+        first = tuple(np.argwhere(~close)[0].tolist())
+        raise AssertionError(f"{place} at {first} is {found[first]:.9g}, not {expected[first]:.9g}")
+
+
+@holds
+def runs(seed):
+    """The study is valid, so it ends in neither a traceback nor a refusal."""
+    result = study_and_result(seed)[1]
+    for name in ("ssb", "f", "catch", "advice"):
+        assert (np.isfinite(result[name]) & (result[name] >= 0)).all(), f"{name} is not an amount"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        mse.indicators(result)
+        mse.verdict(result)
+
+
+@holds
+def equals_plain(seed):
+    """Each cell of the grid that the plain version states has the plain version's numbers."""
+    study, result = study_and_result(seed)
+    scenarios = [
+        (model, scenario)
+        for model in study.models.values()
+        for scenario in model.get("scenarios", {"base": {}}).values()
+    ]
+    cells, compared = itertools.product(enumerate(scenarios), enumerate(_variants(study))), 0
+    for (om, (model, scenario)), (position, procedure) in cells:
+        try:
+            plain = _plain_model(study, model)
+            expected = plain.run(scenario, procedure, study.experiment["years"])
+        except NotCovered:
+            continue
+        cell = result.isel(om=om, procedure=position)
+        fleets = list(model["fleets"] | scenario.get("fleets", {}))
+        # The engine takes this catchability and error from the history.
+        if "cpue" in study.tables.get("data.csv", ()):
+            expected.pop("cpue", None)
+        _assert_cell(cell.sel(fleet=fleets), expected | plain.assessments(scenario)[1].points)
+        compared += 1
+    return compared > 0
+
+
+def _assert_cell(cell, expected):
+    place = f"in {cell['om'].item()} under {cell['procedure'].item()}"
+    expected["f"] = expected["fleet_f"].sum(axis=1)
+    if "fleet_f" not in cell:
+        del expected["fleet_f"]
+    first = ("b_target", "f_target", "estimate", "advice", "f")
+    for name in dict.fromkeys([*first, *expected]):
+        found = cell[name].transpose("step", "fleet", "replicate", missing_dims="ignore")
+        assert_close(found, expected[name], f"{name} {place}")
+
+
+def _variants(study):
+    variants = study.procedures.get("variants", {"": study.procedures}).values()
+    if "sweep" not in study.experiment:
+        return list(variants)
+    swept = itertools.product(variants, study.experiment["sweep"]["rule"]["multiplier"])
+    return [each | {"rule": each["rule"] | {"multiplier": value}} for each, value in swept]
+
+
+def _plain_model(study, model):
+    experiment, seasons = study.experiment, models.seasons_of(model)
+    if experiment.get("steering_stock") not in (None, model.get("stock")):
+        raise NotCovered("a stock that follows another's effort")
+    seed, replicates, draws = experiment.get("seed", 1), experiment["replicates"], {}
+    if "posterior" in model:
+        table = study.tables[model["posterior"]["file"]]
+        rows = posterior_rows(seed, 0, replicates, len(table), model.get("stock", ""))
+        draws = {key: values.to_numpy()[rows] for key, values in table.items()}
+    belief = (
+        _own_values(study, study.models[experiment["belief"]]) if "belief" in experiment else None
+    )
+    normal = Streams(seed, 0, replicates, experiment["years"] * seasons).normal
+    return OperatingModel(
+        _own_values(study, model), normal, draws, _history(study, seasons), belief
+    )
+
+
+def _own_values(study, model):
+    values = {key: model[key] for key in model if key not in ("scenarios", "posterior", "history")}
+    if study.yearly:
+        settings = {
+            key: value for key, value in model["by_year"].items() if key in ("until", "resample")
+        }
+        values["by_year"] = study.yearly | settings
+    return values
+
+
+def _history(study, seasons):
+    history = {}
+    for file, names in (("data.csv", ("catch", "landings", "discards")), ("file.csv", ("ssb",))):
+        table = study.tables.get(file, {})
+        steps = 1 if "season" in table else seasons
+        for name in set(names) & set(table):
+            history[name] = table[name].to_numpy().repeat(steps) / (1 if name == "ssb" else steps)
+    if "advice" in (data := study.tables.get("data.csv", {})):
+        history["advice"] = dict(zip(data["year"], data["advice"], strict=True))
+    return history
+
+
+def _assert_unmoved(seed, edit):
+    """`edit` changes a copy of the study. Every number that was there before must stay."""
+    study, before = study_and_result(seed)
+    study = copy.deepcopy(study)
+    edit(study)
+    after = run(study).sel(om=before["om"], fleet=before["fleet"])
+    for name, values in before.data_vars.items():
+        if "replicate" in values.dims:
+            assert_close(after[name].transpose(*values.dims), values, f"{name} {values.dims}")
+
+
+@holds
+def idle_change(seed):
+    """A change by a factor of 1 moves no number."""
+    dice, model = Dice(seed, 1), study_and_result(seed)[0].models["model.toml"]
+    if "biology" not in model:
+        return False
+    change = models.change(dice, model) | {"factor": 1.0}
+    change = {
+        key: value for key, value in change.items() if key not in ("sigma", "autocorrelation")
+    }
+
+    def edit(study):
+        for each in study.models.values():
+            each["changes"] = {"idle": change} | each.get("changes", {})
+
+    return _assert_unmoved(seed, edit)
+
+
+@holds
+def idle_fleet(seed):
+    """A fleet with no share of F moves no number, whether it follows the advice or not."""
+    dice, model = Dice(seed, 2), study_and_result(seed)[0].models["model.toml"]
+    idle = models.fleet(dice, model) | {"share": 0.0, "follows_advice": dice.chance()}
+
+    def edit(study):
+        for each in study.models.values():
+            fleets = each["fleets"]
+            shared = {name: {"share": 1 / len(fleets)} | fleet for name, fleet in fleets.items()}
+            each["fleets"] = shared | {"idle": idle}
+        for procedure in study.procedures.get("variants", {"": study.procedures}).values():
+            if "allocation" in procedure:
+                procedure["allocation"]["idle"] = 0.0
+
+    return _assert_unmoved(seed, edit)
+
+
+@holds
+def unrelated_scenario(seed):
+    """Another scenario, listed first, moves no number of those that were there."""
+    dice, model = Dice(seed, 3), study_and_result(seed)[0].models["model.toml"]
+    kind = "production" if "production" in model else "recruitment"
+    visitor = models.fleet(dice, model) | {"share": 0.1}
+    scenario = {kind: {"productivity": 0.8}}
+    scenario |= dice.some(0.4, start={"b_over_target": 0.7}, fleets={"visitor": visitor})
+
+    def edit(study):
+        for name in study.models.keys() - {"rival.toml"}:
+            each = study.models[name]
+            each["scenarios"] = {"unrelated": scenario} | each.get("scenarios", {"base": {}})
+
+    return _assert_unmoved(seed, edit)
