@@ -33,9 +33,9 @@ class Dice:
             return [self.near(each, spread) for each in value]
         return float(f"{value * self.between(1 - spread, 1 + spread):.6g}")
 
-    def some(self, p, **keys):
+    def some(self, p, /, **keys):
         """Each of the keys, with chance p."""
         return {key: value for key, value in keys.items() if self.chance(p)}
 
-    def all_or_none(self, p, **keys):
+    def all_or_none(self, p, /, **keys):
         return keys if self.chance(p) else {}

@@ -128,5 +128,7 @@ def random_history(dice, model, assessed):
     if dice.chance(0.7):
         table = past[["ssb", "f"]].assign(catch=past["landings"])
         seen = dice.some(0.4, **{f"vulnerable_{name}": past[name] for name in observed})
-        tables["file"] = _dated(table.assign(**seen), past, len(first) > 1 and dice.chance())
+        table = table.assign(**seen)
+        numbered = table.assign(step=np.arange(1, len(table) + 1))
+        tables["file"] = dice.pick(numbered, _dated(table, past, by_step=False))
     return tables

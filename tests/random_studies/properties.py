@@ -149,7 +149,7 @@ def _history(study, seasons):
     history = {}
     for file, names in (("data.csv", ("catch", "landings", "discards")), ("file.csv", ("ssb",))):
         table = study.tables.get(file, {})
-        steps = 1 if "season" in table else seasons
+        steps = 1 if {"season", "step"} & set(table) else seasons
         for name in set(names) & set(table):
             history[name] = table[name].to_numpy().repeat(steps) / (1 if name == "ssb" else steps)
     if "advice" in (data := study.tables.get("data.csv", {})):

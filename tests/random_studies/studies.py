@@ -62,6 +62,9 @@ def random_study(seed):
     if second:
         _add_second_model(dice, study, overridden(model, rival), second)
     study.experiment["operating_models"] = list(study.models)
+    if "belief" in study.experiment:  # a known draw would tell a rule which model is true
+        for variant in variants.values():
+            variant.pop("knows", None)
     return study
 
 
