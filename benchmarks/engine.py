@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import mse
-from benchmarks.plain_loop import run_grid
+from benchmarks.plain_grid import run_grid
 from benchmarks.timing import command, race, show
 from mse.formats.toml import read_toml, write_toml
 from mse.population.vectormath import scaled_exp
@@ -34,7 +34,7 @@ def loop(folder: Path) -> None:
             Streams(1, 0, replicates, 20).lognormal(purpose, 0.3)
 
     plain, ours, *floor = race(
-        partial(run_grid, replicates),
+        partial(run_grid, "pomada-industrial", replicates),
         partial(mse.run, "pomada-industrial", replicates=replicates, workers=1),
         exponentials,
         random_numbers,

@@ -5,7 +5,7 @@ imported from the rest of `mse`. The last axis of every array is the replicate, 
 where all replicates are alike.
 """
 
-from mse.plain.loop import OperatingModel
+from mse.plain.model import OperatingModel
 from mse.plain.values import NotCovered
 
 __all__ = ["NotCovered", "OperatingModel"]

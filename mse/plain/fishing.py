@@ -75,7 +75,7 @@ class Fishery:
             effort = closed(effort / effort.mean(axis=0), fleet.get("closure"))
             closure = procedure.get("closure") if self.follows[name] else None
             self.seasonal[name] = closed(effort, closure)
-            self.share[name] = fleet.get("share", 1) / assessed.whole_share
+            self.share[name] = fleet.get("share", assessed.equal_share) / assessed.whole_share
 
     def counted(self, s: Schedules) -> np.ndarray:
         """The weight that a catch limit counts, for each fish that a unit of F meets."""

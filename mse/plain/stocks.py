@@ -39,11 +39,21 @@ class Stock:
     def __init__(self, model: Values, errors: Errors | None) -> None:
         self.model, self.errors = model, errors
         self.seasons, self.name = model.get("steps_per_year", 1), model.get("stock", "")
+        self._years: dict[int, Schedules] = {}
 
     def year(self, step: int) -> int:
         return self.model.get("first_year", 1) + step // self.seasons
 
     def in_step(self, step: int) -> Schedules:
+        """The schedules in force, with their random variation if the stock has errors."""
+        if self.year(step) not in self._years:
+            self._years[self.year(step)] = self._schedules(step, self.errors)
+        return self._years[self.year(step)]
+
+    def expected(self, step: int) -> Schedules:
+        return self._schedules(step, None)
+
+    def _schedules(self, step: int, errors: Errors | None) -> Schedules:
         return self.benchmark
 
     def ssb(self, s: Schedules, numbers: np.ndarray, f_at_age: Any) -> np.ndarray:
@@ -55,7 +65,7 @@ class Stock:
     def survivors(self, numbers: np.ndarray, survival: np.ndarray, step: int) -> np.ndarray:
         raise NotImplementedError
 
-    def equilibrium(self, f: np.ndarray) -> Equilibrium:
+    def equilibrium(self, s: Schedules, f: np.ndarray) -> Equilibrium:
         """Under a (fleet, replicate) F, with productivity 1 and no seasons, closures or noise."""
         raise NotImplementedError
 
@@ -65,20 +75,16 @@ class AgeStock(Stock):
         super().__init__(model, errors)
         self.curve, self._measures = model["recruitment"], measures
         self.benchmark, self.lag = schedules(model, measures), self.curve.get("lag", 0)
-        self._years: dict[int, Schedules] = {}
-        self.phi0 = self.per_recruit(0.0)[1]
+        self.phi0 = self.per_recruit(self.benchmark, 0.0)[1]
         self.r0 = self.curve.get("unfished_recruits") if r0 is None else r0
         if self.r0 is None:
             self.r0 = self.curve["unfished_ssb"] / self.phi0
         self.b0 = self.r0 * self.phi0
 
-    def in_step(self, step: int) -> Schedules:
-        year = self.year(step)
-        if year not in self._years:
-            row = row_in_force(self.model, year)
-            s = self.benchmark if row is None else schedules(self.model, self._measures, row)
-            self._years[year] = changed(s, self.model, year, self.errors)
-        return self._years[year]
+    def _schedules(self, step: int, errors: Errors | None) -> Schedules:
+        row = row_in_force(self.model, self.year(step))
+        s = self.benchmark if row is None else schedules(self.model, self._measures, row)
+        return changed(s, self.model, self.year(step), errors)
 
     def ssb(self, s: Schedules, numbers: np.ndarray, f_at_age: Any) -> np.ndarray:
         m_before = self.model["biology"].get("spawning_time", 0)
@@ -143,16 +149,16 @@ class AgeStock(Stock):
         older[-1] += numbers[-1] * survival[-1]
         return older
 
-    def per_recruit(self, f_at_age: Any) -> tuple[np.ndarray, np.ndarray]:
+    def per_recruit(self, s: Schedules, f_at_age: Any) -> tuple[np.ndarray, np.ndarray]:
         """Survivorship to each age, with its plus group, and SSB per recruit."""
-        z = self.benchmark.m + f_at_age
+        z = s.m + f_at_age
         survivorship = np.exp(z - np.cumsum(z, axis=0))
         survivorship[-1] /= 1 - np.exp(-z[-1])
-        return survivorship, self.ssb(self.benchmark, survivorship, f_at_age)
+        return survivorship, self.ssb(s, survivorship, f_at_age)
 
-    def equilibrium(self, f: np.ndarray) -> Equilibrium:
-        s, f_at_age = self.benchmark, self.benchmark.f_at_age(f)
-        survivorship, phi = self.per_recruit(f_at_age)
+    def equilibrium(self, s: Schedules, f: np.ndarray) -> Equilibrium:
+        f_at_age = s.f_at_age(f)
+        survivorship, phi = self.per_recruit(s, f_at_age)
         per_ssb = survivorship / np.maximum(phi, TINY)
         landings = (f * over_ages(s.landed, per_ssb * baranov(s.m + f_at_age)[1])).sum(axis=0)
         return Equilibrium(self.lasting_recruits(phi) * phi, phi / self.phi0, landings, per_ssb)
@@ -175,7 +181,7 @@ class ProductionStock(Stock):
             left = left * self.errors.of_mean_one(f"production:{self.name}", self.curve, step)
         return np.maximum(left, 0)
 
-    def equilibrium(self, f: np.ndarray) -> Equilibrium:
+    def equilibrium(self, s: Schedules, f: np.ndarray) -> Equilibrium:
         harvest, p = 1 - np.exp(-f.sum(axis=0)), self.p
         base = np.maximum(1 - np.sign(p - 1) * harvest / self.r, 0)
         x = np.where(p == 1, np.exp(-harvest / self.r), base ** (1 / np.where(p == 1, 1, p - 1)))
@@ -191,7 +197,7 @@ def stock_of(
 
 
 def f_at_spr(stock: Stock, shares: np.ndarray, spr: float) -> np.ndarray:
-    return first_f(lambda f: stock.equilibrium(shares * f).spr <= spr, 100.0)
+    return first_f(lambda f: stock.equilibrium(stock.benchmark, shares * f).spr <= spr, 100.0)
 
 
 class Assessment:
@@ -199,11 +205,13 @@ class Assessment:
 
     def __init__(self, model: Values) -> None:
         self.model, self.stock = model, stock_of(model, {})
-        stated = rows(fleet.get("share", 1) for fleet in model["fleets"].values())
+        fleets = model["fleets"].values()
+        self.equal_share = 1 / len(fleets)
+        stated = rows(fleet.get("share", self.equal_share) for fleet in fleets)
         self.whole_share, self.shares = stated.sum(axis=0), stated / stated.sum(axis=0)
 
     def at(self, f: Any) -> Equilibrium:
-        return self.stock.equilibrium(self.shares * f)
+        return self.stock.equilibrium(self.stock.benchmark, self.shares * f)
 
     def landings(self, f: np.ndarray) -> np.ndarray:
         settled = self.at(f)
@@ -246,21 +254,17 @@ class Assessment:
 
     @cached_property
     def start(self) -> State:
-        start, settled, s = (
-            self.model.get("start", {}),
-            self.at(self.start_f),
-            self.stock.in_step(0),
-        )
-        f_at_age = s.f_at_age(self.shares * self.start_f)
-        numbers = settled.numbers_per_ssb * start.get("biomass", settled.ssb)
+        """Unless numbers are stated, the ages are those that last year's biology would settle at."""
+        start, stock, f = self.model.get("start", {}), self.stock, self.shares * self.start_f
+        settled, first = stock.equilibrium(stock.in_step(-1), f), stock.in_step(0)
+        ssb = np.atleast_1d(start.get("biomass", settled.ssb))
+        numbers = settled.numbers_per_ssb * ssb
         if "numbers" in start:
             numbers = rows(start["numbers"])
+            ssb = stock.ssb(first, numbers, first.f_at_age(f))
         if "b_over_target" in start:
-            wanted = start["b_over_target"] * self.points["b_target"]
-            numbers = settled.numbers_per_ssb
-            numbers = numbers * wanted / self.stock.ssb(s, numbers, f_at_age)
+            ssb, numbers = start["b_over_target"] * self.points["b_target"], settled.numbers_per_ssb
+            numbers = numbers * ssb / stock.ssb(first, numbers, first.f_at_age(f))
         if "previous_ssb" in start:
             return State(numbers, list(rows(start["previous_ssb"])), recruited=False)
-        is_stated = start.keys() & {"numbers", "biomass", "b_over_target"}
-        ssb = self.stock.ssb(s, numbers, f_at_age) if is_stated else settled.ssb
-        return State(numbers, [ssb] * (self.stock.lag + 1), recruited=True)
+        return State(numbers, [ssb] * (stock.lag + 1), recruited=True)

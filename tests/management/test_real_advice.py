@@ -4,7 +4,9 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 import mse
-from tests.fisheries import COD, SCHAEFER, ogive
+from mse.plain.fishing import solve_f
+from mse.plain.schedules import schedules
+from tests.fisheries import COD, SCHAEFER
 
 EXAMPLE = ["--days", 152, "--f", 0.75, "--f-target", 0.62, "--ssb", 1850, "--b-target", 1900]
 
@@ -91,14 +93,9 @@ def cod_advice(study, model=None, procedure=None, **figures):
 
 def plain_year(numbers, catch):
     """The F at which the cod gives a catch, and its survivors."""
-    weight, gear = np.array(COD["biology"]["at_age"]["weight"]), np.array(ogive(3))
-
-    def taken(f):
-        z = 0.2 + f * gear
-        return (numbers * f * gear / z * -np.expm1(-z)) @ weight
-
-    f = brentq(lambda f: taken(f) - catch, 0, 3)
-    return f, numbers * np.exp(-0.2 - f * gear)
+    s, numbers = schedules(COD, {}), numbers[:, None]
+    f = solve_f(s, s.landed * numbers, np.zeros((1, 1)), {0: catch}, max_f=3)
+    return f.item(), (numbers * np.exp(-s.m - s.f_at_age(f)))[:, 0]
 
 
 @pytest.mark.parametrize(

@@ -1,28 +1,32 @@
 import numpy as np
 import pytest
 
-from benchmarks.plain_loop import NAMES, RULES, PlainPomada
+import mse
+from benchmarks.plain_grid import run_grid
+from mse.plain.stocks import Assessment
 from mse.population.age_structured import age_stock
 from mse.population.stock import State
 from mse.simulation.streams import Streams
-from tests.support import CALM, GEAR, PERFECT, spec
+from tests.support import CALM, GEAR, PERFECT, industrial_document, spec
 
 
-def test_the_whole_loop_agrees_with_a_plain_numpy_loop(industrial):
-    plain, streams = PlainPomada(), Streams(1, 0, 200, 20)
-    purposes = {"recruitment": "recruitment:", "implementation": "implementation:industrial"}
-    purposes |= {"estimate": "estimate", "cpue": "cpue:"}
-    errors = plain.errors({name: streams.normal(purpose) for name, purpose in purposes.items()})
-    for scenario in ("base", "low", "high"):
-        for rule in RULES:
-            expected, ours = (
-                plain.cell(scenario, rule, errors),
-                industrial.sel(om=scenario, procedure=rule),
-            )
-            for name in NAMES:
-                np.testing.assert_allclose(
-                    ours[name].squeeze().T, expected[name], rtol=1e-10, err_msg=name
-                )
+def assert_agrees(result, grid, rtol):
+    for (om, procedure), expected in grid.items():
+        ours = result.sel(om=om, procedure=procedure).rename(f="fleet_f")
+        for name, values in expected.items():
+            found = ours[name].squeeze().T
+            np.testing.assert_allclose(found, values.squeeze(), rtol, err_msg=f"{om}, {name}")
+
+
+def test_the_whole_loop_agrees_with_the_plain_version(industrial):
+    grid = run_grid("pomada-industrial", 200, Streams(1, 0, 200, 20).normal)
+    assert_agrees(industrial, grid, rtol=1e-10)
+
+
+def test_catch_limits_on_a_posterior_agree_with_the_plain_version():
+    result = mse.run("pacific-hake", replicates=8, workers=1)
+    rows = result["posterior_row"].isel(om=0).to_numpy()
+    assert_agrees(result, run_grid("pacific-hake", 8, Streams(1, 0, 8, 30).normal, rows), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +101,9 @@ def test_recruitment_has_its_seasons_regimes_sigma_and_autocorrelation(run):
     recruits = run(model={"recruitment": changes}, replicates=8000)["recruits"].to_numpy()[:, 1:]
     step = np.arange(1, 20)
     seasonal = np.array([-0.038, 0.525, 0.061, -0.538])[step % 4]
-    relative = recruits / (PlainPomada().r0 * np.exp(seasonal) * np.where(step >= 8, 0.5, 1))
+
+    r0 = Assessment(industrial_document()).stock.r0
+    relative = recruits / (r0 * np.exp(seasonal) * np.where(step >= 8, 0.5, 1))
     np.testing.assert_allclose(relative.mean(axis=0), 1, atol=0.025)
     np.testing.assert_allclose(np.log(relative).std(axis=0), 0.5, atol=0.015)
     assert np.corrcoef(np.log(relative[:, 5:7]).T)[0, 1] == pytest.approx(0.6, abs=0.025)

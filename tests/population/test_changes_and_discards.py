@@ -9,11 +9,13 @@ import mse
 from mse.management.belief import believe
 from mse.management.measures import SizeLimit
 from mse.management.procedure import Procedure
+from mse.plain import OperatingModel
 from mse.population.age_structured import age_stock
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
 from mse.population.spec import Biology
 from mse.simulation.grid import Grid
+from mse.simulation.streams import Streams
 from tests.fisheries import COD, gear, ogive, random_fishery, with_noise
 from tests.support import CUBE, PERFECT, changed, write_study
 
@@ -92,22 +94,11 @@ def test_a_changing_stock_with_discards_agrees_with_plain_numpy(run):
         "changes.m": {"of": "natural_mortality", "year": 2, "until": 5, "factor": 2.0},
         "changes.m.ages": [0, 6],
     }
-    result, r0 = run(model, CONSTANT, years=7), age_stock(cod(model)).curve.unfished_recruits[0]
-    kept = np.array(ogive(5))
-    for step in range(7):
-        year, f = step + 1, 0.1 if step else 0.3
-        weight = heavier if year >= 3 else WEIGHT
-        met = f * (1.5 * np.array(later) if year >= 3 else np.array(ogive(3)))
-        m = 0.2 * np.where(np.arange(20) <= 6, 1 + np.clip((year - 1) / 4, 0, 1), 1)
-        dying = met * (kept + 0.4 * (1 - kept))
-        exposed = n * weight * (1 - np.exp(-m - dying)) / (m + dying)
-        ssb = n * np.exp(-0.2 * m - 0.6 * dying) @ (weight * MATURE)
-        cpue = n * np.exp(-0.5 * (m + dying)) @ (weight * kept * met / f)
-        expected = {"ssb": ssb, "cpue": cpue, "catch": exposed @ (met * kept)}
-        for name, value in (expected | {"discards": exposed @ (0.4 * met * (1 - kept))}).items():
-            assert cell(result, name)[0, step] == pytest.approx(value, rel=1e-10), (name, step)
-        alive = n * np.exp(-m - dying)
-        n = np.r_[r0 * min(1, ssb / 9000), alive[:-2], alive[-2:].sum()]
+    result = run(model, CONSTANT, years=7)
+    plain = OperatingModel(changed(COD, model), Streams(1, 0, 4, 7).normal)
+    expected = plain.run({}, changed({}, CONSTANT), 7)
+    for name in ("ssb", "cpue", "catch", "discards"):
+        np.testing.assert_allclose(cell(result, name), expected[name].squeeze().T, rtol=1e-10)
 
 
 @pytest.mark.parametrize("counts", ["landings", "dead"])

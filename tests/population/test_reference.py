@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.plain_loop import PlainPomada
 from mse.formats.schema import with_draws
+from mse.plain.stocks import Assessment
 from mse.population.age_structured import age_stock
 from mse.population.equilibrium import PerRecruit
 from mse.population.model import assess
 from mse.population.model_spec import ModelSpec
 from tests.fisheries import SCHAEFER
-from tests.support import spec
+from tests.support import industrial_document, spec
 
 FLAT = {"fleets.industrial.selectivity": {"shape": "at-age", "values": [1] * 6}}
 
@@ -18,7 +18,8 @@ FLAT = {"fleets.industrial.selectivity": {"shape": "at-age", "values": [1] * 6}}
 def test_the_industrial_stock_has_the_published_reference_points():
     reference = assess(spec()).reference
     assert reference.f_target[0] == pytest.approx(0.62, abs=1e-4)
-    assert reference.f_target[0] == pytest.approx(PlainPomada().f_target, rel=1e-12)
+    plain = Assessment(industrial_document()).points
+    assert reference.f_target == pytest.approx(plain["f_target"], rel=1e-12)
     assert (reference.b_target[0], reference.b_limit[0]) == pytest.approx((1900, 950))
     assert reference.catch_target[0] == pytest.approx(1247, abs=0.5)
 

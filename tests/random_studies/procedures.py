@@ -96,7 +96,11 @@ def _on_data(dice, setting, control):
     choices = [{"kind": "cpue"} | cpue]
     if setting.observed:
         choices.append({"kind": "production"} | _production(dice, setting, control))
-    if biology.keys() >= {"weight", "maturity", "natural_mortality"}:
+    # Both take M and maturity from length, and LBPA counts every mature fish.
+    if (
+        biology.keys() >= {"weight", "maturity", "natural_mortality"}
+        and "ssb_from_age" not in biology
+    ):
         choices += [
             {"kind": "lbspr"} | _lbspr(dice, biology),
             {"kind": "lbpa"} | _lbpa(dice, setting),
@@ -172,7 +176,8 @@ def _series_rules(dice, setting, name):
     lengths |= dice.pick({}, {"l_inf": l_inf}, {"reference_length": 0.45 * l_inf})
     rate = dice.pick({"harvest_rate": setting.catch / level}, {"rate_years": years})
     rate |= some(recent=2, rate_multiple=0.9)
-    rate |= dice.all_or_none(0.4, discard_survival=0.3, discard_share=0.1)
+    has_discards = "discards" in setting.history["data"] or "harvest_rate" in rate
+    rate |= dice.all_or_none(0.5 * has_discards, discard_survival=0.3, discard_share=0.1)
     return rules | {
         "length-target": target | some(threshold=0.85, target=1.02),
         "rfb": ices | trend | lengths,

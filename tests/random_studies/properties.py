@@ -50,11 +50,15 @@ def study_and_result(seed):
     return study, run(study)
 
 
-def assert_close(found, expected, place):
+def is_close(found, expected):
     """Relative to each value, or to a thousandth of the largest where a value is nearly zero."""
-    found, expected = np.broadcast_arrays(np.asarray(found, float), np.asarray(expected, float))
     size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
-    close = np.isclose(found, expected, TOLERANCE, 1e-3 * TOLERANCE * size + 1e-12, equal_nan=True)
+    return np.isclose(found, expected, TOLERANCE, 1e-3 * TOLERANCE * size + 1e-12, equal_nan=True)
+
+
+def assert_close(found, expected, place):
+    found, expected = np.broadcast_arrays(np.asarray(found, float), np.asarray(expected, float))
+    close = is_close(found, expected)
     if not close.all():
         first = tuple(np.argwhere(~close)[0].tolist())
         raise AssertionError(f"{place} at {first} is {found[first]:.9g}, not {expected[first]:.9g}")
@@ -93,20 +97,26 @@ def equals_plain(seed):
         # The engine takes this catchability and error from the history.
         if "cpue" in study.tables.get("data.csv", ()):
             expected.pop("cpue", None)
-        _assert_cell(cell.sel(fleet=fleets), expected | plain.assessments(scenario)[1].points)
+        _assert_cell(cell.sel(fleet=fleets), expected, plain.assessments(scenario)[1].points)
         compared += 1
     return compared > 0
 
 
-def _assert_cell(cell, expected):
+def _assert_cell(cell, expected, points):
     place = f"in {cell['om'].item()} under {cell['procedure'].item()}"
     expected["f"] = expected["fleet_f"].sum(axis=1)
     if "fleet_f" not in cell:
         del expected["fleet_f"]
-    first = ("b_target", "f_target", "estimate", "advice", "f")
-    for name in dict.fromkeys([*first, *expected]):
-        found = cell[name].transpose("step", "fleet", "replicate", missing_dims="ignore")
-        assert_close(found, expected[name], f"{name} {place}")
+    found = cell.transpose("step", "fleet", "replicate", ...)
+    for name, values in points.items():
+        assert_close(found[name], values, f"{name} {place}")
+    # A step at a time and in the order of the loop, so that the first difference is the cause.
+    arrays = {name: found[name].to_numpy() for name in ("estimate", "advice", "f", *expected)}
+    wrong = {name: ~is_close(values, expected[name]) for name, values in arrays.items()}
+    steps = {name: np.argwhere(where)[0, 0] for name, where in wrong.items() if where.any()}
+    if steps:
+        name = min(steps, key=steps.get)
+        assert_close(arrays[name], expected[name], f"{name} {place}")
 
 
 def _variants(study):

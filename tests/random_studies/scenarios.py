@@ -15,6 +15,8 @@ def random_scenario(dice, model, assessed):
     scenario = {}
     for _ in range(dice.whole(1, 2)):
         scenario |= dice.pick(*choices)
+    if "by_year" in scenario:  # its rows would replace the scenario's other schedules
+        scenario = {"by_year": scenario["by_year"]}
     if dice.chance(0.2):
         scenario["start"] = other_start(dice, model, assessed)
     if model["reference"].get("basis") != "stated" and dice.chance(0.08):
@@ -95,13 +97,27 @@ def rival(dice, model, assessed):
 
 
 #: The keys that a posterior may vary, where the model has them.
-_DRAWN = (
-    "biology.natural_mortality biology.growth.k biology.at_age.weight biology.weight.a "
-    "recruitment.unfished_ssb recruitment.unfished_recruits recruitment.steepness "
-    "recruitment.sigma production.r production.k changes.first.factor "
-    "fleets.trawl.selectivity.l50 fleets.trawl.selectivity.values fleets.trawl.seasonal "
-    "start.b_over_target start.numbers start.biomass start.f start.f_over_target"
-).split()
+_DRAWN = [
+    "biology.natural_mortality",
+    "biology.growth.k",
+    "biology.at_age.weight",
+    "biology.weight.a",
+    "recruitment.unfished_ssb",
+    "recruitment.unfished_recruits",
+    "recruitment.steepness",
+    "recruitment.sigma",
+    "production.r",
+    "production.k",
+    "changes.first.factor",
+    "fleets.trawl.selectivity.l50",
+    "fleets.trawl.selectivity.values",
+    "fleets.trawl.seasonal",
+    "start.b_over_target",
+    "start.numbers",
+    "start.biomass",
+    "start.f",
+    "start.f_over_target",
+]
 
 
 def random_posterior(dice, model):
