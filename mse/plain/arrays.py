@@ -12,7 +12,8 @@ TINY = 1e-100
 
 def rows(values: Iterable[Any]) -> np.ndarray:
     """Numbers or arrays, along a new first axis."""
-    return np.array(np.broadcast_arrays(*map(np.atleast_1d, values)), dtype=float)
+    arrays = [np.atleast_1d(each) for each in values]
+    return np.array(np.broadcast_arrays(*arrays) if arrays[1:] else arrays, dtype=float)
 
 
 def over_ages(each: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -22,9 +23,16 @@ def over_ages(each: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     return np.einsum("...ar,ar->...r", each, numbers)
 
 
+def over_fleets(each: np.ndarray, f: np.ndarray) -> np.ndarray:
+    """The sum over fleets of a (fleet, age, replicate) schedule times each fleet's F."""
+    return sum((each[i] * f[i] for i in range(1, len(f))), each[0] * f[0])
+
+
 def proportions(amounts: np.ndarray, otherwise: np.ndarray | float = 1.0) -> np.ndarray:
     """Shares along the first axis; or those of `otherwise`, where the amounts are all zero."""
-    amounts = np.where(amounts.sum(axis=0) > 0, amounts, otherwise)
+    if (whole := amounts.sum(axis=0)).all():
+        return amounts / whole
+    amounts = np.where(whole > 0, amounts, otherwise)
     return amounts / np.maximum(amounts.sum(axis=0), 1e-300)
 
 
@@ -49,10 +57,10 @@ class Errors:
 
     def __init__(self, normal: Normal) -> None:
         self._normal, self.replicates = normal, normal("estimate").shape[1]
-        self._kept: dict[tuple[str, bytes], np.ndarray] = {}
+        self._kept: dict[tuple[str, bytes, bytes], np.ndarray] = {}
 
     def __call__(self, purpose: str, sigma: Any, rho: Any = 0.0) -> np.ndarray:
-        key = purpose, rows([sigma, rho]).tobytes()
+        key = purpose, np.asarray(sigma).tobytes(), np.asarray(rho).tobytes()
         if key not in self._kept:
             x = np.array(self._normal(purpose))
             for t in range(1, len(x) if np.any(rho) else 0):

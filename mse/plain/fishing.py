@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.plain.arrays import TINY, over_ages, proportions, rows
+from mse.plain.arrays import TINY, over_ages, proportions, rows, over_fleets
 from mse.plain.schedules import Schedules, baranov
 from mse.plain.stocks import Assessment, State, Stock
 from mse.plain.values import Values
@@ -20,7 +20,12 @@ class Advice(NamedTuple):
 
 
 def solve_f(
-    s: Schedules, biomass: np.ndarray, f: np.ndarray, limits: dict[int, np.ndarray], max_f: float
+    s: Schedules,
+    counted: np.ndarray,
+    numbers: np.ndarray,
+    f: np.ndarray,
+    limits: dict[int, np.ndarray],
+    max_f: float,
 ) -> np.ndarray:
     """The F of every fleet, such that those in `limits` take them. The others keep their `f`.
 
@@ -28,26 +33,30 @@ def solve_f(
     that way, and takes Newton's step for their total. At `max_f`, all fall short alike.
     """
     fleets, limit = list(limits), rows(limits.values())
-    biomass, f = biomass[fleets], f + np.zeros(max(limit.shape[-1], biomass.shape[-1]))
+    f = f + np.zeros(max(limit.shape[-1], numbers.shape[-1]))
     f[fleets] = 0
-    others = s.m + s.f_at_age(f) if f.any() else s.m
-    wanted = limit / np.maximum(over_ages(biomass, np.exp(-others / 2)), TINY)  # Pope's guess
-    own = proportions(wanted) * np.minimum(wanted.sum(axis=0), max_f)
-    deaths = s.deaths[fleets]
+    other_z = s.m + s.f_at_age(f) if f.any() else s.m
+    counted, deaths = counted[fleets], s.deaths[fleets]
+    pairs = counted[:, None] * deaths
+    wanted = limit / (over_ages(counted, numbers * np.exp(-0.5 * other_z)) + TINY)  # Pope's guess
+    total = np.minimum(wanted.sum(axis=0), max_f)
+    own = proportions(wanted) * total
     # With one fleet the error is squared in each round, so a small step leaves far less.
     tolerance = 1e-5 if len(fleets) == 1 else 1e-11
     for _ in range(2000):
-        f_at_age = np.einsum("iar,ir->ar", deaths, own)
-        z = others + f_at_age
+        z = other_z + over_fleets(deaths, own)
         survival, exposed = baranov(z)
-        v = np.maximum(over_ages(biomass, exposed), TINY)
-        elasticity = over_ages(biomass, (exposed - survival) * f_at_age / (z + TINY)) / v
-        wanted, total = limit / v, own.sum(axis=0)
-        share = proportions(wanted)
-        slope = np.maximum(1 - (share * elasticity).sum(axis=0), 1e-3)
-        total = np.clip(total + (wanted.sum(axis=0) - total) / slope, total / 4, max_f)
+        v = over_ages(counted, numbers * exposed) + TINY
+
+        jacobian = over_ages(pairs, (survival - exposed) / z * numbers)  # of each V, by each F
+        wanted = limit / v
+        whole = wanted.sum(axis=0)
+        share = wanted / (whole + 1e-300)
+        slope = np.einsum("ir,ijr,jr->r", wanted / v, jacobian, share) + 1
+        step = (whole - total) / np.maximum(slope, 1e-3)
+        total = np.minimum(np.maximum(total + step, 0.25 * np.minimum(total, whole)), max_f)
         last, own = own, share * total
-        if np.all(np.abs(own - last) <= tolerance * own):
+        if (np.abs(own - last) <= tolerance * own).all():
             f[fleets] = own
             return f
     raise ArithmeticError("The search for the F that takes a catch limit did not converge.")
@@ -99,27 +108,29 @@ class Fishery:
         if not limits:
             return rows(f)
         s = self.stock.in_step(step)
-        return solve_f(
-            s, self.counted(s) * numbers, rows(f), limits, self.procedure.get("max_f", 3)
-        )
+        return solve_f(s, self.counted(s), numbers, rows(f), limits, self.procedure.get("max_f", 3))
 
-    def step(self, state: State, step: int, advice: Advice | None) -> tuple[State, Values]:
-        """The stock as the next step starts, and what happened in this one."""
-        stock, s = self.stock, self.stock.in_step(step)
-        numbers = stock.with_recruits(state, step)
+    def fish(self, state: State, step: int, advice: Advice | None) -> Values:
+        """What happens in a step. A fleet's catch at age is its F·selectivity times `met`."""
+        s, numbers = self.stock.in_step(step), self.stock.with_recruits(state, step)
         f = self.f(numbers, step, advice)
         f_at_age = s.f_at_age(f)
         survival, exposed = baranov(s.m + f_at_age)
-        ssb, met = stock.ssb(s, numbers, f_at_age), numbers * exposed
-        after = State(stock.survivors(numbers, survival, step), [*state.ssb, ssb][-stock.lag - 1 :])
-        return after, {"ssb": ssb, "f": f, "numbers": numbers, "met": met, "survival": survival}
+        ssb, met = self.stock.ssb(s, numbers, f_at_age), numbers * exposed
+        return {"ssb": ssb, "f": f, "numbers": numbers, "met": met, "survival": survival}
+
+    def step(self, state: State, step: int, advice: Advice | None) -> tuple[State, Values]:
+        """The stock as the next step starts, and what happened in this one."""
+        outcome = self.fish(state, step, advice)
+        survivors = self.stock.survivors(outcome["numbers"], outcome["survival"], step)
+        return State(survivors, [*state.ssb, outcome["ssb"]][-self.stock.lag - 1 :]), outcome
 
     def catch(self, state: State, start: int, advice: Advice | None) -> np.ndarray:
         """The (fleet, season, replicate) catch of the year from `start`, as a limit counts it."""
-        catch = []
-        for step in range(start, start + self.stock.seasons):
+        last, year = start + self.stock.seasons - 1, []
+        for step in range(start, last):
             state, outcome = self.step(state, step, advice)
-            catch.append(
-                outcome["f"] * over_ages(self.counted(self.stock.in_step(step)), outcome["met"])
-            )
-        return rows(catch).swapaxes(0, 1)
+            year.append(outcome)
+        year.append(self.fish(state, last, advice))
+        counted = self.counted(self.stock.in_step(start))
+        return rows(each["f"] * over_ages(counted, each["met"]) for each in year).swapaxes(0, 1)

@@ -36,6 +36,8 @@ class Manager:
             for i, name in enumerate(believed.fleets)
             if believed.follows[name] and counted[i].any()
         }
+        #: Whether a limit goes whole to one fleet and one season.
+        self.is_whole = self.seasons * len(believed.fleets) == 1
         self.estimates = procedure.get("estimator", {}).get("kind", "none") != "none"
         self.forecasts = self.sets_catch or self.rule["kind"] == "escapement"
 
@@ -129,6 +131,8 @@ class Manager:
         """The catch that the covered fleets would take at an F, shared as they would take it."""
         believed, allocation = self.forecast, self.procedure.get("allocation")
         catch = believed.catch(state, step, effort(f))[list(self.covered.values())]
+        if self.is_whole:
+            return Advice(catch.sum(axis=(0, 1)), f, dict.fromkeys(self.covered, np.ones((1, 1))))
         usual = rows(believed.share[n] * believed.seasonal[n].sum(axis=0) for n in self.covered)
         by_fleet = proportions(catch.sum(axis=1), proportions(usual))
         if allocation:
@@ -142,7 +146,7 @@ class Manager:
     def limit_of(self, state: State, step: int, amount: np.ndarray, known: Any = np.nan) -> Advice:
         """A tonnage, shared at the F that would take it. That F is `known` in some replicates."""
         believed, covered = self.forecast, list(self.covered.values())
-        if self.seasons * len(believed.fleets) == 1 and self.rule["kind"] != "effort-ratio":
+        if self.is_whole and self.rule["kind"] != "effort-ratio":
             # There is nothing to share, and nothing else reads the F.
             return Advice(amount, self.f_target, dict.fromkeys(self.covered, np.ones((1, 1))))
         busiest = sum(

@@ -46,6 +46,7 @@ class OperatingModel:
         self.draws, self.history = draws or {}, history or {}
         self.belief = None if belief is None else Assessment(_checked(belief))
         self._assessments: dict[str, tuple[Assessment, Assessment]] = {}
+        self._managers: dict[tuple[Assessment, str], Manager] = {}
 
     def assessments(self, scenario: Values) -> tuple[Assessment, Assessment]:
         """That of the file's own values, and that of each replicate's draw."""
@@ -64,7 +65,10 @@ class OperatingModel:
         keeps_r0 = not any(key.startswith("unfished") for key in scenario.get("recruitment", {}))
         r0 = getattr(drawn.stock, "r0", None) if keeps_r0 else None
         stock = stock_of(overridden(drawn.model, scenario), procedure, self.errors, r0)
-        manager = Manager(self.belief or own, procedure, self.history)
+        belief = self.belief or own
+        if (key := (belief, str(procedure))) not in self._managers:
+            self._managers[key] = Manager(belief, procedure, self.history)
+        manager = self._managers[key]
         truth = Fishery(stock, drawn, procedure)
         uncovered = any(truth.follows[name] for name in truth.fleets.keys() - manager.covered)
         if manager.sets_catch and uncovered and not manager.estimates:

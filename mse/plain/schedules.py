@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, exprel, ndtr
 
-from mse.plain.arrays import Errors, rows
+from mse.plain.arrays import Errors, rows, over_fleets
 from mse.plain.values import Values
 
 
@@ -40,13 +40,17 @@ class Schedules:
         return self.selectivity * self.catch_weight * dead
 
     def f_at_age(self, f: np.ndarray) -> np.ndarray:
-        return sum((self.deaths[i] * f[i] for i in range(1, len(f))), self.deaths[0] * f[0])
+        return over_fleets(self.deaths, f)
 
 
 def baranov(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Survival e^−Z, and (1 − e^−Z)/Z. The catch at age is F·N times the second."""
-    survival = np.exp(-z)
-    return survival, (1 - survival) / z if z.min() > 1e-3 else exprel(-z)
+    survival = np.negative(z)
+    np.exp(survival, out=survival)  # in place, since most of a run's time is spent here
+    if z.min() < 1e-3:
+        return survival, exprel(-z)
+    exposed = 1 - survival
+    return survival, np.divide(exposed, z, out=exposed)
 
 
 def logistic(length: np.ndarray, curve: Values) -> np.ndarray:

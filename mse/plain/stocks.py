@@ -75,6 +75,9 @@ class AgeStock(Stock):
         super().__init__(model, errors)
         self.curve, self._measures = model["recruitment"], measures
         self.benchmark, self.lag = schedules(model, measures), self.curve.get("lag", 0)
+        m_before = model["biology"].get("spawning_time", 0)
+        times = m_before, model["biology"].get("f_before_spawning", m_before)
+        self._m_before, self._f_before = (time if np.any(time) else None for time in times)
         self.phi0 = self.per_recruit(self.benchmark, 0.0)[1]
         self.r0 = self.curve.get("unfished_recruits") if r0 is None else r0
         if self.r0 is None:
@@ -87,13 +90,12 @@ class AgeStock(Stock):
         return changed(s, self.model, self.year(step), errors)
 
     def ssb(self, s: Schedules, numbers: np.ndarray, f_at_age: Any) -> np.ndarray:
-        m_before = self.model["biology"].get("spawning_time", 0)
-        f_before = self.model["biology"].get("f_before_spawning", m_before)
-        if np.any(f_before):
-            numbers = numbers * np.exp(-f_before * f_at_age)
-        if np.any(m_before):
-            return over_ages(s.spawning_weight * np.exp(-m_before * s.m), numbers)
-        return over_ages(s.spawning_weight, numbers)
+        """Σ N·e^(−time·Z)·spawning weight, where M and F may have their own times."""
+        if self._f_before is not None:
+            numbers = numbers * np.exp(-self._f_before * f_at_age)
+        if self._m_before is None:
+            return over_ages(s.spawning_weight, numbers)
+        return over_ages(s.spawning_weight * np.exp(-self._m_before * s.m), numbers)
 
     def recruits(self, ssb: np.ndarray) -> np.ndarray:
         h, r0, b0 = self.curve.get("steepness", 1), self.r0, self.b0
@@ -171,7 +173,9 @@ class ProductionStock(Stock):
         super().__init__(model, errors)
         self.curve, one = model["production"], np.ones((len(model["fleets"]), 1, 1))
         self.r, self.k, self.p = self.curve["r"], self.curve["k"], self.curve.get("p", 2.0)
-        self.benchmark = Schedules(0 * one[0], one[0], one[0], *[one] * 6)
+
+        # Baranov's catch is B·(1 − e^−F) where M is as good as zero.
+        self.benchmark = Schedules(TINY * one[0], one[0], one[0], *[one] * 6)
 
     def survivors(self, numbers: np.ndarray, survival: np.ndarray, step: int) -> np.ndarray:
         x, p = np.maximum(numbers / self.k, TINY), self.p

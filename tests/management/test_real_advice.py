@@ -94,7 +94,7 @@ def cod_advice(study, model=None, procedure=None, **figures):
 def plain_year(numbers, catch):
     """The F at which the cod gives a catch, and its survivors."""
     s, numbers = schedules(COD, {}), numbers[:, None]
-    f = solve_f(s, s.landed * numbers, np.zeros((1, 1)), {0: catch}, max_f=3)
+    f = solve_f(s, s.landed, numbers, np.zeros((1, 1)), {0: catch}, max_f=3)
     return f.item(), (numbers * np.exp(-s.m - s.f_at_age(f)))[:, 0]
 
 
