@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.plain.arrays import TINY, over_ages, proportions, rows, over_fleets
+from mse.plain.arrays import TINY, over_ages, over_fleets, proportions, rows
 from mse.plain.schedules import Schedules, baranov
 from mse.plain.stocks import Assessment, State, Stock
 from mse.plain.values import Values

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, exprel, ndtr
 
-from mse.plain.arrays import Errors, rows, over_fleets
+from mse.plain.arrays import Errors, over_fleets, rows
 from mse.plain.values import Values
 
 

@@ -258,7 +258,7 @@ class Assessment:
 
     @cached_property
     def start(self) -> State:
-        """Unless numbers are stated, the ages are those that last year's biology would settle at."""
+        """Unless numbers are stated, the ages are those of an equilibrium in the year before."""
         start, stock, f = self.model.get("start", {}), self.stock, self.shares * self.start_f
         settled, first = stock.equilibrium(stock.in_step(-1), f), stock.in_step(0)
         ssb = np.atleast_1d(start.get("biomass", settled.ssb))

@@ -61,6 +61,8 @@ def _inside(annotation, value):
         if is_table(kind) and isinstance(value, dict):
             yield from _used(kind, value)
         elif get_origin(kind) is dict and isinstance(value, dict):
-            yield from (name for each in value.values() for name in _inside(get_args(kind)[1], each))
+            yield from (
+                name for each in value.values() for name in _inside(get_args(kind)[1], each)
+            )
         elif get_origin(kind) is list and isinstance(value, list) and isinstance(value[0], dict):
             yield from (name for each in value for name in _inside(get_args(kind)[0], each))

@@ -308,4 +308,6 @@ def random_labels(dice):
     sources |= dice.some(0.5, simulated=["observation"], note="Made up.", first_season=1)
     sources |= dice.some(0.5, fitted_with={"first_year": FIRST_YEAR})
     title = dice.pick("A made-up stock", {"en": "A made-up stock", "es": "Una población ficticia"})
-    return dice.some(0.2, title=title, units=units, sources=sources, stock="cod")
+    return dice.some(0.2, title=title, units=units, sources=sources, stock="cod") | dice.some(
+        0.05, relative=True
+    )

@@ -33,7 +33,7 @@ class Setting:
 
 
 def random_procedure(dice, setting):
-    on_series = setting.observed and not setting.effort_only and dice.chance(0.4)
+    on_series = setting.observed and not setting.effort_only and dice.chance(0.45)
     procedure = _on_series(dice, setting) if on_series else _on_status(dice, setting)
     procedure["rule"] |= dice.some(0.3, multiplier=dice.between(0.6, 1.2))
     sets_catch = on_series or procedure.get("control") == "catch"
@@ -57,7 +57,7 @@ def _on_status(dice, setting):
     ]
     procedure = {"estimator": estimator}
     procedure |= {"control": control} if control == "catch" or dice.chance() else {}
-    # This estimator works a catch out on its own stock, of which the model's SPR says nothing.
+    # This estimator works out a catch on its own stock, so it takes only the simple rules.
     if estimator["kind"] == "production" and control == "catch":
         return procedure | {"rule": dice.pick(*rules)}
     leaves = dice.some(0.6, biomass=dice.near(setting.b_target), f_cap=dice.near(setting.f_target))
@@ -96,7 +96,7 @@ def _on_data(dice, setting, control):
     choices = [{"kind": "cpue"} | cpue]
     if setting.observed:
         choices.append({"kind": "production"} | _production(dice, setting, control))
-    # Both take M and maturity from length, and LBPA counts every mature fish.
+    # Both need one M and a maturity at length, and LBPA counts every mature fish.
     if (
         biology.keys() >= {"weight", "maturity", "natural_mortality"}
         and "ssb_from_age" not in biology
@@ -168,7 +168,7 @@ def _series_rules(dice, setting, name):
         "two-over-three": trend | change | some(buffer=True),
         "one-over-two": trend | change | some(trigger=0.6 * level),
     }
-    if not setting.has_mean_length:
+    if not setting.has_mean_length or dice.chance(0.3):
         return rules
     l_inf = setting.model["biology"]["growth"]["l_inf"]
     # A column of mean lengths counts every fish, so there the length at first capture is small.
@@ -178,7 +178,7 @@ def _series_rules(dice, setting, name):
     rate |= some(recent=2, rate_multiple=0.9)
     has_discards = "discards" in setting.history["data"] or "harvest_rate" in rate
     rate |= dice.all_or_none(0.5 * has_discards, discard_survival=0.3, discard_share=0.1)
-    return rules | {
+    return {
         "length-target": target | some(threshold=0.85, target=1.02),
         "rfb": ices | trend | lengths,
         "chr": ices | lengths | rate,

@@ -4,7 +4,6 @@ A property takes a seed, and raises an error if it fails. It returns False if it
 """
 
 import copy
-import itertools
 import tempfile
 import warnings
 from contextlib import contextmanager
@@ -14,10 +13,9 @@ from pathlib import Path
 import numpy as np
 
 import mse
-from mse.plain import NotCovered, OperatingModel
-from mse.simulation.streams import Streams, posterior_rows
 from tests.random_studies import models
 from tests.random_studies.dice import Dice
+from tests.random_studies.plain_cells import plain_cells
 from tests.random_studies.studies import random_study
 
 PROPERTIES = {}
@@ -80,26 +78,10 @@ def runs(seed):
 def equals_plain(seed):
     """Each cell of the grid that the plain version states has the plain version's numbers."""
     study, result = study_and_result(seed)
-    scenarios = [
-        (model, scenario)
-        for model in study.models.values()
-        for scenario in model.get("scenarios", {"base": {}}).values()
-    ]
-    cells, compared = itertools.product(enumerate(scenarios), enumerate(_variants(study))), 0
-    for (om, (model, scenario)), (position, procedure) in cells:
-        try:
-            plain = _plain_model(study, model)
-            expected = plain.run(scenario, procedure, study.experiment["years"])
-        except NotCovered:
-            continue
-        cell = result.isel(om=om, procedure=position)
-        fleets = list(model["fleets"] | scenario.get("fleets", {}))
-        # The engine takes this catchability and error from the history.
-        if "cpue" in study.tables.get("data.csv", ()):
-            expected.pop("cpue", None)
-        _assert_cell(cell.sel(fleet=fleets), expected, plain.assessments(scenario)[1].points)
-        compared += 1
-    return compared > 0
+    cells = list(plain_cells(study))
+    for place, fleets, series, points in cells:
+        _assert_cell(result.isel(place).sel(fleet=fleets), series, points)
+    return bool(cells)
 
 
 def _assert_cell(cell, expected, points):
@@ -117,54 +99,6 @@ def _assert_cell(cell, expected, points):
     if steps:
         name = min(steps, key=steps.get)
         assert_close(arrays[name], expected[name], f"{name} {place}")
-
-
-def _variants(study):
-    variants = study.procedures.get("variants", {"": study.procedures}).values()
-    if "sweep" not in study.experiment:
-        return list(variants)
-    swept = itertools.product(variants, study.experiment["sweep"]["rule"]["multiplier"])
-    return [each | {"rule": each["rule"] | {"multiplier": value}} for each, value in swept]
-
-
-def _plain_model(study, model):
-    experiment, seasons = study.experiment, models.seasons_of(model)
-    if experiment.get("steering_stock") not in (None, model.get("stock")):
-        raise NotCovered("a stock that follows another's effort")
-    seed, replicates, draws = experiment.get("seed", 1), experiment["replicates"], {}
-    if "posterior" in model:
-        table = study.tables[model["posterior"]["file"]]
-        rows = posterior_rows(seed, 0, replicates, len(table), model.get("stock", ""))
-        draws = {key: values.to_numpy()[rows] for key, values in table.items()}
-    belief = (
-        _own_values(study, study.models[experiment["belief"]]) if "belief" in experiment else None
-    )
-    normal = Streams(seed, 0, replicates, experiment["years"] * seasons).normal
-    return OperatingModel(
-        _own_values(study, model), normal, draws, _history(study, seasons), belief
-    )
-
-
-def _own_values(study, model):
-    values = {key: model[key] for key in model if key not in ("scenarios", "posterior", "history")}
-    if study.yearly:
-        settings = {
-            key: value for key, value in model["by_year"].items() if key in ("until", "resample")
-        }
-        values["by_year"] = study.yearly | settings
-    return values
-
-
-def _history(study, seasons):
-    history = {}
-    for file, names in (("data.csv", ("catch", "landings", "discards")), ("file.csv", ("ssb",))):
-        table = study.tables.get(file, {})
-        steps = 1 if {"season", "step"} & set(table) else seasons
-        for name in set(names) & set(table):
-            history[name] = table[name].to_numpy().repeat(steps) / (1 if name == "ssb" else steps)
-    if "advice" in (data := study.tables.get("data.csv", {})):
-        history["advice"] = dict(zip(data["year"], data["advice"], strict=True))
-    return history
 
 
 def _assert_unmoved(seed, edit):

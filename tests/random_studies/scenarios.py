@@ -97,27 +97,13 @@ def rival(dice, model, assessed):
 
 
 #: The keys that a posterior may vary, where the model has them.
-_DRAWN = [
-    "biology.natural_mortality",
-    "biology.growth.k",
-    "biology.at_age.weight",
-    "biology.weight.a",
-    "recruitment.unfished_ssb",
-    "recruitment.unfished_recruits",
-    "recruitment.steepness",
-    "recruitment.sigma",
-    "production.r",
-    "production.k",
-    "changes.first.factor",
-    "fleets.trawl.selectivity.l50",
-    "fleets.trawl.selectivity.values",
-    "fleets.trawl.seasonal",
-    "start.b_over_target",
-    "start.numbers",
-    "start.biomass",
-    "start.f",
-    "start.f_over_target",
-]
+_DRAWN = (
+    *("biology.natural_mortality", "biology.growth.k", "biology.at_age.weight", "biology.weight.a"),
+    *("recruitment.unfished_ssb", "recruitment.unfished_recruits", "recruitment.steepness"),
+    *("recruitment.sigma", "production.r", "production.k", "changes.first.factor"),
+    *("fleets.trawl.selectivity.l50", "fleets.trawl.selectivity.values", "fleets.trawl.seasonal"),
+    *("start.b_over_target", "start.numbers", "start.biomass", "start.f", "start.f_over_target"),
+)
 
 
 def random_posterior(dice, model):

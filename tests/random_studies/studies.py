@@ -22,6 +22,7 @@ class Study:
     experiment: dict = field(default_factory=dict)
     #: The rows of `by_year`, where the models keep them in a file.
     yearly: dict = field(default_factory=dict)
+    decimal: str = "."
 
     def write(self, folder):
         """Write its files, and return the experiment's path."""
@@ -30,12 +31,14 @@ class Study:
         for name, document in (self.models | rest).items():
             (folder / name).write_text(tomli_w.dumps(document), encoding="utf-8")
         for name, table in self.tables.items():
-            table.to_csv(folder / name, index=False)
+            separator = ";" if self.decimal == "," else ","
+            table.to_csv(folder / name, index=False, sep=separator, decimal=self.decimal)
         return folder / "experiment.toml"
 
 
 def random_study(seed):
-    dice, study = Dice(seed), Study()
+    dice = Dice(seed)
+    study = Study(decimal=dice.pick(".", ".", ","))
     model, assessed = models.random_model(dice)
     others = {
         f"other{i}": scenarios.random_scenario(dice, model, assessed)
@@ -71,10 +74,12 @@ def random_study(seed):
 def _add_tables(dice, study, model, history):
     if history:
         study.tables |= {f"{key}.csv": table for key, table in history.items()}
-        model["history"] = {key: f"{key}.csv" for key in history} | dice.some(0.2, decimal=".")
+        model["history"] = {key: f"{key}.csv" for key in history} | dice.some(
+            0.5, decimal=study.decimal
+        )
     if dice.chance(0.3):
         study.tables["posterior.csv"] = scenarios.random_posterior(dice, model)
-        model["posterior"] = {"file": "posterior.csv"} | dice.some(0.3, decimal=".")
+        model["posterior"] = {"file": "posterior.csv"} | dice.some(0.5, decimal=study.decimal)
     if "by_year" in model and dice.chance(0.3):
         settings = {
             key: model["by_year"].pop(key)
@@ -83,7 +88,9 @@ def _add_tables(dice, study, model, history):
         }
         study.yearly = model["by_year"]
         study.tables["by_year.csv"] = _long_table(study.yearly, model["biology"])
-        model["by_year"] = {"file": "by_year.csv"} | settings | dice.some(0.5, decimal=".")
+        model["by_year"] = (
+            {"file": "by_year.csv"} | settings | dice.some(0.5, decimal=study.decimal)
+        )
 
 
 def _long_table(yearly, biology):
