@@ -33,7 +33,7 @@ def solve_f(
     that way, and takes Newton's step for their total. At `max_f`, all fall short alike.
     """
     fleets, limit = list(limits), rows(limits.values())
-    f = f + np.zeros(max(limit.shape[-1], numbers.shape[-1]))
+    f = f.copy()
     f[fleets] = 0
     other_z = s.m + s.f_at_age(f) if f.any() else s.m
     counted, deaths = counted[fleets], s.deaths[fleets]
@@ -57,8 +57,7 @@ def solve_f(
         total = np.minimum(np.maximum(total + step, 0.25 * np.minimum(total, whole)), max_f)
         last, own = own, share * total
         if (np.abs(own - last) <= tolerance * own).all():
-            f[fleets] = own
-            return f
+            return rows(own[fleets.index(i)] if i in limits else f[i] for i in range(len(f)))
     raise ArithmeticError("The search for the F that takes a catch limit did not converge.")
 
 

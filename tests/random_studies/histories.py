@@ -66,7 +66,7 @@ def _lengths(assessed, design, s, outcome):
 
 def _past(dice, model, first):
     """The first year's rows, repeated for each past year and scaled to that year's stock."""
-    seasons, years = len(first), dice.whole(10, 13)
+    seasons, years = len(first), dice.whole(13, 15)
     past = pd.concat([first] * years, ignore_index=True)
     size = np.cumprod([1, 1, *dice.several(years - 2, 0.93, 1.1)])[::-1].repeat(seasons)
     effort = np.array([*dice.several(years - 3, 0.8, 1.2), 1, 1, 1]).repeat(seasons)

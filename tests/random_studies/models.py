@@ -22,7 +22,8 @@ def random_model(dice):
             model |= dice.some(0.35, changes={name: change(dice, model) for name in names})
         model["reference"] = _reference(dice, model)
         points = assess(model).points
-        if 0.02 < points["f_target"][0] < 1.2 and points["b_target"] > 1.1 * points["b_limit"] > 0:
+        is_ordered = points["b_target"] > 1.1 * points["b_limit"] > 0.05 * points["b0"]
+        if is_ordered and 0.02 < points["f_target"][0] < 1.2:
             model["start"] = _start(dice, model, points)
             if (assessed := assess(model)).at(assessed.start_f).ssb > 0.1 * points["b0"]:
                 return model, assessed

@@ -142,7 +142,7 @@ def _on_series(dice, setting):
             len(weights) > 1 and not keys.keys() & {"trigger", "harvest_rate"} and dice.chance()
         )
         procedure |= dice.some(1 if len(weights) > 1 else 0.3, index=weights if is_mixed else name)
-    return procedure | dice.some(0.15, history_years=[FIRST_YEAR - 10, FIRST_YEAR - 3])
+    return procedure | dice.some(0.15, history_years=[FIRST_YEAR - 13, FIRST_YEAR - 3])
 
 
 def _series_rules(dice, setting, name):
@@ -153,7 +153,7 @@ def _series_rules(dice, setting, name):
         return dice.some(0.6, **keys)
 
     trend, base = some(recent=dice.whole(2, 3), earlier=dice.whole(2, 4)), some(catch=setting.catch)
-    target = some(recent=3, past_years=6, cut=0.1) if not base else some(recent=3) | base
+    target = some(recent=3, past_years=6) | (base or {"cut": 0.1})
     trigger = dice.pick({}, {"trigger": dice.between(0.5, 1) * level}, {"trigger_multiple": 1.1})
     ices, change = trigger | some(m=dice.between(0.7, 1)), some(max_change=dice.between(0.1, 0.5))
     dcac = some(decline=0.4, natural_mortality=0.3, fmsy_over_m=0.9, bmsy_over_b0=0.45)
@@ -176,8 +176,10 @@ def _series_rules(dice, setting, name):
     lengths |= dice.pick({}, {"l_inf": l_inf}, {"reference_length": 0.45 * l_inf})
     rate = dice.pick({"harvest_rate": setting.catch / level}, {"rate_years": years})
     rate |= some(recent=2, rate_multiple=0.9)
-    has_discards = "discards" in setting.history["data"] or "harvest_rate" in rate
-    rate |= dice.all_or_none(0.5 * has_discards, discard_survival=0.3, discard_share=0.1)
+    keeps_all = not any("retention" in fleet for fleet in setting.model["fleets"].values())
+    rate |= dice.all_or_none(
+        0.8 * (keeps_all and "harvest_rate" in rate), discard_survival=0.3, discard_share=0.1
+    )
     return {
         "length-target": target | some(threshold=0.85, target=1.02),
         "rfb": ices | trend | lengths,

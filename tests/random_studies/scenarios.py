@@ -52,9 +52,8 @@ def _of_stock(dice, model):
     ]
     if "steepness" in recruitment:
         choices.append({"recruitment": {"steepness": dice.between(0.5, 0.9)}})
-        choices.append(
-            {"recruitment": {"lag": dice.whole(0, 2) * ("same_step" not in recruitment)}}
-        )
+        if "same_step" not in recruitment and "previous_ssb" not in model["start"]:
+            choices.append({"recruitment": {"lag": dice.whole(0, 2)}})
     if "unfished_ssb" in recruitment:
         choices.append({"recruitment": {"unfished_ssb": dice.near(recruitment["unfished_ssb"])}})
     if "natural_mortality" in biology and "natural_mortality" not in yearly:

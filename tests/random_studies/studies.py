@@ -32,8 +32,13 @@ class Study:
             (folder / name).write_text(tomli_w.dumps(document), encoding="utf-8")
         for name, table in self.tables.items():
             separator = ";" if self.decimal == "," else ","
+            table = table.rename(columns=self._heading)
             table.to_csv(folder / name, index=False, sep=separator, decimal=self.decimal)
         return folder / "experiment.toml"
+
+    def _heading(self, column):
+        """A length class is headed by its midpoint."""
+        return str(column).replace(".", self.decimal) if isinstance(column, float) else column
 
 
 def random_study(seed):
