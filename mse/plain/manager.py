@@ -74,8 +74,12 @@ class Manager:
         year = real[: len(real) - unseen][-self.seasons :]
         if len(year) < self.seasons:
             return advice
-        everyones = self.forecast.catch(self.belief.start, 0, None).sum(axis=(0, 1))
-        return advice._replace(amount=year.sum() * advice.amount / np.maximum(everyones, TINY))
+        # The history is of all fleets, and was fished without the procedure's measures.
+        counts = {"limit_counts": self.procedure.get("limit_counts")}
+        as_before = Fishery(self.belief.stock, self.belief, counts)
+        catch = as_before.catch(self.belief.start, 0, None).sum(axis=1)
+        share = catch[list(self.covered.values())].sum(axis=0) / (catch.sum(axis=0) + TINY)
+        return advice._replace(amount=year.sum() * share)
 
     def assessed_ssb(self, lag: int) -> np.ndarray:
         """The mean SSB of the year that ends `lag` steps before the projection."""
