@@ -38,7 +38,8 @@ def solve_f(
     other_z = s.m + s.f_at_age(f) if f.any() else s.m
     counted, deaths = counted[fleets], s.deaths[fleets]
     pairs = counted[:, None] * deaths
-    wanted = limit / (over_ages(counted, numbers * np.exp(-0.5 * other_z)) + TINY)  # Pope's guess
+    halfway = over_ages(counted, numbers) * np.exp(-0.5 * other_z[-1])
+    wanted = limit / (halfway + TINY)  # Pope's approximation is the first guess
     total = np.minimum(wanted.sum(axis=0), max_f)
     own = proportions(wanted) * total
     # With one fleet the error is squared in each round, so a small step leaves far less.
@@ -46,9 +47,9 @@ def solve_f(
     for _ in range(2000):
         z = other_z + over_fleets(deaths, own)
         survival, exposed = baranov(z)
-        v = over_ages(counted, numbers * exposed) + TINY
-
-        jacobian = over_ages(pairs, (survival - exposed) / z * numbers)  # of each V, by each F
+        met = np.multiply(numbers, exposed, out=exposed)
+        v = over_ages(counted, met) + TINY
+        jacobian = over_ages(pairs, (numbers * survival - met) / z)  # of each V, by each F
         wanted = limit / v
         whole = wanted.sum(axis=0)
         share = wanted / (whole + 1e-300)

@@ -22,14 +22,13 @@ class Manager:
         self.belief, self.procedure, self.history = belief, procedure, history
         self.forecast = believed = Fishery(stock_of(belief.model, procedure), belief, procedure)
         self.rule, self.seasons = procedure["rule"], believed.stock.seasons
-        self.sets_catch, self.lag = (
-            procedure.get("control") == "catch",
-            procedure.get("lag_steps", 0),
-        )
+        self.sets_catch = procedure.get("control") == "catch"
+        self.lag = procedure.get("lag_steps", 0)
         self.f_target = belief.points["f_target"]
         if "spr" in self.rule:
             self.f_target = f_at_spr(believed.stock, belief.shares, self.rule["spr"])
         # A limit covers the fleets that follow advice, and have a catch of the kind that it counts.
+
         counted = believed.counted(believed.stock.in_step(0))
         self.covered = {
             name: i
@@ -91,33 +90,20 @@ class Manager:
         return rows(year).mean(axis=0)
 
     def project(self, state: State, steps: range, in_force: list[Advice | None]) -> State:
+        """The believed stock after some steps, under the advice in force in each."""
         for step in steps:
             state = self.forecast.step(state, step, in_force[step])[0]
         return state
 
     def advise(self, state: State, step: int, status: np.ndarray, last: Advice) -> Advice:
         """The advice for the year from `step`, when the stock is forecast to be in `state`."""
-        kind, multiplier, points = (
-            self.rule["kind"],
-            self.rule.get("multiplier", 1),
-            self.belief.points,
-        )
-        if kind == "constant-catch":
-            wanted = np.full_like(status, multiplier * self.rule["catch"])
+        if self.rule["kind"] == "constant-catch":
+            wanted = np.full_like(status, self.rule.get("multiplier", 1) * self.rule["catch"])
             amount = bounded(wanted, last.amount, status, self.procedure)
             if not self.estimates:
                 return last._replace(amount=amount)  # shared as the first year's catch is
             return self.limit_of(state, step, amount)
-        if kind == "effort-ratio":
-            f = multiplier * last.f * status
-        else:
-            share = SHARE_OF_TARGET_F[kind](
-                status, points["b_limit"] / points["b_target"], self.rule
-            )
-            f = multiplier * self.rule.get("f_cap", self.f_target) * share
-        if kind == "escapement":
-            least = self.rule.get("biomass", points["b_target"])
-            f = first_f(lambda f: self.ssb_after_year(state, step, f) < least, f)
+        f = self.rule_f(state, step, status, last)
         if not self.sets_catch:
             return effort(bounded(f, last.amount, status, self.procedure))
         advice = self.limit_at(state, step, f)
@@ -125,6 +111,18 @@ class Manager:
         if np.all(amount == advice.amount):
             return advice
         return self.limit_of(state, step, amount, np.where(amount == advice.amount, f, np.nan))
+
+    def rule_f(self, state: State, step: int, status: np.ndarray, last: Advice) -> np.ndarray:
+        rule, points = self.rule, self.belief.points
+        if rule["kind"] == "effort-ratio":
+            return rule.get("multiplier", 1) * last.f * status
+        limit = points["b_limit"] / points["b_target"]
+        share = SHARE_OF_TARGET_F[rule["kind"]](status, limit, rule)
+        f = rule.get("multiplier", 1) * rule.get("f_cap", self.f_target) * share
+        if rule["kind"] != "escapement":
+            return f
+        least = rule.get("biomass", points["b_target"])
+        return first_f(lambda f: self.ssb_after_year(state, step, f) < least, f)
 
     def ssb_after_year(self, state: State, start: int, f: np.ndarray) -> np.ndarray:
         for step in range(start, start + self.seasons + 1):
@@ -161,6 +159,5 @@ class Manager:
             lambda f: believed.catch(state, step, effort(f))[covered].sum(axis=(0, 1)) >= amount,
             self.procedure.get("max_f", 3) / np.max(busiest),
         )
-        return self.limit_at(state, step, np.where(np.isnan(known), f, known))._replace(
-            amount=amount
-        )
+        f = np.where(np.isnan(known), f, known)
+        return self.limit_at(state, step, f)._replace(amount=amount)

@@ -44,6 +44,8 @@ class OperatingModel:
     ) -> None:
         self.model, self.errors = _checked(model), Errors(normal)
         self.draws, self.history = draws or {}, history or {}
+        if unknown := self.history.keys() - {"ssb", "catch", "landings", "discards", "advice"}:
+            raise NotCovered(f"a history of {min(unknown)}")
         self.belief = None if belief is None else Assessment(_checked(belief))
         self._assessments: dict[str, tuple[Assessment, Assessment]] = {}
         self._managers: dict[tuple[Assessment, str], Manager] = {}
@@ -65,17 +67,19 @@ class OperatingModel:
         keeps_r0 = not any(key.startswith("unfished") for key in scenario.get("recruitment", {}))
         r0 = getattr(drawn.stock, "r0", None) if keeps_r0 else None
         stock = stock_of(overridden(drawn.model, scenario), procedure, self.errors, r0)
-        belief = self.belief or own
-        if (key := (belief, str(procedure))) not in self._managers:
-            self._managers[key] = Manager(belief, procedure, self.history)
-        manager = self._managers[key]
         truth = Fishery(stock, drawn, procedure)
+        manager = self._manager(self.belief or own, procedure)
         uncovered = any(truth.follows[name] for name in truth.fleets.keys() - manager.covered)
         if manager.sets_catch and uncovered and not manager.estimates:
             raise NotCovered("the F of a fleet outside the limit, where there is no estimator")
-        return ClosedLoop(truth, manager, self.errors, years).run(
-            drawn.start, self._f_scale(own, drawn)
-        )
+        loop = ClosedLoop(truth, manager, self.errors, years)
+        return loop.run(drawn.start, self._f_scale(own, drawn))
+
+    def _manager(self, belief: Assessment, procedure: Values) -> Manager:
+        """One serves all the scenarios of a belief."""
+        if (key := (belief, str(procedure))) not in self._managers:
+            self._managers[key] = Manager(belief, procedure, self.history)
+        return self._managers[key]
 
     def _f_scale(self, own: Assessment, drawn: Assessment) -> Any:
         """Two readings of the starting F are the same days at sea, which advice moves alike."""

@@ -14,7 +14,7 @@ def plain_cells(study):
         for model in study.models.values()
         for scenario in model.get("scenarios", {"base": {}}).values()
     ]
-    cells = itertools.product(enumerate(scenarios), enumerate(_variants(study)))
+    cells = itertools.product(enumerate(scenarios), enumerate(variants_of(study)))
     for (om, (model, scenario)), (position, procedure) in cells:
         try:
             plain = _plain_model(study, model)
@@ -33,7 +33,8 @@ def plain_cells(study):
         )
 
 
-def _variants(study):
+def variants_of(study):
+    """Its procedures, in the order of the result."""
     variants = study.procedures.get("variants", {"": study.procedures}).values()
     if "sweep" not in study.experiment:
         return list(variants)

@@ -15,11 +15,13 @@ import numpy as np
 import mse
 from tests.random_studies import models
 from tests.random_studies.dice import Dice
-from tests.random_studies.plain_cells import plain_cells
+from tests.random_studies.plain_cells import plain_cells, variants_of
 from tests.random_studies.studies import random_study
 
 PROPERTIES = {}
 TOLERANCE = 1e-6
+#: A fit stops near its optimum, so it can turn a difference in rounding into one of this size.
+TOLERANCE_OF_FITS = 1e-3
 
 
 def holds(function):
@@ -48,15 +50,15 @@ def study_and_result(seed):
     return study, run(study)
 
 
-def is_close(found, expected):
+def is_close(found, expected, tolerance=TOLERANCE):
     """Relative to each value, or to a thousandth of the largest where a value is nearly zero."""
     size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
-    return np.isclose(found, expected, TOLERANCE, 1e-3 * TOLERANCE * size + 1e-12, equal_nan=True)
+    return np.isclose(found, expected, tolerance, 1e-3 * tolerance * size + 1e-12, equal_nan=True)
 
 
-def assert_close(found, expected, place):
+def assert_close(found, expected, place, tolerance=TOLERANCE):
     found, expected = np.broadcast_arrays(np.asarray(found, float), np.asarray(expected, float))
-    close = is_close(found, expected)
+    close = is_close(found, expected, tolerance)
     if not close.all():
         first = tuple(np.argwhere(~close)[0].tolist())
         raise AssertionError(f"{place} at {first} is {found[first]:.9g}, not {expected[first]:.9g}")
@@ -107,9 +109,14 @@ def _assert_unmoved(seed, edit):
     study = copy.deepcopy(study)
     edit(study)
     after = run(study).sel(om=before["om"], fleet=before["fleet"])
-    for name, values in before.data_vars.items():
-        if "replicate" in values.dims:
-            assert_close(after[name].transpose(*values.dims), values, f"{name} {values.dims}")
+    for position, procedure in enumerate(variants_of(study)):
+        fits = procedure.get("estimator", {}).get("kind") in ("production", "lbpa", "lbspr")
+        old, new = (result.isel(procedure=position) for result in (before, after))
+        for name, values in old.data_vars.items():
+            if "replicate" in values.dims:
+                place = f"{name} under {old['procedure'].item()}, by {', '.join(values.dims)},"
+                found = new[name].transpose(*values.dims)
+                assert_close(found, values, place, TOLERANCE_OF_FITS if fits else TOLERANCE)
 
 
 @holds
