@@ -108,7 +108,7 @@ class ClosedLoop:
         stock, s = self.truth.stock, self.truth.stock.in_step(step)
         keys = stock.model.get("observation", {}).get("cpue", {})
         is_monitored = self.truth.procedure.get("monitoring", True)
-        if keys.keys() & {"every", "season", "yearly_error"} or not is_monitored:
+        if keys.keys() & {"every", "season", "yearly_error", "ended"} or not is_monitored:
             return {}
         i = list(self.truth.fleets).index(keys["fleet"]) if "fleet" in keys else 0
         timing = keys.get("timing", 0.5) if "biology" in stock.model else 0

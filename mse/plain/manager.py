@@ -18,7 +18,11 @@ def effort(f: np.ndarray) -> Advice:
 class Manager:
     """It knows the belief, the procedure and the real history, and nothing of the truth."""
 
-    def __init__(self, belief: Assessment, procedure: Values, history: Values) -> None:
+    def __init__(
+        self, belief: Assessment, procedure: Values, history: Values, gives_f: bool
+    ) -> None:
+        """`gives_f` says that a fleet outside any limit follows the F behind the advice."""
+        self.needs_f = gives_f or procedure["rule"]["kind"] == "effort-ratio"
         self.belief, self.procedure, self.history = belief, procedure, history
         self.forecast = believed = Fishery(stock_of(belief.model, procedure), belief, procedure)
         self.rule, self.seasons = procedure["rule"], believed.stock.seasons
@@ -148,7 +152,7 @@ class Manager:
     def limit_of(self, state: State, step: int, amount: np.ndarray, known: Any = np.nan) -> Advice:
         """A tonnage, shared at the F that would take it. That F is `known` in some replicates."""
         believed, covered = self.forecast, list(self.covered.values())
-        if self.is_whole and self.rule["kind"] != "effort-ratio":
+        if self.is_whole and not self.needs_f:
             # There is nothing to share, and nothing else reads the F.
             return Advice(amount, self.f_target, dict.fromkeys(self.covered, np.ones((1, 1))))
         busiest = sum(

@@ -48,7 +48,7 @@ class OperatingModel:
             raise NotCovered(f"a history of {min(unknown)}")
         self.belief = None if belief is None else Assessment(_checked(belief))
         self._assessments: dict[str, tuple[Assessment, Assessment]] = {}
-        self._managers: dict[tuple[Assessment, str], Manager] = {}
+        self._managers: dict[tuple[Assessment, str, bool], Manager] = {}
 
     def assessments(self, scenario: Values) -> tuple[Assessment, Assessment]:
         """That of the file's own values, and that of each replicate's draw."""
@@ -68,17 +68,18 @@ class OperatingModel:
         r0 = getattr(drawn.stock, "r0", None) if keeps_r0 else None
         stock = stock_of(overridden(drawn.model, scenario), procedure, self.errors, r0)
         truth = Fishery(stock, drawn, procedure)
-        manager = self._manager(self.belief or own, procedure)
+        has_other_fleets = truth.fleets.keys() != own.model["fleets"].keys()
+        manager = self._manager(self.belief or own, procedure, has_other_fleets)
         uncovered = any(truth.follows[name] for name in truth.fleets.keys() - manager.covered)
         if manager.sets_catch and uncovered and not manager.estimates:
             raise NotCovered("the F of a fleet outside the limit, where there is no estimator")
         loop = ClosedLoop(truth, manager, self.errors, years)
         return loop.run(drawn.start, self._f_scale(own, drawn))
 
-    def _manager(self, belief: Assessment, procedure: Values) -> Manager:
+    def _manager(self, belief: Assessment, procedure: Values, gives_f: bool) -> Manager:
         """One serves all the scenarios of a belief."""
-        if (key := (belief, str(procedure))) not in self._managers:
-            self._managers[key] = Manager(belief, procedure, self.history)
+        if (key := (belief, str(procedure), gives_f)) not in self._managers:
+            self._managers[key] = Manager(belief, procedure, self.history, gives_f)
         return self._managers[key]
 
     def _f_scale(self, own: Assessment, drawn: Assessment) -> Any:

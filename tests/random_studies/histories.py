@@ -113,6 +113,7 @@ def random_history(dice, model, assessed):
         data[name] = _index(dice, index, past[name], past)
         for key in ("catchability", *dice.some(0.3, sigma=0, every=0)):
             index.pop(key, None)
+        index |= dice.some(0.15, ended=False)
     tables = {}
     if models.has_lengths(model) and dice.chance(0.7):
         counts = past[[name for name in past if isinstance(name, float)]]

@@ -289,7 +289,8 @@ def add_unstated_features(dice, model, has_history):
         model["start"] |= dice.some(0.5, regime=dice.pick("cool", "warm"))
         return
     biology, recruitment = model["biology"], model["recruitment"]
-    recruitment |= dice.some(0.4, depensation=dice.between(0.005, 0.02))
+    if model["reference"].get("basis") != "spr":  # the stock could collapse at the limit's SPR
+        recruitment |= dice.some(0.5, depensation=dice.between(0.005, 0.02))
     if "autocorrelation" in recruitment:
         model["start"]["deviation"] = dice.between(-0.3, 0.3)
     if has_history:

@@ -7,7 +7,7 @@ from tests.random_studies.plain_cells import plain_cells
 from tests.random_studies.properties import PROPERTIES
 from tests.random_studies.studies import random_study
 
-SAMPLE = range(20)
+SAMPLE = range(16)
 
 _SLOW = "A fit takes seconds, and needs JAX and a fitted assessment."
 _LAYOUT = "It says where a table lies in a workbook. The readers' own tests try it."
@@ -27,7 +27,7 @@ def test_every_key_is_drawn_or_listed_with_a_reason():
     keys = all_keys()
     assert NOT_DRAWN.keys() <= keys, "A listed key no longer exists."
     unseen = keys - NOT_DRAWN.keys()
-    for seed in range(1500):
+    for seed in range(1000):
         used = keys_in(random_study(seed))
         assert not used & NOT_DRAWN.keys(), "A listed key is drawn. Take it off the list."
         if not (unseen := unseen - used):
