@@ -208,6 +208,7 @@ def _plan(
     steps, seasons = series.end - series.origin, series.seasons
     if stock is None:
         prepares = type(procedure.estimator).prepare is not Estimator.prepare
+        prepares = prepares and not procedure.estimator.works_unprepared
         if procedure.forecasts or procedure.rule.spr is not None or prepares:
             raise real_advice.needs_dynamics(name)
         counted = CountedCatch(procedure.limit_counts)

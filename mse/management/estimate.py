@@ -12,6 +12,7 @@ from mse.management.registry import Part, Registry
 from mse.management.working import Line, Working
 from mse.messages import tr
 from mse.population.fishing_spec import Retention, Selectivity
+from mse.population.model import Fleets
 from mse.population.model_spec import ModelSpec
 from mse.population.reference import Fishery, Reference
 from mse.population.stock import State
@@ -79,6 +80,8 @@ class Setting:
     #: Both hold from the projection's first step on.
     gear: Mapping[str, Selectivity]
     size_limit: Retention | None
+    #: The believed fleets' shares and seasons, under the procedure's closure.
+    fleets: Fleets
 
 
 class Estimator(Part):
@@ -96,6 +99,8 @@ class Estimator(Part):
     has_own_stock: ClassVar[bool] = False
     #: Whether it brings the real past with it, and so needs none of `history.data`.
     knows_history: ClassVar[bool] = False
+    #: Whether real advice can do without its `prepare`, where there is no model.
+    works_unprepared: ClassVar[bool] = False
 
     @property
     def key_for_catch_control(self) -> str | None:

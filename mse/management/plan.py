@@ -158,6 +158,7 @@ def set_up(plan: Plan, steps: int, folder: Path) -> Any:
         reference=belief.reference,
         gear=procedure.gear,
         size_limit=limit.retention(belief.spec.biology) if limit else None,
+        fleets=belief.fleets,
     )
     try:
         return procedure.estimator.prepare(setting)

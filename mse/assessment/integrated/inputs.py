@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from mse.assessment.integrated.measures import Measures
 from mse.assessment.integrated.settings import Settings, of
 from mse.errors import InputError
 from mse.formats.schema import KeyProblem, placing, validate
@@ -50,6 +51,8 @@ class Inputs:
     scenarios: dict[str, Document] = field(default_factory=dict)
     #: For samples with an open class, such as 80+: the first and last bins that they tell apart.
     told_apart: dict[str, list[int]] = field(default_factory=dict)
+    #: A procedure's, where the model is its estimator.
+    measures: Measures | None = None
 
     @property
     def catch(self) -> np.ndarray:

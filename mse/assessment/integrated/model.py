@@ -27,8 +27,30 @@ def _double_normal(length: Any, peak: Any, left: Any, right: Any) -> Any:
 def _at_length(at_age: Any, samples: str, s: Tree, data: Tree) -> Any:
     """(step, bin) proportions, in the classes that a gear's samples tell apart."""
     lumping = data.get(f"lumping_of_{samples}")
+    if samples == "lengths" and "kept" in data:
+        kept = at_age @ s["key"] * data["kept"]
+        kept = kept if lumping is None else kept @ lumping
+        return kept / kept.sum(axis=1, keepdims=True)
     key = s["key"] if lumping is None else s["key"] @ lumping
     return at_age / at_age.sum(axis=1, keepdims=True) @ key
+
+
+def _fates(key: Any, data: Tree) -> Tree:
+    """For each fish that a gear meets: the share that dies, and the weights landed and reported."""
+    weight = key @ data["weight"]
+    if "kept" not in data:
+        return {"dying": 1.0, "landed": weight, "reported": weight}
+    kept, landed = data["kept"] @ key.T, (data["kept"] * data["weight"]) @ key.T
+    return {
+        "dying": kept + (1 - kept) * data["discard_mortality"],
+        "landed": landed,
+        "reported": landed + (weight - landed) * data["counted_discards"],
+    }
+
+
+def _weighed(numbers: Any, weight: Any) -> Any:
+    """Each step's biomass, at weights by age or by (step, age)."""
+    return numbers @ weight if weight.ndim == 1 else (numbers * weight).sum(axis=1)
 
 
 def _centred(values: Any, active: Any) -> Any:
@@ -71,7 +93,10 @@ class Integrated:
         for fleet in self.fleets:
             shape = (v[of(name, fleet)] for name in ("peak", "left", "right"))
             selectivity[fleet] = _double_normal(length, *shape)[data[of("selectivity", fleet)]]
-        spawning = key @ data["spawning_weight"]
+            if "gear_factor" in data:
+                known = selectivity[fleet] * data["gear_factor"] + data["gear_remainder"]
+                selectivity[fleet] = known
+        spawning, fates = key @ data["spawning_weight"], _fates(key, data)
         unfished = jnp.full(self.ages, v["natural_mortality"])
         fishing = {fleet: v[of("f", fleet)][:, None] * selectivity[fleet] for fleet in self.fleets}
         return v | {
@@ -81,8 +106,9 @@ class Integrated:
             "selectivity": selectivity,
             "survey_selectivity": survey[data["survey_selectivity"]],
             "fishing": fishing,
+            **fates,
             "m": m,
-            "z": m + sum(fishing.values()),
+            "z": m + sum(fishing.values()) * fates["dying"],
             "b0": v["r0"] * self._ssb_per_recruit(unfished, spawning, data),
             "deviations": _centred(p["deviations"], data["active"]),
         }
@@ -127,13 +153,14 @@ class Integrated:
 
     def _fleet(self, fleet: str, p: Tree, data: Tree, s: Tree) -> Tree:
         """A fleet's catch, index and lengths."""
-        numbers, z, weight, lengths = s["numbers"], s["z"], s["weight"], of("lengths", fleet)
+        numbers, z, lengths = s["numbers"], s["z"], of("lengths", fleet)
         caught = numbers * s["fishing"][fleet] / z * -jnp.expm1(-z)
-        vulnerable = (numbers * s["selectivity"][fleet] * jnp.exp(-data["cpue_time"] * z)) @ weight
+        met = numbers * s["selectivity"][fleet] * jnp.exp(-data["cpue_time"] * z)
+        vulnerable = _weighed(met, s["landed"])
         q = s[of("q", fleet)][data[of("catchability", fleet)]]
         q *= self._effect("catchability", p, data)
         return {
-            of("catch", fleet): caught @ weight,
+            of("catch", fleet): _weighed(caught, s["reported"]),
             of("cpue", fleet): q * vulnerable ** s[of("cpue_exponent", fleet)],
             lengths: _at_length(caught, lengths, s, data),
         }
@@ -167,6 +194,8 @@ class Integrated:
         recent = {fleet: s[of("f", fleet)] @ data["recent"] for fleet in self.fleets}
         selectivity = sum(recent[fleet] * s["selectivity"][fleet][last] for fleet in self.fleets)
         selectivity /= sum(recent.values())
+        if "kept" in data:
+            selectivity *= s["dying"][last]
 
         def excess(log_f: Any) -> Any:
             z = s["natural_mortality"] + jnp.exp(log_f) * selectivity

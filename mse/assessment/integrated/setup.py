@@ -33,7 +33,7 @@ def build(inputs: Inputs, active_steps: int | None = None, pad: bool = True) -> 
     parameters["deviations"] = Parameter(0.0 * active, free=active & settings.deviations, phase=2)
     data["priors"] = {
         name: (
-            np.log(prior.value + 1e-10 * (name in ("a0", "cv"))),
+            np.log(_medians(inputs, name, prior.value) + 1e-10 * (name in ("a0", "cv"))),
             prior.free / (prior.sd or 1) ** 2,
         )
         for name, prior in priors.items()
@@ -79,7 +79,32 @@ def _data(inputs: Inputs, active: np.ndarray) -> Tree:
         if name in inputs.told_apart:
             data[f"lumping_of_{name}"] = inputs.lumping(name)
             data[name] = data[name] @ inputs.lumping(name)
+    return data | _measures(inputs, active)
+
+
+def _measures(inputs: Inputs, active: np.ndarray) -> Tree:
+    """What is known of a new gear and of a size limit, in each step."""
+    if inputs.measures is None:
+        return {}
+    gear, retention, data = inputs.measures.gear, inputs.measures.retention, {}
+    holds = _like(active, inputs.series["step"] >= inputs.measures.start)[:, None]
+    if gear:
+        data["gear_factor"] = np.where(holds, gear.factor, 1.0)
+        data["gear_remainder"] = np.where(holds, gear.remainder, 0.0)
+    if retention:
+        data["kept"] = np.where(holds, retention.kept, 1.0)
+        data["discard_mortality"] = np.array(retention.discard_mortality)
+        data["counted_discards"] = data["discard_mortality"] * retention.counts_discards
     return data
+
+
+def _medians(inputs: Inputs, name: str, usual: float) -> Any:
+    """A prior's median. In the blocks of a new gear, it is that gear's own."""
+    measures = inputs.measures
+    if not (measures and measures.gear and name in measures.gear.bell):
+        return usual
+    is_new = np.array(inputs.block_starts("selectivity")) >= measures.start
+    return np.where(is_new, measures.gear.bell[name], usual)
 
 
 def _gears(inputs: Inputs) -> list[str]:
@@ -103,7 +128,7 @@ def _with_guesses(inputs: Inputs) -> dict[str, Prior]:
 def _life_and_gear(inputs: Inputs, priors: dict[str, Prior], data: Tree) -> dict[str, Parameter]:
     def parameter(name: str, phase: int, free: Any = True, size: int = 0) -> Parameter:
         prior = priors[name]
-        value = np.log(prior.value or 1e-10)
+        value = np.log(_medians(inputs, name, prior.value or 1e-10))
         low, high = (np.log(0.201), 0.0) if name == "steepness" else (-np.inf, np.inf)
         start = np.full(size, value) if size else value
         return Parameter(start, low, high, np.logical_and(free, prior.free), phase)
@@ -175,6 +200,7 @@ def _scale_and_fishing(
 def warm_start(problem: Problem, last: np.ndarray, known_steps: int) -> np.ndarray:
     """An earlier fit's estimates, with a lone fleet's F in each new step set to take its catch."""
     x = np.where(problem.free, last, problem.start)
+    _carry_catchability(problem, x, known_steps)
     log_f, free = problem.unpack(x)["f"], problem.unpack(problem.free)["f"]
     new = np.flatnonzero(free[known_steps:]) + known_steps
     log_f[new] = np.median(log_f[:known_steps][free[:known_steps]])
@@ -183,3 +209,12 @@ def warm_start(problem: Problem, last: np.ndarray, known_steps: int) -> np.ndarr
         log_f[new] += wanted[new] - np.log(taken[new])
         log_f[new] = np.clip(log_f[new], LOG_F[0], LOG_F[1] - 0.5)
     return x
+
+
+def _carry_catchability(problem: Problem, x: np.ndarray, known_steps: int) -> None:
+    """A block that had no CPUE at the earlier fit starts from the catchability of the last."""
+    blocks = np.asarray(problem.data["catchability"])[:known_steps]
+    seen = blocks[np.asarray(problem.data["weight_of_cpue"])[:known_steps] > 0]
+    log_q, free = problem.unpack(x)["q"], problem.unpack(problem.free)["q"]
+    if seen.size:
+        log_q[free & (np.arange(len(log_q)) > seen[-1])] = log_q[seen[-1]]

@@ -137,7 +137,9 @@ def fishery_at(model: Lbpa, x: np.ndarray) -> Fishery:
     selectivity = Selectivity.model_construct(shape="logistic", l50=l50, l95=l50 + slope)
     spec = ModelSpec.model_construct(
         biology=model.biology.model_copy(update={"growth": growth}),
-        recruitment=Recruitment(unfished_recruits=1, steepness=model.steepness),
+        recruitment=Recruitment(
+            unfished_recruits=1, steepness=model.steepness, **vars(model.shape)
+        ),
         fleets={"fleet": Fleet.model_construct(selectivity=selectivity)},
     )
     return Fishery(age_stock(spec), np.ones((1, 1)))
@@ -292,7 +294,7 @@ def _draws(
     if np.isnan(covariance).any():
         return pd.DataFrame(columns=names, dtype=float)
     sample = _posterior(model, counts, x, covariance, count, seed)
-    b_ratio = np.array([model.predict(row)[1] for row in sample]) / inputs.target
+    b_ratio = model.spr(sample) / inputs.target
     f_ratio = np.exp(sample[:, F]) / target_f(inputs, sample)
     return pd.DataFrame(np.column_stack([np.exp(sample), b_ratio, f_ratio]), columns=names)
 

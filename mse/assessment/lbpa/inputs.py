@@ -1,21 +1,22 @@
 """LBPA's inputs from ADMB's lbpa.dat, the R package's workbook, or a table and a biology."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mse import limits
+from mse.assessment.coverage import refuse_lacking_in_fit
 from mse.assessment.lbpa.likelihood import PARAMETERS
-from mse.assessment.lbpa.model import VAGUE, Lbpa
+from mse.assessment.lbpa.model import VAGUE, Lbpa, Shape
 from mse.errors import InputError
 from mse.formats.admb import DatReader
 from mse.formats.length_columns import Choices, class_columns
 from mse.formats.length_tables import from_frequencies, read_lengths, usable_samples
 from mse.formats.lengths import Lengths, bins_table, check_bin_count, check_units
-from mse.formats.schema import OpenFraction, Spec, placing, validate
+from mse.formats.schema import KeyProblem, OpenFraction, Spec, placing, validate
 from mse.formats.tables import Table, from_grid, read_table
 from mse.formats.toml import Document, read_toml
 from mse.formats.workbooks import is_workbook, read_workbook
@@ -60,10 +61,11 @@ def _inputs(
     priors: dict[str, tuple[float, float]],
     steepness: float,
     target: float,
+    curve: Document | None = None,
     **rest: Any,
 ) -> Inputs:
     bins = {"length_bins": bins_table(lengths.midpoints)}
-    recruitment = {"unfished_recruits": 1, "steepness": steepness}
+    recruitment = {"unfished_recruits": 1, "steepness": steepness} | (curve or {})
     table = {"biology": biology | bins, "recruitment": recruitment, "target": target}
     life = validate(_Life, table, where)
     with placing(where):
@@ -72,6 +74,7 @@ def _inputs(
             steepness,
             priors,
             lengths.open_classes(lengths.midpoints),
+            Shape(life.recruitment.curve, life.recruitment.depensation),
         )
     return Inputs(model, lengths, target=target, **rest)
 
@@ -189,6 +192,8 @@ def read_plain(
         )
     growth = validate(Growth, biology.get("growth", {}), f"{biology_path}: biology.growth")
     checked = validate(Biology, biology, f"{biology_path}: biology")
+    with placing(biology_path):
+        refuse_lacking_in_fit("fit_lbpa", document)
     bins = checked.length_bins
     assert bins
     if bin_width:
@@ -209,13 +214,15 @@ def read_plain(
         k: document[k] for k in ("first_year", "steps_per_year", "units") if k in document
     }
     context |= {"limit": reference.limit} if "limit" in reference.model_fields_set else {}
-    return _inputs(
+    curve = {k: v for k, v in recruitment.items() if k in vars(Shape())} if steepness else {}
+    inputs = _inputs(
         biology_path,
         lengths,
         biology,
         priors,
         steepness,  # type: ignore[arg-type]
         reference.target,
+        curve,
         weights=np.ones(len(lengths.names)),
         sample_size=float(sample_size),
         context=context | {"recruitment": recruitment},
@@ -228,6 +235,20 @@ def read_plain(
             ),
         ),
     )
+    with placing(biology_path):
+        return _as_depletion(inputs) if reference.basis == "spr" else inputs
+
+
+def _as_depletion(inputs: Inputs) -> Inputs:
+    """A target and a limit that were given per recruit, as the shares of B0 that they leave."""
+    levels = {"target": inputs.target, "limit": inputs.context.get("limit", inputs.target)}
+    for key, spr in levels.items():
+        levels[key] = float(inputs.model.depletion(np.array([spr]))[0])
+        if not 0 < levels[key] < 1:
+            cure = tr("the stock collapses at this SPR. Raise it, or check the steepness.")
+            raise KeyProblem(f"reference.{key}", cure)
+    limit = {"limit": levels["limit"]} if "limit" in inputs.context else {}
+    return replace(inputs, target=levels["target"], context=inputs.context | limit)
 
 
 def _default_priors(lengths: Lengths, biology: Biology) -> dict[str, tuple[float, float]]:

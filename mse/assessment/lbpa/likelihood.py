@@ -1,6 +1,7 @@
 """LBPA's compiled objective, with its gradient and Fisher information in the log parameters."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +10,30 @@ from mse.population.vectormath import exp
 
 PARAMETERS = ("l50", "slope", "f", "recruit_length", "a0", "cv")
 L50, SLOPE, F, RECRUIT_LENGTH, A0, CV = range(6)
-# Entries of `life`. The last two are the first and last bins that the samples tell apart.
-L_INF, K, M, SPAWNING_TIME, AGES, FIRST_EDGE, BIN_WIDTH, LOWEST, HIGHEST = range(9)
+# Entries of `Life.constants`. LOWEST and HIGHEST are the first and last bins that the samples tell
+# apart. GAMMA and BEFORE_SPAWNING are those of a seasonal catch; GAMMA is 0 under Baranov's.
+L_INF, K, FIRST_EDGE, BIN_WIDTH, LOWEST, HIGHEST = range(6)
+SPAWNING_TIME, F_BEFORE_SPAWNING, GAMMA, BEFORE_SPAWNING = range(6, 10)
+# Rows of `Life.killed` and `Life.sampled`: a factor on the fitted logistic curve, and a remainder.
+FACTOR, REMAINDER = range(2)
 # Rows of `work`, each as long as the bins' edges. The first six are the slopes of PROPORTION.
-PROPORTION, _TAIL, _DENSITY, _DEVIATE, _KEY = range(6, 11)
-WORK_ROWS = 11
+PROPORTION, _TAIL, _DENSITY, _DEVIATE, _KEY, _WEIGHT = range(6, 12)
+WORK_ROWS = 12
 #: Keeps a fish that the model cannot explain from making the objective infinite.
 FLOOR = 1e-30
 _LN19 = math.log(19)
+
+
+class Life(NamedTuple):
+    """What the fit takes as known."""
+
+    constants: np.ndarray
+    #: M at each age.
+    mortality: np.ndarray
+    #: (2, age): the selectivity of the deaths from fishing.
+    killed: np.ndarray
+    #: (2, age, bin): the selectivity of the fish that are sampled.
+    sampled: np.ndarray
 
 
 @inlined
@@ -32,10 +49,10 @@ def _mills(x: float) -> float:
 
 
 @inlined
-def _length_key(length: float, sd: float, life: np.ndarray, work: np.ndarray) -> float:
+def _length_key(length: float, sd: float, constants: np.ndarray, work: np.ndarray) -> float:
     """One age's chance of each bin into work[_KEY], not yet scaled to 1. Returns the sum."""
     tail, density, deviate, key = work[_TAIL], work[_DENSITY], work[_DEVIATE], work[_KEY]
-    first, gap = (life[FIRST_EDGE] - length) / sd, life[BIN_WIDTH] / sd
+    first, gap = (constants[FIRST_EDGE] - length) / sd, constants[BIN_WIDTH] / sd
     for edge in range(len(tail)):
         x = first + gap * edge
         x = 26.0 if x > 26.0 else -26.0 if x < -26.0 else x
@@ -49,6 +66,22 @@ def _length_key(length: float, sd: float, life: np.ndarray, work: np.ndarray) ->
 
 
 @inlined
+def _scale_to_one(work: np.ndarray) -> None:
+    """Numbers at length, and their slopes, become those of proportions."""
+    bins, p, total = work.shape[1] - 1, work[PROPORTION], 1e-300
+    for b in range(bins):
+        total += p[b]
+    for b in range(bins):
+        p[b] /= total
+    for j in range(6):
+        row, d_total = work[j], 0.0
+        for b in range(bins):
+            d_total += row[b]
+        for b in range(bins):
+            row[b] = (row[b] - p[b] * d_total) / total
+
+
+@inlined
 def _lump_open_classes(lowest: int, highest: int, work: np.ndarray) -> None:
     """A class such as 80+ holds the proportions, and their slopes, of all the bins beyond it."""
     bins = work.shape[1] - 1
@@ -59,81 +92,101 @@ def _lump_open_classes(lowest: int, highest: int, work: np.ndarray) -> None:
             work[row, b] = 0.0
 
 
+@inlined
+def _exposed(m: float, fishing: float, gamma: float) -> tuple[float, float]:
+    """The share of an age that a unit of F meets in a step, and its logarithm's slope in F."""
+    rate = max(fishing, 1e-6) if gamma > 0 else m + fishing
+    left = exp(-rate)
+    met = (1 - left) / rate * (exp(-m) / gamma if gamma > 0 else 1.0)
+    return met, left / (1 - left) - 1 / rate
+
+
 @kernel
-def predict(
-    x: np.ndarray, life: np.ndarray, spawning_weight: np.ndarray, work: np.ndarray
-) -> float:
-    """The catch's proportions at length, and their slopes, into `work`. Returns SSB per recruit
-    over its unfished value, or 0 if `spawning_weight` (by bin) is empty."""
+def predict(x: np.ndarray, life: Life, work: np.ndarray) -> None:
+    """The samples' proportions at length, and their slopes, into `work`."""
     l50, slope, f, recruit = exp(x[L50]), exp(x[SLOPE]), exp(x[F]), exp(x[RECRUIT_LENGTH])
-    a0, cv, m, ages = exp(x[A0]), exp(x[CV]), life[M], int(life[AGES])
+    a0, cv, known, ages = exp(x[A0]), exp(x[CV]), life.constants, len(life.mortality)
     bins, p = work.shape[1] - 1, work[PROPORTION]
-    density, deviate, key = work[_DENSITY], work[_DEVIATE], work[_KEY]
+    density, deviate, key, weight = work[_DENSITY], work[_DEVIATE], work[_KEY], work[_WEIGHT]
     work[: PROPORTION + 1] = 0.0
-    slopes = np.zeros((3, 6))
-    d_fishing, d_numbers, d_total = slopes[0], slopes[1], slopes[2]
-    numbers, total, fished, unfished = 1.0, 0.0, 0.0, 0.0
+    slopes = np.zeros((2, 6))
+    d_selected, d_numbers, numbers = slopes[0], slopes[1], 1.0
     for age in range(ages):
-        decay = exp(-life[K] * age)
-        length = life[L_INF] - (life[L_INF] - recruit) * decay
-        sd, d_length, plus = a0 + cv * length, recruit * decay, age == ages - 1
+        decay, m, plus = exp(-known[K] * age), life.mortality[age], age == ages - 1
+        length = known[L_INF] - (known[L_INF] - recruit) * decay
+        sd, d_length = a0 + cv * length, recruit * decay
         logit = _LN19 * (length - l50) / slope
         selected = 1 / (1 + exp(min(-logit, 200.0)))
-        fishing = f * selected
-        z = m + fishing
-        survival = exp(-z)
-        catch = numbers * fishing / z * (1.0 if plus else 1 - survival)
-        d_z = fishing * ((0.0 if plus else survival / (1 - survival)) - 1 / z)
-        d_fishing[L50] = -(1 - selected) * _LN19 * l50 / slope
-        d_fishing[SLOPE], d_fishing[F] = -(1 - selected) * logit, 1.0
-        d_fishing[RECRUIT_LENGTH] = (1 - selected) * _LN19 * d_length / slope
+        rise = selected * (1 - selected)
+        d_selected[L50], d_selected[SLOPE] = -rise * _LN19 * l50 / slope, -rise * logit
+        d_selected[RECRUIT_LENGTH] = rise * _LN19 * d_length / slope
+        fishing = f * (selected * life.killed[FACTOR, age] + life.killed[REMAINDER, age])
+        survival = exp(-m - fishing)
+        met, d_met = _exposed(m, fishing, known[GAMMA])
+        d_met -= plus * survival / (1 - survival)
 
-        whole = _length_key(length, sd, life, work)
-        share = catch / whole
-        total += catch
+        whole = _length_key(length, sd, known, work)
+        share = numbers * met / (1 - survival * plus) / whole
+        factor, remainder = life.sampled[FACTOR, age], life.sampled[REMAINDER, age]
         for b in range(bins):
-            p[b] += share * key[b]
+            weight[b] = share * (selected * factor[b] + remainder[b])
+            p[b] += weight[b] * key[b]
         for j in range(6):
-            d_catch = d_numbers[j] + d_fishing[j] * (1 + d_z)
-            d_numbers[j] -= fishing * d_fishing[j]
-            d_total[j] += catch * d_catch
+            d_fishing = fishing if j == F else f * d_selected[j] * life.killed[FACTOR, age]
             by_mean = d_length / sd if j == RECRUIT_LENGTH else 0.0
             by_sd = cv * by_mean + (a0 if j == A0 else cv * length if j == CV else 0.0) / sd
             ends = density[0] * (by_mean + by_sd * deviate[0])
             ends -= density[bins] * (by_mean + by_sd * deviate[bins])
-            scale, row = d_catch - ends / whole, work[j]
+            scale, by_gear = d_numbers[j] + d_fishing * d_met - ends / whole, share * d_selected[j]
+            row = work[j]
             for b in range(bins):
                 below = density[b] * (by_mean + by_sd * deviate[b])
                 above = density[b + 1] * (by_mean + by_sd * deviate[b + 1])
-                row[b] += share * (scale * key[b] + below - above)
-
-        spawners = 0.0
-        for b in range(len(spawning_weight)):
-            spawners += key[b] / whole * spawning_weight[b]
-        fished += spawners * numbers * exp(-life[SPAWNING_TIME] * z) / (1 - survival * plus)
-        unfished += spawners * exp(-m * (age + life[SPAWNING_TIME])) / (1 - exp(-m) * plus)
+                row[b] += weight[b] * (scale * key[b] + below - above)
+                row[b] += by_gear * factor[b] * key[b]
+            d_numbers[j] -= d_fishing
         numbers *= survival
-    for b in range(bins):
-        p[b] /= total
-    for j in range(6):
-        row = work[j]
-        for b in range(bins):
-            row[b] = (row[b] - p[b] * d_total[j]) / total
-    _lump_open_classes(int(life[LOWEST]), int(life[HIGHEST]), work)
-    return fished / unfished if unfished > 0 else 0.0
+    _scale_to_one(work)
+    _lump_open_classes(int(known[LOWEST]), int(known[HIGHEST]), work)
+
+
+@kernel
+def ssb_per_recruit(
+    x: np.ndarray, f: float, life: Life, output: np.ndarray, work: np.ndarray
+) -> float:
+    """Under an F, at the other log parameters of `x`. `output` is each (age, bin) fish's SSB."""
+    l50, slope, recruit = exp(x[L50]), exp(x[SLOPE]), exp(x[RECRUIT_LENGTH])
+    known, ages, numbers, ssb = life.constants, len(life.mortality), 1.0, 0.0
+    for age in range(ages):
+        length = known[L_INF] - (known[L_INF] - recruit) * exp(-known[K] * age)
+        selected = 1 / (1 + exp(min(-_LN19 * (length - l50) / slope, 200.0)))
+        fishing = f * (selected * life.killed[FACTOR, age] + life.killed[REMAINDER, age])
+        m = life.mortality[age]
+        survival, spawning = exp(-m - fishing), exp(-known[SPAWNING_TIME] * m)
+        if known[GAMMA] > 0:
+            caught = fishing * _exposed(m, fishing, known[GAMMA])[0]
+            spawning = max(spawning - known[BEFORE_SPAWNING] * caught, 0.0)
+        else:
+            spawning *= exp(-known[F_BEFORE_SPAWNING] * fishing)
+        whole, each = _length_key(length, exp(x[A0]) + exp(x[CV]) * length, known, work), 0.0
+        for b in range(output.shape[1]):
+            each += work[_KEY, b] / whole * output[age, b]
+        ssb += each * numbers * spawning / (1 - survival * (age == ages - 1))
+        numbers *= survival
+    return ssb
 
 
 @kernel
 def objective(
     x: np.ndarray,
     counts: np.ndarray,
-    life: np.ndarray,
+    life: Life,
     priors: np.ndarray,
     work: np.ndarray,
     gradient: np.ndarray,
 ) -> float:
     """−Σ counts·ln p + ½·Σ((x − mean)/sd)², where `priors` holds the means and 1/sd²."""
-    predict(x, life, counts[:0], work)
+    predict(x, life, work)
     p, value = work[PROPORTION], 0.0
     for j in range(6):
         gradient[j] = (x[j] - priors[0, j]) * priors[1, j]

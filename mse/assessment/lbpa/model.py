@@ -7,12 +7,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mse.assessment.lbpa import likelihood, optimiser
-from mse.assessment.lbpa.likelihood import PARAMETERS
-from mse.formats.schema import KeyProblem, NonNegative, Spec
-from mse.messages import tr
+from mse.assessment.lbpa.likelihood import PARAMETERS, Life
+from mse.formats.schema import NonNegative, Spec
 from mse.population.biology import logistic
+from mse.population.recruitment import Curve
 from mse.population.reference import MAX_F
-from mse.population.spec import Biology
+from mse.population.spec import Biology, SeasonalCatch
 
 Name = Literal["l50", "slope", "f", "recruit_length", "a0", "cv"]
 #: Stands for a prior of zero, whose logarithm is not finite.
@@ -42,6 +42,28 @@ class Fitted(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Shape:
+    """What a recruitment curve has beside its steepness. Its SSBs are shares of B0."""
+
+    curve: str = "beverton-holt"
+    depensation: float = 0.0
+    breakpoint: float | None = None
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How the stock and its fishing stand when it is sampled, where that is known to differ from
+    the benchmark biology under one logistic gear that keeps all it meets."""
+
+    #: M at each age, and the factor on each age's spawning output.
+    mortality: np.ndarray
+    output: np.ndarray
+    #: As in the kernels' `Life`.
+    killed: np.ndarray
+    sampled: np.ndarray
+
+
+@dataclass(frozen=True)
 class Lbpa:
     biology: Biology
     steepness: float
@@ -49,15 +71,9 @@ class Lbpa:
     priors: dict[str, tuple[float, float]]
     #: The first and last bins that the samples tell apart, if not all.
     told_apart: tuple[int, int] | None = None
-
-    def __post_init__(self) -> None:
-        biology = self.biology
-        if not (biology.weight and biology.maturity and biology.natural_mortality):
-            raise KeyProblem("biology", tr("LBPA needs weight and maturity by length, and one M."))
-        if biology.ssb_from_age is not None:
-            raise KeyProblem(
-                "biology.ssb_from_age", tr("LBPA counts every mature fish. Remove it.")
-            )
+    shape: Shape = Shape()
+    seasonal_catch: SeasonalCatch | None = None
+    conditions: Conditions | None = None
 
     @cached_property
     def midpoints(self) -> np.ndarray:
@@ -69,43 +85,79 @@ class Lbpa:
         return np.array([self.priors[name][1] > 0 for name in PARAMETERS])
 
     @cached_property
-    def packed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Life history, spawning weight by bin, priors and bounds, as the kernels take them."""
-        b, bins = self.biology, self.midpoints
-        assert b.growth and b.weight and b.maturity
-        l_inf, width = b.growth.l_inf, bins[1] - bins[0]
-        life = [l_inf, b.growth.k, b.natural_mortality, b.spawning_time, b.ages]
-        weight = b.weight.at(bins)
+    def benchmark(self) -> Conditions:
+        b, bins = self.biology, len(self.midpoints)
+        mortality = np.full(b.ages, b.at_age.natural_mortality or b.natural_mortality, float)
+        killed = np.array([np.ones(b.ages), np.zeros(b.ages)])
+        return Conditions(mortality, np.ones(b.ages), killed, np.repeat(killed[..., None], bins, 2))
+
+    def _life(self, conditions: Conditions) -> Life:
+        b, bins, season = self.biology, self.midpoints, self.seasonal_catch
+        assert b.growth
+        width = bins[1] - bins[0]
+        classes = bins[0] - width / 2, width, *(self.told_apart or (0, len(bins) - 1))
+        f_before = b.spawning_time if b.f_before_spawning is None else b.f_before_spawning
+        catch = (season.gamma, season.before_spawning) if season else (0, 0)
+        constants = [b.growth.l_inf, b.growth.k, *classes, b.spawning_time, f_before, *catch]
+        arrays = constants, conditions.mortality, conditions.killed, conditions.sampled
+        return Life(*(np.array(values, dtype=float, order="C") for values in arrays))
+
+    @cached_property
+    def _unfished(self) -> tuple[Life, np.ndarray]:
+        """The life that B0 is of, and its (age, bin) spawning output."""
+        return self._life(self.benchmark), _spawning_output(self.biology, self.midpoints)
+
+    @cached_property
+    def packed(self) -> tuple[Life, np.ndarray, np.ndarray, np.ndarray]:
+        """Life history, spawning output, priors and bounds, as the kernels take them."""
+        assert self.biology.growth
+        l_inf, conditions = self.biology.growth.l_inf, self.conditions or self.benchmark
         median, sd = np.array([self.priors[name] for name in PARAMETERS]).T
         mean = np.log(np.where(median > 0, median, _NEARLY_ZERO))
         lowest = np.log([1e-3 * l_inf, 1e-4 * l_inf, 1e-6, 1e-3 * l_inf, 1e-12, 1e-12])
         highest = np.log([2 * l_inf, 2 * l_inf, MAX_F, 0.999 * l_inf, l_inf, 1.0])
         return (
-            np.array(
-                [*life, bins[0] - width / 2, width, *(self.told_apart or (0, len(bins) - 1))],
-                dtype=float,
-            ),
-            weight * logistic(bins, b.maturity.l50, b.maturity.l95),
+            self._life(conditions),
+            self._unfished[1] * conditions.output[:, None],
             np.array([mean, self.free / np.where(self.free, sd, 1) ** 2]),
             np.where(self.free, [lowest, highest], mean),
         )
 
     def fit(self, counts: np.ndarray, starts: np.ndarray | None = None) -> Fitted:
         """Fit each row of (fit, bin) `counts`: proportions times effective sample size."""
-        life, spawning_weight, priors, bounds = self.packed
+        life, _, priors, bounds = self.packed
         first = np.empty((len(counts), len(PARAMETERS)))
         first[:] = np.minimum(
             np.maximum(priors[0] if starts is None else starts, bounds[0]), bounds[1]
         )
-        x, values, ratio, outcome = optimiser.fit_batch(
-            first, np.ascontiguousarray(counts), life, spawning_weight, priors, bounds
+        x, values, outcome = optimiser.fit_batch(
+            first, np.ascontiguousarray(counts), life, priors, bounds
         )
-        return Fitted(x, values, self.depletion(ratio), outcome)
+        return Fitted(x, values, np.where(np.isnan(values), np.nan, self.spr(x)), outcome)
 
-    def depletion(self, per_recruit_ratio: Any) -> Any:
-        """(α·SSB per recruit − β)/B0 on the Beverton–Holt curve, and no less than zero."""
-        h = self.steepness
-        return np.maximum((4 * h * per_recruit_ratio - (1 - h)) / (5 * h - 1), 0)
+    def spr(self, points: np.ndarray) -> np.ndarray:
+        """Equilibrium SSB over B0, at each row of (point, 6) log parameters."""
+        points = np.ascontiguousarray(points)
+        fished = optimiser.spawning(points, *self.packed[:2], True)
+        unfished = optimiser.spawning(points, *self._unfished, False)
+        return self.depletion(fished / np.maximum(unfished, 1e-300))
+
+    def depletion(self, per_recruit_ratio: np.ndarray) -> np.ndarray:
+        """Equilibrium SSB over B0, from SSB per recruit over its unfished value."""
+        return per_recruit_ratio * self._curve.equilibrium_recruits(per_recruit_ratio)
+
+    @cached_property
+    def _curve(self) -> Curve:
+        """With an R0 and a B0 of 1."""
+        one, shape = np.ones(1), self.shape
+        return Curve(
+            shape.curve,
+            one,
+            one,
+            self.steepness * one,
+            breakpoint=None if shape.breakpoint is None else shape.breakpoint * one,
+            depensation=shape.depensation * one if shape.depensation else None,
+        )
 
     def _work(self) -> np.ndarray:
         return np.empty((likelihood.WORK_ROWS, len(self.midpoints) + 1))
@@ -113,8 +165,8 @@ class Lbpa:
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         """The catch's proportions at length, and the SPR, at log parameters `x`."""
         work = self._work()
-        ratio = likelihood.predict(np.ascontiguousarray(x), *self.packed[:2], work)
-        return work[likelihood.PROPORTION, :-1], float(self.depletion(ratio))
+        likelihood.predict(np.ascontiguousarray(x), self.packed[0], work)
+        return work[likelihood.PROPORTION, :-1], float(self.spr(x[None])[0])
 
     def objective(self, x: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient."""
@@ -124,6 +176,16 @@ class Lbpa:
             np.ascontiguousarray(x), counts, life, priors, self._work(), gradient
         )
         return value, gradient
+
+
+def _spawning_output(biology: Biology, bins: np.ndarray) -> np.ndarray:
+    """What a fish of each (age, bin) adds to SSB."""
+    given, mature = biology.at_age, biology.maturity
+    weight = biology.weight.at(bins) if biology.weight else np.c_[given.weight]
+    maturity = logistic(bins, mature.l50, mature.l95) if mature else np.c_[given.maturity]
+    output = np.c_[given.spawning_output] if given.spawning_output else weight * maturity
+    counted = biology.first_age + np.arange(biology.ages) >= (biology.ssb_from_age or 0)
+    return output * np.ones(len(bins)) * counted[:, None]
 
 
 def with_priors(

@@ -2,8 +2,16 @@
 
 import numpy as np
 
-from mse.assessment.lbpa.likelihood import WORK_ROWS, information, objective, predict
+from mse.assessment.lbpa.likelihood import (
+    WORK_ROWS,
+    F,
+    Life,
+    information,
+    objective,
+    ssb_per_recruit,
+)
 from mse.population.compiling import kernel
+from mse.population.vectormath import exp
 
 CONVERGED, ON_BOUND, FAILED = range(3)
 _ITERATIONS = 300
@@ -65,7 +73,7 @@ def _bfgs(hessian: np.ndarray, step: np.ndarray, change: np.ndarray, bent: np.nd
 def _fit_one(
     x: np.ndarray,
     counts: np.ndarray,
-    life: np.ndarray,
+    life: Life,
     priors: np.ndarray,
     bounds: np.ndarray,
     work: np.ndarray,
@@ -113,7 +121,7 @@ def _fit_one(
 
 @kernel
 def objectives(
-    points: np.ndarray, counts: np.ndarray, life: np.ndarray, priors: np.ndarray
+    points: np.ndarray, counts: np.ndarray, life: Life, priors: np.ndarray
 ) -> np.ndarray:
     """One sample's, at each row of (point, 6) log parameters."""
     values, gradient = np.empty(len(points)), np.empty(6)
@@ -125,20 +133,24 @@ def objectives(
 
 @kernel
 def fit_batch(
-    starts: np.ndarray,
-    counts: np.ndarray,
-    life: np.ndarray,
-    spawning_weight: np.ndarray,
-    priors: np.ndarray,
-    bounds: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    starts: np.ndarray, counts: np.ndarray, life: Life, priors: np.ndarray, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each row of `starts` (fit, 6) and `counts` (fit, bin): the log parameters, the
-    objective, SSB per recruit over its unfished value, and the outcome."""
+    objective and the outcome."""
     x, fits = starts.copy(), len(starts)
-    values, spr, outcomes = np.full(fits, np.nan), np.full(fits, np.nan), np.full(fits, FAILED)
+    values, outcomes = np.full(fits, np.nan), np.full(fits, FAILED)
     work = np.empty((WORK_ROWS, counts.shape[1] + 1))
     for i in range(fits):
         if _total(counts[i]) > 0:
             values[i], outcomes[i] = _fit_one(x[i], counts[i], life, priors, bounds, work)
-            spr[i] = predict(x[i], life, spawning_weight, work)
-    return x, values, spr, outcomes
+    return x, values, outcomes
+
+
+@kernel
+def spawning(points: np.ndarray, life: Life, output: np.ndarray, is_fished: bool) -> np.ndarray:
+    """SSB per recruit at each row of (point, 6) log parameters, under its F or under none."""
+    values, work = np.empty(len(points)), np.empty((WORK_ROWS, output.shape[1] + 1))
+    for i in range(len(points)):
+        f = exp(points[i, F]) if is_fished else 0.0
+        values[i] = ssb_per_recruit(points[i], f, life, output, work)
+    return values

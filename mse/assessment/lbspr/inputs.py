@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.assessment.coverage import refuse_lacking_in_fit
 from mse.assessment.lbpa import inputs as lbpa
 from mse.assessment.lbspr.model import LifeHistory
 from mse.assessment.options import LbsprOptions, path_of
@@ -70,6 +71,8 @@ def read_inputs(path: Path, options: LbsprOptions) -> Inputs:
             tr("{biology_path}: biology: this table is missing. Add it.", biology_path=file)
         )
     biology = validate(_Biology, document["biology"], f"{file}: biology")
+    with placing(file):
+        refuse_lacking_in_fit("fit_lbspr", document)
     life, bins = _life(biology, file), biology.length_bins
     if width:
         check_bin_count(str(file), biology.growth.longest / width)

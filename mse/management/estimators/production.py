@@ -10,9 +10,12 @@ from mse.assessment.production.batch import Batch, Fits
 from mse.assessment.production.equations import FEWEST_OBSERVED, PriorName, at_msy
 from mse.formats.schema import KeyProblem, NonNegative, OpenFraction, Positive, Spec
 from mse.management.data import Lacking, Observations
-from mse.management.estimate import ESTIMATORS, Estimate, Estimator, OwnStock
+from mse.management.estimate import ESTIMATORS, Estimate, OwnStock, Setting
+from mse.management.estimators.fitted import FittedEstimator, age_stock_of
 from mse.messages import tr
 from mse.population.arrays import total
+from mse.population.equilibrium import PerRecruit
+from mse.population.observation_spec import Cpue, NamedIndex
 from mse.population.production_spec import Shape
 from mse.population.reference import Reference
 
@@ -27,12 +30,14 @@ class Prior(Spec):
 
 
 @ESTIMATORS.register("production")
-class ProductionEstimator(Estimator):
+class ProductionEstimator(FittedEstimator):
     """Status is a percentile of the biomass of a yearly production model, over its target."""
 
     reads = ("catch", "indices")
     has_own_stock = True
     block_size = 500
+    column = "production"
+    works_unprepared = True
     p: Shape = 2.0
     """The shape: 2 is Schaefer's, and 1 is Fox's. Unit: exponent."""
     priors: dict[PriorName, Prior] = Field(default_factory=dict)
@@ -63,6 +68,7 @@ class ProductionEstimator(Estimator):
     """Under catch control, the target F is −ln(1 − MSY/B_MSY), or with `k`, −ln(1 − MSY/K)."""
 
     def check(self) -> None:
+        super().check()
         if "k" in self.priors and not self.priors["k"].sd:
             raise KeyProblem("priors.k.sd", tr("cannot hold K. Give a small value, such as 0.01."))
         if self.k_range and self.k_range[0] >= self.k_range[1]:
@@ -71,6 +77,17 @@ class ProductionEstimator(Estimator):
     @property
     def key_for_catch_control(self) -> str | None:
         return "harvest" if self.harvest == "k" else None
+
+    def prepare(self, setting: Setting) -> dict[str, float]:
+        """The factor by which the procedure's measures change each fleet's index."""
+        setting = self.told(setting)
+        if not (setting.gear or setting.size_limit):
+            return {}
+        return {
+            name: _change_in_catchability(setting, index)
+            for name, index in setting.spec.observation.all_indices.items()
+            if isinstance(index, Cpue) and (index.fleet or name == "cpue")
+        }
 
     def __call__(self, data: Observations) -> Estimate:
         catch, log_indices = _aligned(data)
@@ -118,9 +135,38 @@ class ProductionEstimator(Estimator):
         return estimate
 
 
+def _change_in_catchability(setting: Setting, index: Cpue) -> float:
+    """The index under the measures over that without them, on one stock: that at the target."""
+    stock = age_stock_of(setting)
+    assert stock.earlier
+    new, old = stock.in_step(0), stock.earlier.in_step(0)
+    fleet = list(setting.spec.fleets).index(index.fleet) if index.fleet else 0
+    in_numbers = isinstance(index, NamedIndex) and index.in_numbers
+    f = setting.fishery.shares * setting.reference.f_target
+    life = PerRecruit(old.biology, old.fishing(f))
+    alive = life.numbers * np.exp(-index.timing * life.total_mortality)
+    alive = alive if in_numbers else alive * old.biology.weight
+    after, before = (np.sum(alive * each.retained(in_numbers)[fleet]) for each in (new, old))
+    return float(after / max(before, 1e-300)) ** index.exponent
+
+
+def _on_one_scale(data: Observations, name: str, values: np.ndarray) -> np.ndarray:
+    """An index's (year, replicate) values, with those of the past as the new gear would give them.
+
+    The model has one catchability, and would take a new gear's for a change in the stock.
+    """
+    factor, seasons = (data.setup or {}).get(name), data.steps_per_year
+    if not factor or data.steps <= 0:
+        return values
+    ends = data.steps - seasons * np.arange(len(values))[::-1]
+    with_new_gear = np.clip(ends / seasons, 0, 1)[:, None]
+    return values / (with_new_gear + (1 - with_new_gear) / factor)
+
+
 def _aligned(data: Observations) -> tuple[np.ndarray, np.ndarray]:
     """The (year, replicate) catch, and the (year, index, replicate) log indices of its years."""
-    catch, indices = data.yearly("catch"), list(data.each_index().values())
+    catch = data.yearly("catch")
+    indices = [_on_one_scale(data, name, values) for name, values in data.each_index().items()]
     years, replicates = len(catch), len(data.reference.b0)
     logs = np.full((years, len(indices), replicates), np.nan)
     for column, values in enumerate(indices):
