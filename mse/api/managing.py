@@ -1,6 +1,7 @@
 """Tuning a procedure, and calibrating a shortcut."""
 
 import json
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from mse.formats.tables import write_csv
 from mse.formats.toml import Document, write_toml
 from mse.management.procedure import Procedure
 from mse.messages import tr
-from mse.performance import calibration
+from mse.performance import calibration, likeness
 from mse.performance.evaluation import Evaluation
 from mse.performance.tuning import Tuning, tune_procedure
 from mse.population.model_spec import ModelSpec
@@ -79,39 +80,51 @@ def calibrate(
 ) -> calibration.Calibration:
     """Fit a shortcut to a stored full run, and run it on the same futures.
 
-    `out` is a folder, or the shortcut procedure's .toml file with the rest beside it.
+    `out` is a folder, or the shortcut procedure's .toml file with the rest beside it. The result's
+    `warnings` say where the shortcut does not stand for the full run.
     """
     t, files = language(lang), _calibration_files(out)
     for path in files:
         refuse_overwrite(path, force)
     with recording() as ledger, open_result(folder) as result:
         full = Evaluation(result)
-        found = calibration.regress(result, folder)
-        document = calibration.shortcut_procedures(result, found)
+        procedures = calibration.procedures_of(result, folder)
         study = _study_of(full, Path(folder), experiment, plugins)
-        variants = [
-            Variant(
-                name,
-                study.path,
-                validate(Procedure, table | {"estimator": found.estimator}, folder),
-            )
+        every = _with_procedures(study, procedures, folder).plans
+        plans = {cell: plan for cell, plan in every.items() if cell[0] in full.scenarios}
+        found = calibration.regress(result, plans, folder)
+        document = calibration.shortcut_procedures(procedures, found)
+        emulating = {
+            name: table | {"estimator": found.estimator}
             for name, table in document["variants"].items()
-        ]
-        shortcut = run_experiment(replace(study, variants=variants))
+        }
+        shortcut = run_experiment(_with_procedures(study, emulating, folder))
         emulated = Evaluation(shortcut, full.last_years).indicators
-        comparison = calibration.side_by_side(full.indicators, emulated)
-    found = replace(found, comparison=comparison)
+        comparison = likeness.side_by_side(full.indicators, emulated)
+        statuses = likeness.statuses(result, shortcut, plans)
+    warnings = likeness.findings(statuses, comparison, full.replicates)
+    found = replace(found, comparison=comparison, statuses=statuses, warnings=warnings)
     if files:
-        from mse.report.figures import procedures, style
+        from mse.report.figures import procedures as figures
+        from mse.report.figures import style
 
         with Destination(files[0].parent, ledger, force).staging() as scratch:
             heading = tr(
                 "Calibrated by `mse calibrate` on {count:,} estimates.", count=len(found.pairs)
             )
-            write_toml(scratch / files[0].name, document, heading)
+            said = [textwrap.fill(warning, 98) for warning in warnings]
+            write_toml(scratch / files[0].name, document, "\n".join([heading, *said]))
             write_csv(scratch / files[1].name, comparison)
-            style.save(procedures.calibration_figure(found, t), scratch, files[2].stem)
+            style.save(figures.calibration_figure(found, t), scratch, files[2].stem)
     return found
+
+
+def _with_procedures(study: Experiment, tables: dict[str, Document], where: object) -> Experiment:
+    variants = [
+        Variant(name, study.path, validate(Procedure, table, where))
+        for name, table in tables.items()
+    ]
+    return replace(study, variants=variants)
 
 
 def _study_of(

@@ -123,9 +123,12 @@ def calibrate(
     )
     summary = found.estimator | {"r_squared": found.r_squared, "estimates": len(found.pairs)}
     if as_json:
-        o.print_json(summary)
+        o.print_json(summary | {"warnings": " ".join(found.warnings)})
+        terminal.warn(found.warnings, lang, stderr=True)
         return
-    assert found.comparison is not None
+    assert found.comparison is not None and found.statuses is not None
+    by_year = found.statuses.groupby("year")[["full", "shortcut"]].mean().rename(index=str)
+    terminal.print_frame(by_year.reset_index(), tr("Mean estimated status at each assessment"))
     means = found.comparison.groupby("indicator", sort=False)[["full", "shortcut"]].mean()
     terminal.print_frame(
         means.reset_index(), tr("Means over scenarios and procedures"), worded=("indicator",)
@@ -138,6 +141,7 @@ def calibrate(
         )
     )
     terminal.say(tr("The procedure, the figure and the whole comparison are at {out}", out=out))
+    terminal.warn(found.warnings, lang)
 
 
 def advise(
