@@ -142,9 +142,9 @@ def _adopted(procedures: str | Path, name: str | None) -> Variant:
 
 
 def _usual_measure(model: str | Path | None) -> str:
-    """The `indicators.status` of the experiment that lies beside a model, or has its name."""
+    """The `indicators.status` of a model's own experiment: the one beside it, or a bundled one."""
     if model is None:
-        return "year"  # as in the study that `mse condition` would write from the fit
+        return "step"
     path = locate(model, "operating_models")
     is_bundled = path in bundled("operating_models").values()
     beside = bundled("experiments").values() if is_bundled else [path.with_name("experiment.toml")]

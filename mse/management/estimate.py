@@ -115,7 +115,7 @@ class Estimator(Part):
         """The `sigma` of its estimates from a whole series, for real advice. Zero if unknown."""
         return 0.0
 
-    def bias(self, ssb: np.ndarray) -> np.ndarray:
+    def systematic_error(self, ssb: np.ndarray) -> np.ndarray:
         """For an emulator: the factor by which it is out, before any random error."""
         return np.ones(1)
 

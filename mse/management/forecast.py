@@ -11,8 +11,11 @@ from mse.management.implementation import Implementation
 from mse.management.plan import Plan
 from mse.population.arrays import spread, take, total
 from mse.population.noise import Noise
-from mse.population.search import highest
+from mse.population.search import TOLERANCE, highest
 from mse.population.stock import Outcome, Population, State
+
+#: A limit's shares are those of the last F that was tried, so that F must be all but exact.
+_SHARING_TOLERANCE = 1e-8
 
 
 @dataclass
@@ -142,7 +145,8 @@ class Forecast:
             return np.where(taken > 0, f * (amount[rows] / np.maximum(taken, 1e-100) - 1), 1.0)
 
         top = self.plan.highest_f * (amount > 0)
-        f = highest(f_lacking, top, np.minimum(np.where(guess > 0, guess, top / 10), top))
+        guess = np.minimum(np.where(guess > 0, guess, top / 10), top)
+        f = highest(f_lacking, top, guess, _SHARING_TOLERANCE if self.plan.is_shared else TOLERANCE)
         return replace(self._limit(f, catch), amount=amount)
 
     def f_leaving(self, ssb: np.ndarray, most: np.ndarray) -> np.ndarray:

@@ -123,7 +123,7 @@ def _finding(plan: Plan, data: Observations | Assessment, replicates: int) -> tu
         return checked_estimate(estimator, data, replicates), data.steps
     # Before the projection, the model's own assessment stands for the truth that is emulated.
     belief, assessed = plan.believed, spread(plan.assessed_status(-data.steps), replicates)
-    bias = estimator.bias(assessed * plan.reference.b_target)
+    bias = estimator.systematic_error(assessed * plan.reference.b_target)
     state, sigma = belief.start.scaled(bias), estimator.log_error(belief.spec)
     return Estimate(assessed * bias, state=state, sigma=sigma), 0
 

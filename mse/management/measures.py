@@ -102,17 +102,20 @@ def under_measures(
 def _within_limit(stock: AgeYear, spec: ModelSpec, limit: SizeLimit, kept: Retention) -> Fates:
     """Fleets that follow the advice keep a fish only if they would have, and the limit allows."""
     fates = stock.fates or fates_of(list(spec.fleets.values()), stock.biology)
-    at_length, dying = list(fates.at_length), list(fates.discard_mortality)
+    allowed, dying = [], list(fates.discard_mortality)
     for position, (name, fleet) in enumerate(spec.fleets.items()):
-        if not fleet.follows_advice:
-            continue
-        at_length[position] = np.minimum(at_length[position], by_class(kept, stock.biology))
-        if fleet.discard_mortality is None:
+        allowed.append(by_class(kept if fleet.follows_advice else None, stock.biology))
+        if fleet.follows_advice and fleet.discard_mortality is None:
             if limit.discard_mortality is None:
                 problem = tr("is missing, and the fleet '{name}' has none. Give it.", name=name)
                 raise KeyProblem("size_limit.discard_mortality", problem)
             dying[position] = np.full((1, 1), limit.discard_mortality)
-    return replace(fates, discard_mortality=stack(dying)).keeping(stack(at_length), stock.biology)
+
+    def limited(own: Fates) -> Fates:
+        return own.keeping(np.minimum(own.at_length, stack(allowed)), stock.biology)
+
+    alone = fates.by_age_alone and limited(fates.by_age_alone)
+    return replace(limited(fates), discard_mortality=stack(dying), by_age_alone=alone)
 
 
 def _with_gears(stock: AgeStock, spec: ModelSpec, procedure: "Procedure") -> AgeStock:

@@ -102,7 +102,7 @@ class AgeYear:
             biology=biology,
             selectivity=year.selectivity,
             index_weight=year.selectivity[self.index_fleet] * year.weight,
-            fates=replace(self.fates, catch_weight=year.catch_weight, retention=year.retention),
+            fates=self.fates.in_year(year.catch_weight, year.retention, year.keeps_by_length),
         )
 
     @property

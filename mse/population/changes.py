@@ -34,6 +34,8 @@ class Year:
     selectivity: np.ndarray
     catch_weight: np.ndarray
     retention: np.ndarray
+    #: (fleet, 1, 1): 0 where the retention at age replaces any at length, and else 1.
+    keeps_by_length: np.ndarray
 
     def each(self, function: Callable[[np.ndarray], np.ndarray]) -> "Year":
         return Year(**{name: function(values) for name, values in vars(self).items()})
@@ -152,7 +154,8 @@ def _year(spec: ModelSpec) -> Year:
     fates = fates_of(fleets, b)
     gears = stack(selectivity_at_age(fleet.selectivity, b.length) for fleet in fleets)
     of_fish = b.natural_mortality, b.weight, b.maturity, b.spawning_weight
-    return Year(*of_fish, gears, fates.catch_weight, fates.retention)
+    by_length = np.array([[[float(not (f.retention and f.retention.values))]] for f in fleets])
+    return Year(*of_fish, gears, fates.catch_weight, fates.retention, by_length)
 
 
 def _with_row(spec: ModelSpec, row: int) -> ModelSpec:

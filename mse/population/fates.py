@@ -28,6 +28,8 @@ class Fates:
     of_numbers: np.ndarray
     of_weight: np.ndarray
     of_length: np.ndarray
+    #: The same without the fleets' own retention at length, which a table by year may replace.
+    by_age_alone: "Fates | None" = None
 
     @property
     def kept(self) -> np.ndarray:
@@ -54,6 +56,19 @@ class Fates:
     def discarded(self) -> np.ndarray:
         """The weight discarded dead for each fish that is met."""
         return self.catch_weight * np.maximum(1 - self.kept_weight, 0) * self.discard_mortality
+
+    def in_year(
+        self, catch_weight: np.ndarray, retention: np.ndarray, by_length: np.ndarray
+    ) -> "Fates":
+        """`by_length` is 1 for each fleet whose own retention at length still holds, and else 0."""
+        fates = replace(self, catch_weight=catch_weight, retention=retention, by_age_alone=None)
+        if self.by_age_alone is None or by_length.all():
+            return fates
+        shares = {
+            name: np.where(by_length > 0, getattr(self, name), getattr(self.by_age_alone, name))
+            for name in ("at_length", "of_numbers", "of_weight", "of_length")
+        }
+        return replace(fates, **shares)  # type: ignore[arg-type]
 
     def keeping(self, at_length: np.ndarray, biology: Schedules) -> "Fates":
         """The same with another retention at length."""
@@ -94,5 +109,6 @@ def fates_of(fleets: list[Fleet], biology: Schedules) -> Fates:
         of_length=whole * biology.binned_length,
     )
     if any(r and r.values is None for r in retentions):
-        return fates.keeping(stack(by_class(r, biology) for r in retentions), biology)
+        by_length = fates.keeping(stack(by_class(r, biology) for r in retentions), biology)
+        return replace(by_length, by_age_alone=fates)
     return fates

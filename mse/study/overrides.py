@@ -62,7 +62,7 @@ def _replaced_schedules(spec: ModelSpec) -> Iterator[tuple[str, str]]:
                 [key] if key.startswith("fleets.") else [f"biology.{key}", f"biology.at_age.{key}"]
             )
             for place in places:
-                yield f"{place}.values" if key.endswith(".retention") else place, why
+                yield place, why
 
 
 def _idle_keys(spec: ModelSpec, unchanged: ModelSpec) -> Iterator[tuple[str, str]]:

@@ -188,5 +188,5 @@ def test_a_start_in_one_season_is_not_taken_for_the_years_mean(study):
 
 def test_days_from_lengths_have_a_risk():
     fit = mse.fit("lbpa", "pomada-simulated-lengths", biology="pomada-artisanal", draws=20)
-    sheet = mse.advise("pomada-lbpa", "ramp", fit=fit, days=150, draws=500, risk_by="step")
+    sheet = mse.advise("pomada-lbpa", "ramp", fit=fit, days=150, draws=500)
     assert sheet.uncertainty == "posterior" and 0 < sheet.summary["risk"] < 0.5

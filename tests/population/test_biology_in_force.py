@@ -106,3 +106,18 @@ def test_a_stated_limit_falls_with_dynamic_b0_and_no_later_year_moves_it(tmp_pat
     expected = (result["ssb"] < limit).mean(["procedure", "replicate", "step"])
     np.testing.assert_allclose(mse.indicators(result, last_years=10)["p_collapse"], expected)
     assert expected[1] == 0
+
+
+@pytest.mark.parametrize("measures", [{}, {"size_limit": {"minimum": 30}}])
+def test_a_row_of_retention_replaces_the_fleets_own_at_length(tmp_path, measures):
+    """From 2032 it keeps all that the law allows, as does a fleet that never had a retention."""
+    model = {key: STOCK[key] for key in ("biology", "fleets")} | {"biology.at_age": None}
+    model |= {"fleets.trawl.selectivity.values": None, "fleets.trawl.discard_mortality": 1.0}
+    model |= {"start.numbers": [100.0] * 12, "reference": STATED["reference"]}
+    table_of_ones = {"years": [2032], "fleets": {"trawl": {"retention": [[1.0] * 12]}}}
+    obliged = {"fleets.trawl.retention.minimum": 40, "by_year": table_of_ones}
+    procedure = PERFECT | {"control": "effort"} | measures
+    result = fish.run(tmp_path, model, procedure, others={"obliged": obliged})
+    for name in ("catch", "discards", "cpue", "mean_length"):
+        np.testing.assert_allclose(result[name][1, 2:], result[name][0, 2:], atol=1e-9)
+    assert (result["discards"][1, :2] > result["discards"][0, :2]).all()

@@ -58,7 +58,7 @@ class Shortcut(Estimator):
         mean_ssb = mean_power(np.ascontiguousarray(true), self.slope, errors[-len(true) :])
         return _emulated(data, mean_ssb, self._sigma_of_mean(len(true)))
 
-    def bias(self, ssb: np.ndarray) -> np.ndarray:
+    def systematic_error(self, ssb: np.ndarray) -> np.ndarray:
         return np.exp(self.intercept + (self.slope - 1) * np.log(np.maximum(ssb, 1e-100)))
 
     def log_error(self, spec: ModelSpec) -> float:
