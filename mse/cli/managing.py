@@ -123,7 +123,7 @@ def calibrate(
     )
     summary = found.estimator | {"r_squared": found.r_squared, "estimates": len(found.pairs)}
     if as_json:
-        o.print_json(summary | {"warnings": " ".join(found.warnings)})
+        o.print_json(summary | {"warnings": " ".join(found.warnings)}, found.warnings)
         terminal.warn(found.warnings, lang, stderr=True)
         return
     assert found.comparison is not None and found.statuses is not None
@@ -163,6 +163,9 @@ def advise(
     steps_per_year: o.StepsPerYear = None,
     draws: Annotated[int, typer.Option(help="Futures drawn from a posterior.")] = 10_000,
     seed: int = 1,
+    risk_by: Annotated[
+        str | None, o.option("Count risk by each step, or by the year. Default: as the experiment.")
+    ] = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
     out: Annotated[Path | None, o.option("A folder for the working and the risk curve.")] = None,
@@ -187,6 +190,7 @@ def advise(
         steps_per_year=steps_per_year,
         draws=draws,
         seed=seed,
+        risk_by=risk_by,
         plugins=plugins or (),
         out=out,
         lang=lang,
@@ -199,7 +203,7 @@ def advise(
 def _show_advice(advice: "AdviceSheet", lang: str | None, as_json: bool) -> None:
     if as_json:
         doubts = {"uncertainty": advice.uncertainty, "warnings": " ".join(advice.warnings)}
-        o.print_json({"procedure": advice.procedure, **advice.summary, **doubts})
+        o.print_json({"procedure": advice.procedure, **advice.summary, **doubts}, advice.warnings)
     else:
         terminal.print_advice(advice, language(lang))
     terminal.warn(advice.warnings, lang, stderr=as_json)

@@ -68,7 +68,7 @@ class Fates:
             name: np.where(by_length > 0, getattr(self, name), getattr(self.by_age_alone, name))
             for name in ("at_length", "of_numbers", "of_weight", "of_length")
         }
-        return replace(fates, **shares)  # type: ignore[arg-type]
+        return replace(fates, **shares)
 
     def keeping(self, at_length: np.ndarray, biology: Schedules) -> "Fates":
         """The same with another retention at length."""

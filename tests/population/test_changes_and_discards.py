@@ -164,7 +164,7 @@ def test_lengths_are_those_of_the_fish_kept():
     f[0] = 0.2
     population = stock.population(assessed.start, 1, range(1))
     mean, counts = population.advance(f, 0).mean_length, population.lengths_caught(f)[:, 0]
-    midpoints = np.array(stock.biology.midpoints)
+    midpoints = np.array(stock.benchmark.biology.midpoints)
     assert counts[(midpoints < 38) | (midpoints > 54)].sum() < 1e-4 * counts.sum()
     assert mean[0] == pytest.approx(counts @ midpoints / counts.sum())
 
@@ -250,8 +250,8 @@ def test_true_points_are_those_of_the_last_years_biology(run):
 @pytest.mark.parametrize("more", [{}, {"recruitment.same_step": True, "biology.ssb_from_age": 1}])
 def test_depensation_keeps_its_equilibrium_and_dooms_a_small_stock(more):
     stock, f = age_stock(cod({"recruitment.depensation": 0.15} | more)), np.array([[0.05]])
-    assert stock.equilibrium(0 * f).ssb == pytest.approx(100_000)
-    settled, ends = stock.equilibrium(f), []
+    assert stock.benchmark.equilibrium(0 * f).ssb == pytest.approx(100_000)
+    settled, ends = stock.benchmark.equilibrium(f), []
     for size in (1, 0.005):
         population = stock.population(settled.structure.scaled(size * settled.ssb), 1, range(80))
         ends.append([population.advance(f, step).ssb[0] for step in range(80)][-1])
@@ -262,7 +262,7 @@ def test_recruits_may_come_from_their_own_steps_spawners(run):
     model = {"recruitment.same_step": True, "biology.ssb_from_age": 1, "recruitment.sigma": 0}
     model |= {"start.f_over_target": 3, "biology.spawning_time": 0.3}
     result = run(model := model | {"biology.f_before_spawning": 0.0}, CONSTANT)
-    expected = age_stock(cod(model)).curve.recruits(cell(result, "ssb"))
+    expected = age_stock(cod(model)).benchmark.curve.recruits(cell(result, "ssb"))
     np.testing.assert_allclose(cell(result, "recruits"), expected, rtol=1e-10)
 
 
