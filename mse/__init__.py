@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mse import plot
     from mse.api.advising import advise
     from mse.api.assessing import cpue, fit
+    from mse.api.auditing import audit
     from mse.api.checking import check
     from mse.api.conditioning import condition
     from mse.api.extending import (
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
 #: Where each public name lives. It is imported at first use, so a command loads only its own.
 _HOMES = {
     "api.assessing": ("cpue", "fit"),
+    "api.auditing": ("audit",),
     "api.checking": ("check",),
     "api.conditioning": ("condition",),
     "api.extending": (
@@ -82,6 +84,7 @@ __all__ = [
     "Rule",
     "__version__",
     "advise",
+    "audit",
     "calibrate",
     "check",
     "condition",
@@ -106,6 +109,11 @@ __all__ = [
     "verdict",
     "write_report",
 ]
+
+# Python binds a folder's name here when it first imports the folder. That is done now, and undone,
+# so that `mse.audit` is always the function.
+import_module("mse.audit")
+del globals()["audit"]
 
 
 def __getattr__(name: str) -> Any:

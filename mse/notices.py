@@ -99,6 +99,11 @@ def note(code: str, english: str, /, **values: Any) -> Notice:
     return Notice(code, "note", _place_in(values), english, values)
 
 
+def failure(code: str, english: str, /, **values: Any) -> Notice:
+    """A notice that a number contradicts the study."""
+    return Notice(code, "failure", _place_in(values), english, values)
+
+
 def _place_in(values: dict[str, Any]) -> str:
     names = ("where", "file", "path", "source", "place", "variant")
     return next((str(values[name]) for name in names if name in values), "")

@@ -41,7 +41,7 @@ def study(tmp_path):
 @pytest.fixture
 def run(study):
     """Runs such a study, and gives its result with one scenario and procedure squeezed out."""
-    return lambda **changes: mse.run(study(**changes)).squeeze(drop=True)
+    return lambda **changes: mse.run(study(**changes), audit=False).squeeze(drop=True)
 
 
 @pytest.fixture(scope="session")

@@ -9,20 +9,24 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from mse.api.auditing import audited
+from mse.audit.findings import audit_of
 from mse.errors import InputError, StudyWarning
 from mse.formats.ledger import Ledger, recording
 from mse.formats.output import Destination
+from mse.formats.text import write_text
 from mse.messages import tr
 from mse.performance import information
 from mse.performance.evaluation import Evaluation
 from mse.performance.verdict import Verdict
 from mse.report import outputs, terminal
+from mse.report.audit import AuditWords
 from mse.report.findings import Findings, findings_of
 from mse.report.language import Language, follows_lang, language
 from mse.report.painters import Painters
 from mse.report.summary import print_summary
 from mse.simulation.driver import run_experiment
-from mse.simulation.result import FILE_NAME, open_result
+from mse.simulation.result import AUDIT_FILE, FILE_NAME, audit_file_text, open_result
 from mse.simulation.stores import Output, locked
 from mse.study.doubts import study_doubts
 from mse.study.experiment import Experiment, load_experiment, load_plugins
@@ -46,6 +50,7 @@ def run(
     plugins: Iterable[str | Path] = (),
     lang: str | None = None,
     report: bool = True,
+    audit: bool = True,
     force: bool = False,
     verbose: bool = False,
 ) -> xr.Dataset:
@@ -53,7 +58,8 @@ def run(
 
     With `out`, blocks stream to that folder, a stopped run goes on where it was, and the
     indicators, figures and page are written beside the result. `scheduler` is a Dask address or
-    Client. `verbose` shows progress and prints the table of indicators.
+    Client. `verbose` shows progress and prints the table of indicators. The study is audited too,
+    unless `audit` is false; without `verbose`, each failure is a StudyWarning.
     """
     t, folder = language(lang), None if out is None else Path(out)
     with Painters(workers if folder and report else 1) as painters, ExitStack() as stack:
@@ -73,18 +79,39 @@ def run(
         output, destination = Output(folder, force) if folder else None, None
         if folder:
             stack.enter_context(locked(folder))
-            destination = _reserved(folder, ledger, force, study, report)
+            destination = _reserved(folder, ledger, force, study, report, audit)
         with terminal.progress_bar(t("summary.simulating"), verbose) as progress:
             result = run_experiment(
                 study, output, workers=workers, scheduler=scheduler, progress=progress
             )
         # Closed, so that the folder can be used again. It opens itself whenever it is read.
         stack.enter_context(result)
+        findings = None
         if folder or verbose:
             with terminal.progress_bar(t("summary.scoring"), verbose) as progress:
                 findings = findings_of(Evaluation(result).watched(progress), t)
+        if audit:
+            with terminal.working(t("summary.auditing"), verbose):
+                _audit(study, result, findings, destination)
+        if not verbose:
+            _warn(AuditWords(audit_of(result), t).failure_notices, t, verbose)
+        if findings:
             _present(findings, destination, painters if report else None, verbose)
     return result
+
+
+def _audit(
+    study: Experiment,
+    result: xr.Dataset,
+    findings: Findings | None,
+    destination: Destination | None,
+) -> None:
+    """The result keeps it: as an attribute, and in a file beside a stored one."""
+    result.attrs["audit"] = audited(study, result, findings.verdict if findings else None).stored()
+    if destination:
+        destination.about = result.attrs["fingerprint"]
+        with destination.staging() as folder:
+            write_text(folder / AUDIT_FILE, audit_file_text(result))
 
 
 def _warn(doubts: Iterable[str], t: Language, verbose: bool) -> None:
@@ -104,12 +131,13 @@ def _results_folder(folder: Path, ledger: Ledger, force: bool) -> Destination:
 
 
 def _reserved(
-    folder: Path, ledger: Ledger, force: bool, study: Experiment, report: bool
+    folder: Path, ledger: Ledger, force: bool, study: Experiment, report: bool, audit: bool
 ) -> Destination:
     ledger.protect(folder / FILE_NAME)
     destination = _results_folder(folder, ledger, force)
     stocks = (scenario.truth.spec.stock for scenario in study.scenarios)
     destination.reserve([*outputs.TABLES, *(outputs.report_files(stocks) if report else ())])
+    destination.reserve([outputs.AUDIT, AUDIT_FILE] if audit else [])
     return destination
 
 
@@ -122,6 +150,7 @@ def _present(
         destination.about = findings.verdict.evaluation.result.attrs["fingerprint"]
         coming = outputs.report_files(findings.verdict.evaluation.stocks) if painters else []
         earlier = dict.fromkeys([outputs.TALLY, *outputs.report_files(), *destination.written])
+        coming += [outputs.AUDIT] if findings.audit.audit else []
         destination.retire(name for name in earlier if name not in (*coming, *outputs.TABLES))
         outputs.write_tables(findings, destination)
     if verbose:
@@ -211,6 +240,7 @@ def write_report(
             destination.about = evaluation.result.attrs.get("fingerprint", "")
             destination.reserve([*outputs.TABLES, *outputs.report_files(evaluation.stocks)])
             findings = findings_of(evaluation, t)
+            destination.reserve([outputs.AUDIT] if findings.audit.audit else [])
             page = outputs.write_report(
                 findings, destination, Path(votes) if votes else None, decimal, painters=painters
             )

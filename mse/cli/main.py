@@ -10,7 +10,16 @@ from typing import Annotated
 
 import typer
 
-from mse.cli import assessing, conditioning, managing, monitoring, searching, studies, usage
+from mse.cli import (
+    assessing,
+    auditing,
+    conditioning,
+    managing,
+    monitoring,
+    searching,
+    studies,
+    usage,
+)
 from mse.errors import InputError, StudyWarning, os_reason
 from mse.formats.ledger import recording
 from mse.loading import as_a_command
@@ -49,6 +58,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "list": studies.list_studies,
     "new": studies.new,
     "check": studies.check,
+    "audit": auditing.audit,
     "tune": managing.tune,
     "search": searching.search,
     "workshop": searching.workshop,

@@ -30,6 +30,7 @@ def run(
     plugins: o.Plugins = None,
     lang: o.Lang = None,
     no_report: o.NoReport = False,
+    no_audit: Annotated[bool, o.option("Skip the audit.", "--no-audit")] = False,
     force: o.Force = False,
 ) -> None:
     """Simulate an experiment, score it and draw it."""
@@ -47,6 +48,7 @@ def run(
             plugins=plugins or (),
             lang=lang,
             report=not no_report,
+            audit=not no_audit,
             force=force,
             verbose=True,
         ).close()

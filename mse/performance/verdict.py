@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mse.performance import reach
 from mse.performance.batches import by_scenario
 from mse.performance.evaluation import Evaluation, Span
 from mse.performance.statistics import SIGNIFICANT, Gap, Statistic, gap_between
@@ -98,6 +99,7 @@ class Verdict:
             rule: {name: list(self._trials(rule, name)) for name in self.objectives}
             for rule in evaluation.procedures
         }
+        self._is_untouched: dict[tuple[str, str], bool] = {}
         self.merit = {
             rule: over_stocks(
                 evaluation, self.indicator, rule, self.choice.window, self.choice.sign
@@ -108,6 +110,23 @@ class Verdict:
     def trial(self, rule: str, name: str, scenario: str) -> Trial:
         """In one scenario alone."""
         return self._trial(rule, name, {scenario: 1.0}, scenario)
+
+    def is_tested(self, rule: str, name: str, scenario: str) -> bool:
+        """Whether a robustness trial could have changed the rule's standing on an objective."""
+        evaluation = self.evaluation
+        base = reach.base_in(evaluation, scenario)
+        if base is None:
+            return not reach.audited_as_out_of_reach(evaluation, rule, scenario)
+        # The same futures may still be judged otherwise: by other points, or by their CPUE.
+        own, usual = (self.trial(rule, name, each).value for each in (scenario, base))
+        if not reach.same_values(np.array(own), np.array(usual)):
+            return True
+        if (rule, scenario) not in self._is_untouched:
+            overrides = evaluation.experiment["scenarios"][scenario]["overrides"]
+            self._is_untouched[rule, scenario] = "reference" not in overrides and (
+                reach.same_futures(evaluation, rule, scenario, base)
+            )
+        return not self._is_untouched[rule, scenario]
 
     def _trial(
         self, rule: str, name: str, shares: Mapping[str, float], scenario: str | None

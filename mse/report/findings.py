@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from mse.audit.findings import audit_of
 from mse.performance.evaluation import Evaluation, Span
 from mse.performance.information import value_of_information
 from mse.performance.verdict import Trial, Verdict, over_stocks, worst
+from mse.report.audit import AuditWords
 from mse.report.language import Language
 from mse.report.naming import Names
 
@@ -19,6 +21,10 @@ _SLIGHT = 0.01
 class Findings:
     verdict: Verdict
     names: Names
+
+    @property
+    def audit(self) -> AuditWords:
+        return AuditWords(audit_of(self.verdict.evaluation.result), self.names.t)
 
     @property
     def basis(self) -> str:
@@ -179,14 +185,19 @@ class Findings:
             verdict.trial(rule, name, scenario)
             for scenario in verdict.evaluation.robustness
             for name in verdict.objectives
+            if verdict.is_tested(rule, name, scenario)
         ]
+        tested = {trial.scenario for trial in trials}
+        untested = [name for name in verdict.evaluation.robustness if name not in tested]
         failed = sorted((trial for trial in trials if not trial.met), key=lambda each: -each.miss)
         for trial in failed[:_MOST_TOLD]:
             yield self._say(
                 "fragile", rule, place=self.place(trial), outcome=self._outcome(trial, False)
             )
         if trials and not failed:
-            yield self._say("robust", rule)
+            yield self._say("robust_where_tested" if untested else "robust", rule)
+        for scenario in untested[:_MOST_TOLD]:
+            yield self._say("not_tested", rule, place=self.names.scenario(scenario))
 
     def _other_points(self) -> Iterator[str]:
         verdict, names = self.verdict, self.names

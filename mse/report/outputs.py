@@ -13,6 +13,7 @@ from mse.loading import loading
 from mse.report.painters import Painters
 
 if TYPE_CHECKING:
+    from mse.audit.findings import Audit
     from mse.formats.output import Destination
     from mse.performance.evaluation import Evaluation
     from mse.report.figures.chart import Chart
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from mse.report.tally import Tally
 
 INDICATORS, WORKBOOK, PAGE, FIGURES = "indicators.csv", "indicators.xlsx", "report.html", "figures"
-VERDICT = "verdict.csv"
+VERDICT, AUDIT = "verdict.csv", "audit.csv"
 TABLES = (INDICATORS, VERDICT)
 #: The votes' totals are kept, so that a page made again has them.
 TALLY = "votes-tally.json"
@@ -64,6 +65,15 @@ def write_tables(findings: Findings, destination: Destination) -> None:
     with destination.staging() as folder:
         write_csv(folder / INDICATORS, findings.verdict.evaluation.indicators.reset_index())
         write_csv(folder / VERDICT, findings.verdict.table())
+    if findings.audit.audit:
+        write_audit(findings.audit.audit, destination)
+
+
+def write_audit(audit: Audit, destination: Destination) -> None:
+    from mse.formats.tables import write_csv
+
+    with destination.staging() as folder:
+        write_csv(folder / AUDIT, audit.table())
 
 
 def _aliases(evaluation: Evaluation, shown: dict[str, str]) -> dict[str, Sequence[str]]:

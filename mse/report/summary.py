@@ -15,6 +15,9 @@ def print_summary(findings: Findings) -> None:
     rules = findings.verdict.order[:_MOST_PROCEDURES]
     terminal.say(f"\n{t.text(evaluation.experiment['title'])}".rstrip(), "bold")
     terminal.say(findings.headline, "bold")
+    audit = findings.audit
+    for sentence in audit.failures:
+        terminal.say(f"! {sentence}", "bold red")
     for sentence in (*findings.reasons, *findings.doubts, *deciding_assumptions(names)):
         terminal.say(f"- {sentence}")
     terminal.say(f"\n{t('verdict.objectives')}", "bold")
@@ -28,6 +31,10 @@ def print_summary(findings: Findings) -> None:
         terminal.say(t("summary.more", count=len(rules)))
     if len(evaluation.scenarios) > _MOST_SCENARIOS:
         terminal.say(t("summary.more_scenarios", count=_MOST_SCENARIOS))
+    terminal.say(t("page.audit"), "bold")
+    terminal.say(f"{audit.summary} {audit.sampling}".rstrip())
+    for sentence in audit.doubts:
+        terminal.say(f"- {sentence}")
     terminal.warn(cautions(names), t.code)
 
 

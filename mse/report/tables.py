@@ -1,5 +1,6 @@
 """The verdict's tables, as the terminal and the page both show them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -83,7 +84,12 @@ def robustness_columns(
     """One objective, with a column for each robustness scenario."""
     verdict = findings.verdict
     for scenario in verdict.evaluation.robustness:
-        cells = {r: _cell(findings, verdict.trial(r, objective, scenario)) for r in rules}
+        cells = {
+            rule: _cell(findings, verdict.trial(rule, objective, scenario))
+            if verdict.is_tested(rule, objective, scenario)
+            else Cell(findings.names.t("verdict.cell_not_tested"), math.nan)
+            for rule in rules
+        }
         yield Column(findings.names.scenario(scenario), "", cells)
 
 

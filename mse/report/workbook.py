@@ -13,6 +13,7 @@ from mse.formats.text import replacing
 from mse.performance.information import value_of_information
 from mse.report import tables
 from mse.report.assumptions import assumptions
+from mse.report.audit import AuditWords
 from mse.report.findings import Findings
 from mse.report.naming import Names
 from mse.study.indicator_names import split_percentile
@@ -40,7 +41,37 @@ def _sheets(findings: Findings) -> dict[str, pd.DataFrame]:
         "glossary": pd.DataFrame(meanings, columns=[words[k] for k in ("key", "name", "meaning")]),
         "verdict": _verdict(findings),
         "information": _information(findings),
+        **({"robustness": _robustness(findings)} if evaluation.robustness else {}),
+        **({"audit": _audit(findings.audit)} if findings.audit.audit else {}),
     }
+
+
+def _robustness(findings: Findings) -> pd.DataFrame:
+    verdict, names, t = findings.verdict, findings.names, findings.names.t
+    words = {True: "standing.meets", False: "standing.fails", None: "verdict.cell_not_tested"}
+    rows = [
+        [
+            column.heading,
+            names.rules[rule],
+            names.objective(objective),
+            cell.value,
+            t(words[cell.met]),
+        ]
+        for name, objective in verdict.objectives.items()
+        for column in tables.robustness_columns(findings, name, verdict.order)
+        for rule, cell in column.cells.items()
+    ]
+    headings = ("column.om", "column.procedure", "workbook.objective", "workbook.value")
+    return pd.DataFrame(rows, columns=[*map(t, headings), t("workbook.verdict")])
+
+
+def _audit(words: AuditWords) -> pd.DataFrame:
+    assert words.audit
+    t, table = words.t, words.audit.table(words.t.code)
+    if t.code == "en":
+        return table
+    table["result"] = [t(f"audit.result.{result}") for result in table["result"]]
+    return table.rename(columns=lambda name: t(f"audit.column.{name}"))
 
 
 def _verdict(findings: Findings) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The result cube: its labels, and opening one that was stored."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,10 @@ from mse.study.objectives import Judging
 from mse.study.past import HISTORY
 from mse.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "results.nc"
+#: The audit lies beside the result, so that to accept a finding leaves the result's file as it is.
+AUDIT_FILE = ".audit.json"
 
 _REQUIRED = ("ssb", "f", "catch", "cpue", "mean_length", "estimate", "failed", "assessment")
 
@@ -141,7 +144,7 @@ def open_result(source: str | Path) -> xr.Dataset:
             )
         ) from None
     try:
-        return _told_what_it_lacks(checked(result, path))
+        return _with_audit(_told_what_it_lacks(checked(result, path)), path)
     except InputError:
         result.close()
         raise
@@ -151,6 +154,21 @@ def _told_what_it_lacks(result: xr.Dataset) -> xr.Dataset:
     if result.attrs["format_version"] == 1:
         result.attrs["lacks"] = "true reference points, dynamic B0 and posterior parameters"
     return result
+
+
+def _with_audit(result: xr.Dataset, path: Path) -> xr.Dataset:
+    """With the audit that lies beside it, if that is of this very result."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        stored = json.loads(path.with_name(AUDIT_FILE).read_text(encoding="utf-8"))
+        if stored["fingerprint"] == result.attrs["fingerprint"]:
+            result.attrs["audit"] = json.dumps(stored["audit"])
+    return result
+
+
+def audit_file_text(result: xr.Dataset) -> str:
+    """What `AUDIT_FILE` is to hold for a stored result that has been audited."""
+    audit = json.loads(result.attrs["audit"])
+    return json.dumps({"fingerprint": result.attrs["fingerprint"], "audit": audit})
 
 
 def checked(result: xr.Dataset, where: object = None) -> xr.Dataset:

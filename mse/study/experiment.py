@@ -139,7 +139,7 @@ class Experiment:
         """The experiment with every default filled in, and no path."""
         led = self.steered_by.get(self.scenarios[0].name, self.scenarios[0])
         return {
-            **self.spec.model_dump(exclude={"operating_models", "procedures", "sweep"}),
+            **self.spec.model_dump(exclude={"operating_models", "procedures", "sweep", "audit"}),
             "name": self.path.stem,
             "own_indicators": list(own_indicators()),
             "scenarios": {

@@ -26,6 +26,12 @@ Scored = Literal[
 #: The first and last years, counted from 1.
 Years = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)]
 
+#: The audit's checks, in the order in which they are made.
+CHECKS = (
+    *("unfished", "target", "start", "joins", "blind"),
+    *("trial", "error", "advice", "plausible", "replicates"),
+)
+
 _ASSUMED_RISK = 0.1
 #: The verdict's other columns.
 _RESERVED = ("procedure", "meets", "chosen", "choice")
@@ -117,6 +123,24 @@ class Choice(Spec):
         return 1 if self.minimise is None else -1
 
 
+class Auditing(Spec):
+    """What the study has to say to its audit. It changes no number."""
+
+    accept: dict[str, Text] = Field(default_factory=dict)
+    """For any check, such as `blind`, the reason for which its findings are accepted, as text or by
+    language. The page shows it, and the check no longer fails."""
+
+    def check(self) -> None:
+        for name, reason in self.accept.items():
+            if name not in CHECKS:
+                problem = tr("the audit has no such check. {cure}", cure=suggest(name, CHECKS))
+                raise KeyProblem(f"accept.{name}", problem)
+            texts = [reason] if isinstance(reason, str) else list(reason.values())
+            if not (texts and all(text.strip() for text in texts)):
+                problem = tr("is empty. Say why the finding is accepted, or remove the key.")
+                raise KeyProblem(f"accept.{name}", problem)
+
+
 class Judging(Spec):
     """The part of an experiment that says how its result is judged."""
 
@@ -130,6 +154,8 @@ class Judging(Spec):
     marked as assumed."""
     choice: Choice = Choice()
     """What picks among those that do."""
+    audit: Auditing = Auditing()
+    """The findings of the audit that the study accepts."""
 
     def all_windows(self, years: int) -> dict[str, list[int]]:
         """Those stated, and the thirds that they leave unnamed."""

@@ -40,7 +40,7 @@ def calls(*names):
 def messages_said():
     """Each call that fills a template, with its file and that template."""
     yield from ((file, call, call.args[0]) for file, call in calls("tr"))
-    for file, call in calls("notice", "note"):
+    for file, call in calls("notice", "note", "failure"):
         if isinstance(call.func, ast.Name) and len(call.args) == 2:
             yield file, call, call.args[1]
 
@@ -125,7 +125,7 @@ def test_an_unknown_language_is_refused(cli, monkeypatch):
     "command",
     [
         *("run", "report", "list", "new", "check", "tune", "advise", "calibrate", "condition"),
-        *("cpue", "fit lbpa", "fit integrated", "fit catch-at-age", "fit depletion"),
+        *("audit", "cpue", "fit lbpa", "fit integrated", "fit catch-at-age", "fit depletion"),
         "fit production",
     ],
 )
