@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mse.api.advising import _advice
 from mse.audit.checks import audit_study
 from mse.audit.findings import Audit
 from mse.audit.subject import Subject
@@ -54,4 +53,4 @@ def audited(
     study: Experiment, result: xr.Dataset | None = None, verdict: Verdict | None = None
 ) -> Audit:
     """A finished run lends its result and its verdict, which are then not simulated again."""
-    return audit_study(Subject(study, _advice, result, verdict))
+    return audit_study(Subject(study, result, verdict))

@@ -13,31 +13,41 @@ from mse.formats.series import Series
 from mse.formats.tables import read_table
 from mse.formats.text import write_text
 from mse.formats.toml import Document
+from mse.management import data_advice
+from mse.management.figures import Figures
+from mse.management.sheet import AdviceSheet
+from mse.management.stock_now import AssessedStock
 from mse.population.age_structured import AgeStock
 from mse.population.model import Assessed
 from mse.population.model_spec import ModelSpec
 from mse.population.stock import Stock
-from mse.study.beliefs import under_belief
+from mse.study.beliefs import as_managed
 from mse.study.models import ModelFile, Scenario
 from mse.study.past import observed_for
-
-
-def as_believed(scenario: Scenario) -> Scenario:
-    """The scenario whose assessment managers go by."""
-    return scenario.as_believed
+from mse.study.procedures import Variant
 
 
 def believed(scenario: Scenario) -> Assessed:
-    return scenario.as_believed.believed
+    return scenario.view.assessed
 
 
 def believed_spec(scenario: Scenario) -> ModelSpec:
-    return scenario.as_believed.believed_spec
+    return scenario.view.spec
+
+
+def believed_file(scenario: Scenario) -> Path:
+    return scenario.view.path
+
+
+def has_own_belief(scenario: Scenario) -> bool:
+    """Whether managers believe the assessment that its truth starts from."""
+    return scenario.own is scenario.view
 
 
 def file_base(scenario: Scenario) -> Scenario:
     """The scenario's file with no key changed, under the same belief."""
-    return under_belief(ModelFile(scenario.path).scenario("base", {}), scenario.other_belief)
+    belief = None if has_own_belief(scenario) else scenario.view
+    return as_managed(ModelFile(scenario.path).scenario("base", {}, belief))
 
 
 def scenario_of(document: Document) -> Scenario:
@@ -49,18 +59,40 @@ def scenario_of(document: Document) -> Scenario:
 
 def real_data(scenario: Scenario) -> Series | None:
     """The history that managers read."""
-    return scenario.as_believed.past.observed
+    return scenario.view.past.observed
 
 
 def real_catch(series: Series, kind: str) -> np.ndarray:
-    """Each step's `landings`, or its `dead` catch. Empty if the table has no catch."""
-    catch = series.columns.get("catch", np.empty(0))
-    return catch - series.columns.get("discards", 0.0) if kind == "landings" else catch
+    """Each step's `landings`, or its `dead` catch, added up anew from the table's columns."""
+    parts = series.catches
+    if parts.landings is None:
+        return np.empty(0) if parts.reported is None else parts.reported
+    has_discards = kind == "dead" and parts.discards is not None
+    return parts.landings + parts.discards if has_discards else parts.landings
+
+
+def has_landings_alone(series: Series) -> bool:
+    return series.catches.landings is not None and series.catches.discards is None
+
+
+def has_real_limits(series: Series) -> bool:
+    return bool(series.limits("dead"))
 
 
 def assessed_ssb(scenario: Scenario) -> np.ndarray:
     """By step, up to the one before the projection."""
-    return scenario.past.assessed.get("ssb", np.empty(0))
+    ssb = scenario.own.past.ssb
+    return ssb.between(ssb.first, 0)
+
+
+def real_advice(
+    scenario: Scenario, variant: Variant, stated: Figures, table: Series
+) -> AdviceSheet:
+    """As `mse advise --model --data` gives it, but without the risk, which is slow."""
+    view = scenario.view
+    drawn = view.assessed, 1, np.ones(1)
+    stock = AssessedStock(view.spec, view.assessed, *drawn, view.past, view.path.parent, futures=0)
+    return data_advice.advise(variant.name, variant.procedure, stated, table, stock)
 
 
 def as_series(

@@ -71,7 +71,9 @@ def _same(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
         return
     years = step // subject.seasons + 1
     noise = Streams(subject.experiment.spec.seed, 0, 1, years * subject.seasons)
-    run = play(cell, years, noise=noise, calm_stock=False)
+    # No table holds the true ages, so an emulator is tried where the model can foresee them.
+    is_calm = is_emulated(plan.procedure) and plan.procedure.forecasts
+    run = play(cell, years, noise=None if is_calm else noise, calm_stock=is_calm)
     # Before any renewal, the loop's record has the advice that it started from.
     last = run.advice[max(each for each in run.advice if each < step)]
     if run["failed"][step, 0] or (
@@ -80,7 +82,7 @@ def _same(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
         yield Outcome("advice", notice=reason)
         return
     series, stated = _table(scenario, plan, run, step), _last_advice(plan, last)
-    sheet = subject.advise(variant, stated, series, adapter.as_believed(scenario), 1, 1, [])
+    sheet = adapter.real_advice(scenario, variant, stated, series)
     found = sheet.summary["catch" if plan.procedure.control == "catch" else "f_advice"]
     expected = run["advice"][step, 0]
     low, high = _range(plan, run, step, last)
@@ -117,7 +119,9 @@ def _table(scenario: Scenario, plan: Plan, run: Run, step: int) -> Series:
     read = {name: values[: len(values) - unseen, ..., 0] for name, values in run.read.items()}
     lengths, columns = read.pop("lengths", None), {"catch": run["reported_catch"][:end, 0]} | read
     if columns.pop("true_ssb", None) is not None:
-        columns["ssb"] = np.full(seasons, run["estimate"][step, 0] * plan.reference.b_target[0])
+        ssb, estimate = run["ssb"][:end, 0].copy(), run["estimate"][step] * plan.reference.b_target
+        ssb[-seasons:] *= estimate / ssb[-seasons:].mean()
+        columns["ssb"] = ssb
     count = max(*map(len, columns.values()), 0 if lengths is None else len(lengths))
     steps, real = np.arange(end - count, end), adapter.real_data(scenario)
     dates = {"year": plan.access.first_year + steps // seasons}

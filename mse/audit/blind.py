@@ -69,7 +69,7 @@ def _has_stated_belief(subject: Subject, scenario: Scenario) -> bool:
         return False
     path = locate(experiment.spec.belief, "operating_models", experiment.path.parent)
     stocks = (s.truth.spec.stock for s in experiment.scenarios if s.path == path)
-    return adapter.as_believed(scenario).path == path or scenario.truth.spec.stock in stocks
+    return adapter.believed_file(scenario) == path or scenario.truth.spec.stock in stocks
 
 
 def _told(subject: Subject, first: Scenario, other: Scenario) -> Notice:

@@ -32,7 +32,8 @@ def probes(subject: Subject) -> Iterator[Probe]:
         return repr((own.estimator, measures))
 
     for scenario in (each for each in subject.models if subject.is_advised(each)):
-        cells = [cell for cell in subject.cells([scenario]) if cell[1].procedure.estimates]
+        cells = [cell for cell in subject.cells([scenario]) if cell[1].procedure.needs_status]
+        cells = [cell for cell in cells if cell[1].procedure.estimates]
         for _, variant in distinct(cells, kind):
             yield Probe(scenario.name, variant.name, partial(_estimate, subject, scenario, variant))
         reads = {name for v in subject.variants for name in subject.plan(scenario, v).access.reads}

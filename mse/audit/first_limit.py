@@ -7,16 +7,18 @@ import numpy as np
 
 from mse.audit import adapter
 from mse.audit.findings import Outcome, compared
-from mse.audit.probing import first_assessment, perfect_manager, play
+from mse.audit.probing import first_assessment, perfect_manager, play, some_draws
 from mse.audit.subject import Probe, Subject, distinct
+from mse.formats.series import Series
 from mse.management.procedure import Procedure
 from mse.notices import failure
 from mse.study.models import Scenario
 from mse.study.procedures import Variant
 
 _EXACT = 1e-6
-#: The share of the catch that a limit covers is a forecast's, and may differ this much from ours.
+#: The share that a limit covers is the believed stock's, and a posterior's may differ this much.
 _SHARE = 0.1
+_ASSESSED = {"start", "reference", "history", "posterior", "observation"}
 
 
 def probes(subject: Subject) -> Iterator[Probe]:
@@ -26,7 +28,9 @@ def probes(subject: Subject) -> Iterator[Probe]:
 
     for scenario in subject.bases(subject.advised):
         real = adapter.real_data(scenario)
-        if real is None or real.advice:
+        # Only in a scenario that is the belief is it known what catch managers expect.
+        is_believed = adapter.has_own_belief(scenario) and scenario.overrides.keys() <= _ASSESSED
+        if real is None or adapter.has_real_limits(real) or not is_believed:
             continue
         variants = [
             variant
@@ -47,13 +51,13 @@ def _unable_to_change(procedure: Procedure) -> Procedure:
     return perfect_manager(**kept, max_change_amount=0.0)
 
 
-def _covered_share(subject: Subject, scenario: Scenario, kind: str) -> float:
-    follows = np.array(scenario.truth.fleets.follows_advice)
-    if follows.all():
-        return 1.0
-    run = play(subject.unmanaged(scenario), 1)
-    catch = (run["catch"] + (kind == "dead") * run["discards"]).sum(axis=(0, 2))
-    return float(catch[follows].sum() / catch.sum())
+def _covered(subject: Subject, scenario: Scenario, real: Series, kind: str) -> float:
+    """The catch that a limit covers, for each tonne of the table's."""
+    run = play(subject.unmanaged(scenario), 1, some_draws(scenario.truth))
+    landings, discards = (run[name].sum(axis=(0, 2)) for name in ("catch", "discards"))
+    counted = landings + (kind == "dead") * discards
+    tabled = landings if adapter.has_landings_alone(real) else counted
+    return float(counted[list(scenario.truth.fleets.follows_advice)].sum() / tabled.sum())
 
 
 def _base(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Outcome]:
@@ -65,12 +69,11 @@ def _base(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
     if years < 1 or not np.isfinite(known).all():
         return
     whole = (1 - rule.cut_before_advice) * known.sum() / years
-    share = _covered_share(subject, scenario, procedure.limit_counts)
+    share = _covered(subject, scenario, real, procedure.limit_counts)
+    if np.isnan(share):  # a fishery that starts closed
+        return
     found = play(subject.under(scenario, _unable_to_change(procedure), 1), 1)["advice"][0, 0]
-    # Where the truth is not the belief, the share that managers expect is not known here.
-    is_known = not scenario.overrides and scenario.truth.draws == 1
-    least = share * (1 - _SHARE * (share < 1)) if is_known or share == 1 else 0.0
-    most = min(1.0, share * (1 + _SHARE)) if is_known else 1.0
+    slack = _EXACT if abs(share - 1) < _EXACT else _SHARE
     problem = failure(
         "audit-joins",
         "'{procedure}' counts its first change in '{om}' from {found:,.0f}, but the real catch "
@@ -81,5 +84,5 @@ def _base(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
         found=found,
         expected=whole * share,
     )
-    agree = least * whole * (1 - _EXACT) <= found <= most * whole * (1 + _EXACT)
+    agree = abs(found - whole * share) <= slack * whole * share
     yield compared("last-catch", whole * share, found, agree, problem)

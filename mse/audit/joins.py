@@ -17,7 +17,7 @@ from mse.study.models import Scenario
 _RECENT = 3
 #: Beyond that range by the first factor is a doubt, and by the second a contradiction.
 _CATCH, _INDEX, _LENGTH = (2.0, 10.0), (1.5, 10.0), (1.25, 2.0)
-#: An index has ended once it has had no value for this many years, and for twice its usual gap.
+#: An index has ended once it has had no value for over this many years, and twice its usual gap.
 _LAPSE = 5
 
 
@@ -112,7 +112,8 @@ def _index(
     if not len(seen):
         return
     gap = len(past) - 1 - seen[-1]
-    if gap >= max(_LAPSE, 2 * np.diff(seen).max(initial=1)):
+    every = scenario.truth.spec.observation.all_indices[name].every
+    if gap > max(_LAPSE, 2 * every, 2 * np.diff(seen).max(initial=1)):
         yield _stays_ended(subject, scenario, name, int(gap), future)
         return
     if not len(due) or _states_catchability(scenario, name):
@@ -136,7 +137,12 @@ def _states_catchability(scenario: Scenario, name: str) -> bool:
 def _stays_ended(
     subject: Subject, scenario: Scenario, name: str, gap: int, future: np.ndarray
 ) -> Outcome:
-    is_read = any(name in subject.plan(scenario, each).access.reads for each in subject.variants)
+    """Unless the model says that it will be taken again."""
+    design = scenario.truth.spec.observation.all_indices[name]
+    is_resumed = "ended" in design.model_fields_set and not design.ended
+    is_read = not is_resumed and any(
+        name in subject.plan(scenario, each).access.reads for each in subject.variants
+    )
     problem = failure(
         "audit-joins",
         "The index '{name}' of '{om}' has had no value for {years} years, but procedures are given "

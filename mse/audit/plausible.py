@@ -29,7 +29,8 @@ def probes(subject: Subject) -> Iterator[Probe]:
 def _recruits(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
     """The youngest fish at the start, traced back to their recruitment, show the recent level."""
     truth, stock = scenario.truth, adapter.believed(scenario)
-    if not truth.spec.start.numbers or scenario.overrides:
+    recruitment = truth.spec.recruitment
+    if not (recruitment and truth.spec.start.numbers) or scenario.overrides:
         return
     rates = adapter.schedules(stock.fishery.stock, 0)
     fishing = (stock.fleets.shares[:, None] * rates["fishing"]).sum(axis=0) * stock.start_f
@@ -46,7 +47,7 @@ def _recruits(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
         "numbers imply, so add a scenario with recruitment.productivity = {productivity}.",
         om=scenario.name,
         ratio=found / recent.mean(),
-        productivity=f"{truth.spec.recruitment.productivity * recent.mean() / found:.2g}",  # type: ignore[union-attr]
+        productivity=f"{recruitment.productivity * recent.mean() / found:.2g}",
     )
     yield compared(
         "recruits", recent.mean(), found, 1 / _FAR < found / recent.mean() < _FAR, problem
@@ -56,7 +57,7 @@ def _recruits(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
 def _limit(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
     points, spec = adapter.believed(scenario).reference, adapter.believed_spec(scenario)
     limit, b0 = points.b_limit[0], points.b0[0]
-    past = yearly(adapter.assessed_ssb(adapter.as_believed(scenario)), subject.seasons)
+    past = yearly(adapter.assessed_ssb(scenario), subject.seasons)
     past = past[past > 0]
     if len(past) >= _FEWEST:
         problem = notice(

@@ -38,7 +38,8 @@ def known_to_managers(scenario: Scenario) -> Scenario:
 def at_target(scenario: Scenario) -> Scenario:
     """The believed stock, settled at its target F, with no seasons and nothing that changes."""
     spec = adapter.believed_spec(scenario)
-    document = _document(spec) | {"start": {"f_over_target": 1.0}}
+    document = _document(spec)
+    document["start"] = {"f_over_target": 1.0}
     _without(document, "by_year", "changes")
     _without(document.get("recruitment", {}), "productivity", "shifts", "seasonal", "shares")
     for fleet in document["fleets"].values():
@@ -74,5 +75,6 @@ def target_of(scenario: Scenario) -> tuple[float, float, float]:
 
 
 def changes_with_time(spec: ModelSpec) -> bool:
-    shifts = spec.recruitment.shifts if spec.recruitment else spec.production.regimes  # type: ignore[union-attr]
-    return bool(spec.changes or spec.by_year or shifts)
+    shifts = spec.recruitment and spec.recruitment.shifts
+    regimes = spec.production and spec.production.regimes
+    return bool(spec.changes or spec.by_year or shifts or regimes)

@@ -12,7 +12,6 @@ from mse.audit import adapter, probing, stand_ins
 from mse.audit.findings import Outcome
 from mse.management.plan import Plan, managed
 from mse.management.procedure import Procedure
-from mse.management.sheet import AdviceSheet
 from mse.performance.evaluation import Evaluation
 from mse.performance.verdict import Verdict
 from mse.simulation.driver import run_experiment
@@ -72,8 +71,6 @@ def _setup(variant: Variant) -> Hashable:
 @dataclass
 class Subject:
     experiment: Experiment
-    #: What `mse advise` calls.
-    advise: Callable[..., AdviceSheet]
     #: The study's result and its verdict, if there are any yet.
     finished: xr.Dataset | None = None
     judged: Verdict | None = None
@@ -113,7 +110,7 @@ class Subject:
         """For each belief, the scenario that departs least from it."""
 
         def departure(scenario: Scenario) -> tuple[bool, int]:
-            return scenario.path != adapter.as_believed(scenario).path, len(scenario.overrides)
+            return not adapter.has_own_belief(scenario), len(scenario.overrides)
 
         nearest_first = sorted(self.scenarios if scenarios is None else scenarios, key=departure)
         return distinct(nearest_first, lambda each: id(adapter.believed(each)))
@@ -121,7 +118,7 @@ class Subject:
     @cached_property
     def models(self) -> list[Scenario]:
         """The same, for each file that managers believe."""
-        return distinct(self.bases(), lambda each: adapter.as_believed(each).path)
+        return distinct(self.bases(), adapter.believed_file)
 
     def plan(self, scenario: Scenario, variant: Variant) -> Plan:
         return self.experiment.plans[scenario.name, variant.name]

@@ -60,7 +60,7 @@ def _stock_of(scenario: Scenario) -> str:
 
 
 def _is_believed(scenario: Scenario) -> bool:
-    is_own = scenario.path == adapter.as_believed(scenario).path and scenario.truth.draws == 1
+    is_own = adapter.has_own_belief(scenario) and scenario.truth.draws == 1
     return is_own and scenario.overrides.keys() <= _UNSEEN
 
 
@@ -195,6 +195,7 @@ def _fleets_get(
     asked = np.broadcast_to(asked, got.shape)
     gaps = np.nan_to_num(np.abs(got - asked), nan=np.inf) / np.maximum(asked, 1e-9)
     worst = np.unravel_index(np.lexsort((asked.ravel(), gaps.round(6).ravel()))[-1], gaps.shape)
+    expected, found = float(asked[worst]), float(got[worst])
     problem = failure(
         "audit-target",
         "With perfect knowledge and no noise, the fleet '{fleet}' of '{om}' gets an F of "
@@ -202,8 +203,8 @@ def _fleets_get(
         'than "{kind}", and report this as a fault.',
         fleet=list(scenario.truth.spec.fleets)[worst[1]],
         om=scenario.name,
-        found=got[worst],
-        expected=asked[worst],
+        found=found,
+        expected=expected,
         kind=_kind(manager),
     )
-    return compared("fleet-f", asked[worst], got[worst], gaps[worst] < _EXACT, problem)
+    return compared("fleet-f", expected, found, gaps[worst] < _EXACT, problem)

@@ -120,7 +120,7 @@ def _from_table(
     if assessed is None:
         figures = _as_estimated(figures, decision)
     at_risk = None
-    if stock and real_advice.has_risk(plan):
+    if stock and stock.futures and real_advice.has_risk(plan):
         at_risk = assessed or _stock_at_risk(plan, decision, series, stock, notices)
     sheet = write_up(name, plan, figures, decision, at_risk)
     return replace(sheet, data_end=series.name_of(series.end - 1), warnings=notices)

@@ -37,7 +37,8 @@ class AssessedStock:
     past: Past
     #: The folder of the model's file.
     folder: Path
-    #: How many futures are drawn from the posterior, and with what seed.
+    #: How many futures are drawn from the posterior, and with what seed. With none, advice from
+    #: a table has no risk.
     futures: int = 10_000
     seed: int = 1
     #: Whether a risk goes by the year's mean SSB, and not by each step's.

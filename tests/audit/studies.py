@@ -74,7 +74,11 @@ def _aged(pick, seasons):
     if pick([0, 0, 1]):
         rows = [[m / seasons] * ages for m in (0.25, 0.35)]
         years = pick([[2015, 2027], [2027, 2029]])
-        model["by_year"] = {"years": years, "natural_mortality": rows, "resample": pick([False, True])}
+        model["by_year"] = {
+            "years": years,
+            "natural_mortality": rows,
+            "resample": pick([False, True]),
+        }
     return model
 
 
