@@ -71,7 +71,7 @@ def _limit(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
         )
         is_low = limit < _LEAST_OF_PEAK * past.max() and spec.reference.basis != "stated"
         yield compared("limit", past.min(), limit, not is_low and limit < past.max(), problem)
-    if spec.reference.basis != "stated":
+    if spec.reference.basis != "stated" and limit < _LEAST_LIMIT * b0 * (1 - 1e-9):
         problem = notice(
             "audit-plausible",
             "The limit of '{om}' is only {share:.1%} of B0, which almost any rule keeps above, so "
@@ -79,8 +79,7 @@ def _limit(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
             om=scenario.name,
             share=limit / b0,
         )
-        if limit < _LEAST_LIMIT * b0 * (1 - 1e-9):
-            yield Outcome("limit-share", _LEAST_LIMIT, limit / b0, problem)
+        yield Outcome("limit-share", _LEAST_LIMIT, limit / b0, problem)
 
 
 def _first_advice(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:

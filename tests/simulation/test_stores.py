@@ -66,7 +66,7 @@ def test_the_file_opens_in_plain_xarray_and_holds_the_cube(industrial, tmp_path)
     assert all(
         {"units", "long_name"} <= variable.attrs.keys() for variable in found.data_vars.values()
     )
-    assert (found.attrs["format_version"], found.attrs["seed"]) == (2, 1)
+    assert (found.attrs["format_version"], found.attrs["seed"]) == (3, 1)
     assert (
         json.loads(found.attrs["experiment"])["scenarios"]["low"]["model"]["recruitment"][
             "steepness"
@@ -289,7 +289,7 @@ def test_a_result_that_cannot_be_used_says_why(cli, study, tmp_path):
         "truncated": lambda path: path.write_bytes(path.read_bytes()[:20_000]),
         "no netCDF-4 file": lambda path: path.write_text("hello", encoding="utf-8"),
         "another program": lambda path: xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf"),
-        "format version 3": lambda path: good.assign_attrs(format_version=3).to_netcdf(
+        "format version 4": lambda path: good.assign_attrs(format_version=4).to_netcdf(
             path, engine="h5netcdf"
         ),
         "'ssb' is missing": lambda path: good.drop_vars("ssb").to_netcdf(path, engine="h5netcdf"),
