@@ -20,7 +20,7 @@ _LEAST_OF_ESTIMATE, _LEAST_OF_INDEX = 0.1, 0.05
 _SURE = 2
 _FEWEST_REPLICATES, _FEWEST_YEARS, _INDEX_REPLICATES = 10, 9, 400
 #: The log bias of a full assessment that is worth a doubt.
-_BIAS = 0.15
+_BIAS = 0.1
 #: Of a replicate's early and late errors: below this, none has a lasting bias.
 _LASTING = 0.25
 
@@ -90,8 +90,11 @@ def _estimate(subject: Subject, scenario: Scenario, variant: Variant) -> Iterato
 
 
 def _bias(errors: np.ndarray, scenario: Scenario, variant: Variant) -> Outcome:
-    """A full assessment is meant to find the stock that it was conditioned on."""
-    found = np.nanmedian(errors)
+    """A full assessment is meant to find the stock that it was conditioned on. A bias grows as
+    simulated data outweigh the real ones, so the last assessment is judged."""
+    last = errors[np.isfinite(errors).any(axis=1)][-1]
+    last = last[np.isfinite(last)]
+    found = np.median(last)
     problem = notice(
         "audit-error",
         "In '{om}', the assessment of '{procedure}' finds {ratio:.2f} times the true status, so "
@@ -100,7 +103,7 @@ def _bias(errors: np.ndarray, scenario: Scenario, variant: Variant) -> Outcome:
         procedure=variant.name,
         ratio=np.exp(found),
     )
-    allowed = _BIAS + _SURE * np.nanstd(errors) / np.sqrt(errors.size)
+    allowed = _BIAS + _SURE * max(last.std(), _LEAST_OF_INDEX) / np.sqrt(len(last))
     return compared("bias", 1, np.exp(found), abs(found) < allowed, problem)
 
 

@@ -267,17 +267,22 @@ def test_advice_fails_where_real_advice_forgets_the_year(check, monkeypatch):
     assert check("advice", **study)[0] == "fail"
 
 
-def test_advice_fails_where_a_rule_on_series_differs_by_a_thousandth(check, monkeypatch):
-    rule = {"estimator": None, "rule": {"kind": "index-steps"}}
-    study = {"model": DATA, "procedure": rule, "files": history()}
-    assert check("advice", **study)[0] == "pass"
-    earlier = data_advice._with_earlier
-    monkeypatch.setattr(
-        data_advice,
-        "_with_earlier",
-        lambda last, plan: earlier(replace(last, amount=1.001 * last.amount), plan),
-    )
-    assert check("advice", **study)[0] == "fail"
+def test_advice_from_data_fails_if_it_is_out_by_a_thousandth(check, monkeypatch):
+    by_cpue = {"estimator": {"kind": "cpue", "sigma": None}}
+    assert check("advice", procedure=by_cpue)[0] == "pass"
+
+    def faulty(points, count):
+        return manager.by_replicate(replace(points, f_target=1.001 * points.f_target), count)
+
+    monkeypatch.setattr(data_advice, "by_replicate", faulty)
+    assert check("advice", procedure=by_cpue)[0] == "fail"
+
+
+@pytest.mark.parametrize(("factor", "result"), [(1.0, "pass"), (0.7, "doubt")])
+def test_error_doubts_a_full_assessment_that_misses_the_truth(check, monkeypatch, factor, result):
+    monkeypatch.setattr(Shortcut, "knows_history", True)
+    biased = {"estimator.intercept": float(np.log(factor))}
+    assert check("error", procedure=biased, replicates=100)[0] == result
 
 
 @pytest.mark.parametrize(("factor", "result"), [(1, "pass"), (0.25, "doubt")])
