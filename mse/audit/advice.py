@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from mse.audit import adapter
 from mse.audit.findings import Outcome, compared
 from mse.audit.probing import Run, play
 from mse.audit.stand_ins import changes_with_time
-from mse.audit.subject import Probe, Subject, distinct, is_emulated, is_slow, is_very_slow
+from mse.audit.subject import Probe, Subject, distinct, is_emulated, is_slow, is_very_slow, sampled
 from mse.formats.series import Series
 from mse.management.advice import Advice
 from mse.management.estimate import Estimate
@@ -26,7 +27,7 @@ from mse.study.procedures import Variant
 _EXACT, _FITTED, _RISK_CAPPED = 1e-5, 1e-3, 0.25
 #: Real advice from an SSB alone has to assume the ages, and may do so in another way than ours.
 _AGES = 0.05
-_MOST_PROCEDURES, _MOST_MODELS, _ASSESSMENTS, _MOST_YEARS = 3, 2, 3, 30
+_MOST_PROCEDURES, _MOST_MODELS, _ASSESSMENTS, _MOST_YEARS = 5, 2, 3, 30
 
 
 def probes(subject: Subject) -> Iterator[Probe]:
@@ -35,9 +36,12 @@ def probes(subject: Subject) -> Iterator[Probe]:
         rule = own.rule.kind if own.rule.reads else (own.forecasts, own.needs_last)
         return own.estimator.kind, own.control, own.limit_counts, rule
 
-    for scenario in [each for each in subject.models if subject.is_advised(each)][:_MOST_MODELS]:
-        for variant in distinct(subject.variants, kind)[:_MOST_PROCEDURES]:
-            yield Probe(scenario.name, variant.name, partial(_same, subject, scenario, variant))
+    models = list(filter(subject.is_advised, subject.models))
+    variants = distinct(subject.variants, kind)
+    for scenario, variant in product(models[:_MOST_MODELS], variants[:_MOST_PROCEDURES]):
+        yield Probe(scenario.name, variant.name, partial(_same, subject, scenario, variant))
+    if len(models) > _MOST_MODELS or len(variants) > _MOST_PROCEDURES:
+        yield sampled()
 
 
 def _step_to_try(subject: Subject, scenario: Scenario, plan: Plan) -> int | None:

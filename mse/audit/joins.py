@@ -54,8 +54,8 @@ def _joined(
     if beyond > factors[1]:
         problem = failure(
             "audit-joins",
-            "At the starting F, '{om}' gives {name} = {found:,.6g} where history.data ends with "
-            "{last:,.6g}, so put the table and the model in one unit, or correct the start.",
+            "At the starting F, '{om}' gives {name} = {found:,.12g} where history.data ends with "
+            "{last:,.12g}, so put the table and the model in one unit, or correct the start.",
             om=om,
             name=name,
             found=_rounded(found),
@@ -64,8 +64,8 @@ def _joined(
     else:
         problem = notice(
             "audit-joins",
-            "At the starting F, '{om}' gives {name} = {found:,.6g} where history.data ends with "
-            "{last:,.6g}, so check that this jump is meant.",
+            "At the starting F, '{om}' gives {name} = {found:,.12g} where history.data ends with "
+            "{last:,.12g}, so check that this jump is meant.",
             om=om,
             name=name,
             found=_rounded(found),

@@ -12,6 +12,7 @@ from mse.audit import adapter, probing, stand_ins
 from mse.audit.findings import Outcome
 from mse.management.plan import Plan, managed
 from mse.management.procedure import Procedure
+from mse.notices import note
 from mse.performance.evaluation import Evaluation
 from mse.performance.verdict import Verdict
 from mse.simulation.driver import run_experiment
@@ -34,6 +35,14 @@ class Probe(NamedTuple):
     om: str
     procedure: str
     outcomes: Callable[[], Iterable[Outcome]]
+
+
+def sampled() -> Probe:
+    """For a check that has left some of the study out."""
+    reason = note(
+        "audit-sample", "This check took a sample of the study's scenarios and procedures."
+    )
+    return Probe("", "", lambda: [Outcome("sample", notice=reason)])
 
 
 def distinct(items: Iterable[T], key: Callable[[T], Hashable]) -> list[T]:

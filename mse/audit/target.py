@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from mse.audit import adapter, stand_ins
 from mse.audit.findings import Outcome, compared
 from mse.audit.probing import Run, first_assessment, perfect_manager, play, some_draws
-from mse.audit.subject import Probe, Subject, distinct
+from mse.audit.subject import Probe, Subject, distinct, sampled
 from mse.management.procedure import Procedure
 from mse.notices import failure
 from mse.population.model_spec import Closure, ModelSpec
@@ -19,7 +20,7 @@ from mse.study.procedures import Variant
 
 #: Catch limits are solved for F, which leaves more than rounding.
 _EXACT = 1e-4
-_YEARS, _MOST_YEARS, _MOST_STOCKS = 3, 30, 6
+_YEARS, _MOST_YEARS, _MOST_STOCKS, _MOST_PAIRS = 3, 30, 6, 18
 _LIMIT_KEYS = ("control", "limit_counts")
 _MEASURE_KEYS = (*_LIMIT_KEYS, "lag_steps", "closure", "size_limit", "gear")
 #: These tables of a model do not change what a perfect manager gets.
@@ -34,9 +35,11 @@ def probes(subject: Subject) -> Iterator[Probe]:
     stocks = distinct(subject.scenarios, _stock_of)
     # Where the stock changes with time, a forecast has most to get wrong.
     stocks.sort(key=lambda each: not stand_ins.changes_with_time(each.truth.spec))
-    for number, scenario in enumerate(stocks[:_MOST_STOCKS]):
-        for variant, manager in measures[:: 1 if number < 2 else len(measures)]:
-            yield Probe(scenario.name, variant.name, partial(_known, subject, scenario, manager))
+    pairs = list(product(stocks[:_MOST_STOCKS], measures))
+    for scenario, (variant, manager) in pairs[:_MOST_PAIRS]:
+        yield Probe(scenario.name, variant.name, partial(_known, subject, scenario, manager))
+    if len(stocks) > _MOST_STOCKS or len(pairs) > _MOST_PAIRS:
+        yield sampled()
     for scenario in subject.advised:
         if scenario.truth.spec.biology and not _is_believed(scenario):
             for variant, manager in (kind for kind in limits if kind[1].control == "catch"):
