@@ -65,7 +65,7 @@ def _same(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
     cell = subject.cell(scenario, variant)
     plan, step = cell.plan, _step_to_try(subject, scenario, cell.plan)
     reason = note(
-        "audit-advice",
+        "audit-advice-not-tried",
         "Real advice from '{procedure}' was not tried: it is too slow, or needs more than a table "
         "of data can say.",
         procedure=variant.name,

@@ -48,7 +48,7 @@ def _alike(
             # The first advice rests on the real past alone, which is the same whatever is true.
             expected, found = (subject.values("advice", s, variant)[0, 0] for s in (first, other))
             problem = failure(
-                "audit-blind",
+                "audit-blind-advice",
                 "From the same real data, '{procedure}' first advises {expected:,.6g} in '{first}' "
                 "and {found:,.6g} in '{om}', so set the first year with fixed_advice, and report "
                 "this as a fault.",
@@ -83,13 +83,13 @@ def _told(subject: Subject, first: Scenario, other: Scenario) -> Notice:
         )
     if other.role == "robustness":
         return notice(
-            "audit-blind",
+            "audit-blind-trial",
             "In the robustness trial '{om}', managers are told the answer, since it changes their "
             "assessment too, so add belief to the experiment.",
             om=other.name,
         )
     return notice(
-        "audit-blind",
+        "audit-blind-scenario",
         "Managers have another assessment in '{om}' than in '{first}', as if they knew which is "
         "true, so add belief to the experiment unless that is meant.",
         om=other.name,

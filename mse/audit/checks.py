@@ -20,21 +20,29 @@ from mse.audit import (
 from mse.audit.findings import Audit, Finding, Outcome
 from mse.audit.subject import MOST_REPLICATES, Probe, Subject
 from mse.formats.ledger import recording
-from mse.messages import template
 from mse.notices import Notice, note
 
-_NOTHING = template("The study has nothing for this check to compare.")
+_NOTHING = note("audit-nothing", "The study has nothing for this check to compare.")
 #: Each check's probes, and why it may have none.
-_CHECKS: dict[str, tuple[Callable[[Subject], Iterator[Probe]], str]] = {
+_CHECKS: dict[str, tuple[Callable[[Subject], Iterator[Probe]], Notice]] = {
     "unfished": (unfished.probes, _NOTHING),
     "target": (target.probes, _NOTHING),
     "start": (start.probes, _NOTHING),
-    "joins": (joins.probes, template("The models have no real data to go on from.")),
-    "blind": (blind.probes, template("No stock has two scenarios with advice of their own.")),
-    "trial": (trial.probes, template("The study has no robustness trial.")),
-    "error": (error.probes, template("No procedure reads an estimate or an index.")),
+    "joins": (joins.probes, note("audit-no-data", "The models have no real data to go on from.")),
+    "blind": (
+        blind.probes,
+        note("audit-one-scenario", "No stock has two scenarios with advice of their own."),
+    ),
+    "trial": (trial.probes, note("audit-no-trial", "The study has no robustness trial.")),
+    "error": (
+        error.probes,
+        note("audit-no-estimate", "No procedure reads an estimate or an index."),
+    ),
     "advice": (advice.probes, _NOTHING),
-    "plausible": (plausible.probes, template("The models have no past to compare with.")),
+    "plausible": (
+        plausible.probes,
+        note("audit-no-past", "The models have no past to compare with."),
+    ),
     "replicates": (replicates.probes, _NOTHING),
 }
 
@@ -55,8 +63,7 @@ def _findings(check: str, subject: Subject) -> list[Finding]:
             found += (Finding(check, probe.om, probe.procedure, each) for each in _tried(probe))
     except Exception as problem:
         found.append(Finding(check, "", "", _not_checked(problem)))
-    reason = Notice(f"audit-{check}", "note", "", why_none, {})
-    return found or [Finding(check, "", "", Outcome("", notice=reason))]
+    return found or [Finding(check, "", "", Outcome("", notice=why_none))]
 
 
 def _tried(probe: Probe) -> Iterator[Outcome]:

@@ -68,7 +68,7 @@ def _estimate(subject: Subject, scenario: Scenario, variant: Variant) -> Iterato
     errors = errors[np.isfinite(errors).sum(axis=1) >= _FEWEST_REPLICATES]
     if not len(errors):
         reason = note(
-            "audit-error",
+            "audit-error-not-measured",
             "There are too few estimates of '{procedure}' to measure their error.",
             procedure=variant.name,
         )
@@ -96,7 +96,7 @@ def _bias(errors: np.ndarray, scenario: Scenario, variant: Variant) -> Outcome:
     last = last[np.isfinite(last)]
     found = np.median(last)
     problem = notice(
-        "audit-error",
+        "audit-error-bias",
         "In '{om}', the assessment of '{procedure}' finds {ratio:.2f} times the true status, so "
         "check that its settings have the stock's biology and the procedure's gear.",
         om=scenario.name,
@@ -120,7 +120,7 @@ def _lasting(errors: np.ndarray, scenario: Scenario, variant: Variant) -> Iterat
         return
     found = np.corrcoef(whole[:third].mean(axis=0), whole[-third:].mean(axis=0))[0, 1]
     problem = notice(
-        "audit-error",
+        "audit-error-no-assessment",
         "The stock of '{om}' has no assessment, but '{procedure}' is told its true size with no "
         "lasting bias, so give the estimator one, or choose a rule on the data that there are.",
         om=scenario.name,
@@ -139,7 +139,7 @@ def _index(subject: Subject, scenario: Scenario, name: str) -> Iterator[Outcome]
         return
     found, least = np.nanmax(spreads), max(_LEAST_OF_INDEX, _real_scatter(scenario, name) / 2)
     problem = notice(
-        "audit-error",
+        "audit-error-index",
         "The yearly error of the index '{name}' in '{om}' is {found:.3f}, where real values point "
         "to {least:.2f} or more, so raise its sigma.",
         name=name,

@@ -88,10 +88,15 @@ class Audit:
         rows = [
             {"check": check, "om": om, "procedure": procedure}
             | outcome._asdict()
-            | {"notice": outcome.notice and outcome.notice.__getnewargs__()}
+            | {"notice": outcome.notice and _parts(outcome.notice)}
             for check, om, procedure, outcome in self.findings
         ]
         return json.dumps({"findings": rows, "accepted": self.accepted}, default=float)
+
+
+def _parts(notice: Notice) -> list:
+    """What it is made from, in the order of its constructor."""
+    return [vars(notice)[name] for name in ("code", "level", "place", "_template", "_values")]
 
 
 def audit_of(result: xr.Dataset) -> Audit | None:

@@ -42,7 +42,7 @@ def _reads_target(subject: Subject, scenario: Scenario, variant: Variant) -> Ite
     procedure, estimator = variant.procedure, variant.procedure.estimator
     if estimator.has_own_stock or estimator.knows_history:
         reason = note(
-            "audit-start",
+            "audit-estimator-not-tried",
             "The estimator of '{procedure}' needs a stock that has changed, so it was not tried on "
             "one that rests at its target.",
             procedure=variant.name,
@@ -57,7 +57,7 @@ def _reads_target(subject: Subject, scenario: Scenario, variant: Variant) -> Ite
     is_exact = isinstance(estimator, Perfect | Shortcut | CatchRate)
     if np.isnan(found):
         reason = note(
-            "audit-start",
+            "audit-estimator-not-tried",
             "The estimator of '{procedure}' gave no estimate for a stock that rests at its target.",
             procedure=variant.name,
         )
@@ -65,7 +65,7 @@ def _reads_target(subject: Subject, scenario: Scenario, variant: Variant) -> Ite
         return
     if is_exact:
         problem = failure(
-            "audit-start",
+            "audit-estimator",
             "From exact data on '{om}' at its target, '{procedure}' finds a status of {found:.3f} "
             "and not {expected:.3f}, so use another estimator, and report this as a fault.",
             om=scenario.name,
@@ -75,7 +75,7 @@ def _reads_target(subject: Subject, scenario: Scenario, variant: Variant) -> Ite
         )
     else:
         problem = notice(
-            "audit-start",
+            "audit-estimator-misreads",
             "From exact data on '{om}' at its target, '{procedure}' finds a status of {found:.2f} "
             "and not 1, so check the biology and the target that its estimator assumes.",
             om=scenario.name,
@@ -102,7 +102,7 @@ def _bias_from_first(subject: Subject, scenario: Scenario, variant: Variant) -> 
     target = cells[0].plan.reference.b_target[0]
     expected = _stated_reading(estimator, status * target) / target
     problem = failure(
-        "audit-start",
+        "audit-first-estimate",
         "The first estimate of '{procedure}' is {found:.2f}, where the bias of its later ones "
         "gives {expected:.2f}, so set the first year with fixed_advice, and report this as a "
         "fault.",

@@ -75,7 +75,7 @@ def _base(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
     found = play(subject.under(scenario, _unable_to_change(procedure), 1), 1)["advice"][0, 0]
     slack = _EXACT if abs(share - 1) < _EXACT else _SHARE
     problem = failure(
-        "audit-joins",
+        "audit-joins-last-catch",
         "'{procedure}' counts its first change in '{om}' from {found:,.0f}, but the real catch "
         "that its limit covers was {expected:,.0f}, so give the last limit in a column 'advice' "
         "of history.data, and report this as a fault.",

@@ -63,7 +63,7 @@ def _joined(
         )
     else:
         problem = notice(
-            "audit-joins",
+            "audit-joins-jump",
             "At the starting F, '{om}' gives {name} = {found:,.12g} where history.data ends with "
             "{last:,.12g}, so check that this jump is meant.",
             om=om,
@@ -144,7 +144,7 @@ def _stays_ended(
         name in subject.plan(scenario, each).access.reads for each in subject.variants
     )
     problem = failure(
-        "audit-joins",
+        "audit-joins-ended",
         "The index '{name}' of '{om}' has had no value for {years} years, but procedures are given "
         "new ones, so remove it from the model or from what they read.",
         name=name,

@@ -42,7 +42,7 @@ def _recruits(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
     run = play(subject.unmanaged(scenario), _RECENT, some_draws(truth))
     found = np.median(run["recruits"][subject.seasons :].mean(axis=0))
     problem = notice(
-        "audit-plausible",
+        "audit-plausible-recruits",
         "The future recruits of '{om}' are {ratio:.2g} times the recent ones that its starting "
         "numbers imply, so add a scenario with recruitment.productivity = {productivity}.",
         om=scenario.name,
@@ -61,7 +61,7 @@ def _limit(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
     past = past[past > 0]
     if len(past) >= _FEWEST:
         problem = notice(
-            "audit-plausible",
+            "audit-plausible-limit",
             "The limit of '{om}' is {limit:,.0f}, though the stock has known an SSB of {low:,.0f} "
             "to {high:,.0f}, so check it, or state the limit in the reference table.",
             om=scenario.name,
@@ -73,7 +73,7 @@ def _limit(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
         yield compared("limit", past.min(), limit, not is_low and limit < past.max(), problem)
     if spec.reference.basis != "stated" and limit < _LEAST_LIMIT * b0 * (1 - 1e-9):
         problem = notice(
-            "audit-plausible",
+            "audit-plausible-limit",
             "The limit of '{om}' is only {share:.1%} of B0, which almost any rule keeps above, so "
             "raise reference.limit.",
             om=scenario.name,
@@ -97,7 +97,7 @@ def _first_advice(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
         catch = subject.values("catch", scenario, variant)[step : step + seasons]
         found, recent = np.median(catch.sum(axis=(0, 1))), past[-_RECENT:]
         problem = notice(
-            "audit-plausible",
+            "audit-plausible-advice",
             "The first advice of the chosen rule '{procedure}' gives a catch of {found:,.0f} in "
             "'{om}', where the last real one was {last:,.0f}, so check the stock's size, or limit "
             "the change.",

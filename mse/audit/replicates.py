@@ -40,7 +40,9 @@ def _decided(subject: Subject, name: str) -> Iterator[Outcome]:
     verdict, count = subject.verdict, subject.experiment.spec.replicates
     sampled, sign = verdict.evaluation.replicates, verdict.choice.sign
     if sampled < min(count, _FEWEST):
-        reason = note("audit-replicates", "The estimator is too slow to judge this before the run.")
+        reason = note(
+            "audit-replicates-not-judged", "The estimator is too slow to judge this before the run."
+        )
         yield Outcome(name, notice=reason)
         return
     best = sign * verdict.merit[verdict.chosen[0]].value if verdict.chosen else -math.inf

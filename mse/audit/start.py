@@ -81,7 +81,7 @@ def _dated_history(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
     wrong = [pair for pair in pairs if not np.isclose(pair[1], pair[2], rtol=_EXACT)]
     year, stated, found = (wrong or pairs)[-1]
     problem = failure(
-        "audit-start",
+        "audit-start-dates",
         "{file} gives an SSB of {stated:,.6g} for {year}, but '{om}' takes it to be {found:,.6g}, "
         "so give that table a row for each step, up to the last before the projection.",
         file=path.name,
@@ -104,7 +104,7 @@ def _after_history(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
     jump, usual = abs(np.log(found / past[-1])), max(_USUAL_CHANGE, 1.5 * changes.max(initial=0))
     if jump > np.log(_IMPOSSIBLE):
         problem = failure(
-            "audit-start",
+            "audit-start-unit",
             "'{om}' starts at {ratio:,.3g} times the last SSB of history.file, so give both in "
             "one unit.",
             om=scenario.name,
@@ -112,7 +112,7 @@ def _after_history(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
         )
     else:
         problem = notice(
-            "audit-start",
+            "audit-start-jump",
             "'{om}' starts at {ratio:,.3g} times the last SSB of history.file, a larger change "
             "than the stock has known, so check its start.",
             om=scenario.name,
@@ -141,7 +141,7 @@ def _first_limit(subject: Subject, scenario: Scenario, variant: Variant) -> Iter
     if np.isnan(found):  # a trial's stock may have no true points
         return
     problem = failure(
-        "audit-start",
+        "audit-start-limit",
         "The first year of '{om}' is judged by a limit of {found:,.6g} where its reference table "
         'gives {expected:,.6g}, so use indicators.reference = "assessed", and report this as a '
         "fault.",

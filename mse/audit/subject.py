@@ -40,7 +40,7 @@ class Probe(NamedTuple):
 def sampled() -> Probe:
     """For a check that has left some of the study out."""
     reason = note(
-        "audit-sample", "This check took a sample of the study's scenarios and procedures."
+        "audit-check-sample", "This check took a sample of the study's scenarios and procedures."
     )
     return Probe("", "", lambda: [Outcome("sample", notice=reason)])
 

@@ -78,7 +78,7 @@ def _settled(subject: Subject, scenario: Scenario, manager: Procedure) -> Iterat
     for name, (expected, values) in series.items():
         found = values[np.argmax(np.abs(values - expected))]
         problem = failure(
-            "audit-target",
+            "audit-target-state",
             "At the target F and with no noise, '{om}' has {name} = {found:,.6g} where its target "
             'has {expected:,.6g}, so try another control or limit_counts than "{kind}", and report '
             "this as a fault.",
@@ -131,6 +131,8 @@ def _weighed_otherwise(
         return
     cell = _barren(subject.under(scenario, manager, _YEARS))
     run, asked = play(cell, _YEARS, rows), cell.plan.reference.f_target[0] * effort
+    if not run["catch"].any(axis=(0, 2)).all() and np.any(scenario.truth.f_scale != 1):
+        return  # a fleet with no limit follows the advised F, which is on the believed scale
     # The first year's advice is from the real past, and a fleet with no catch has no limit.
     found = np.where(run["catch"] > 0, _where_fish_are(run, asked), asked)
     yield _fleets_get(asked[subject.seasons :], found[subject.seasons :], scenario, manager)

@@ -79,7 +79,7 @@ def _reach(subject: Subject, trial: Scenario, variant: Variant) -> Iterator[Outc
             break
     if not was_compared:
         reason = note(
-            "audit-trial",
+            "audit-trial-not-run",
             "The trial '{om}' was not run beside its base, so its reach is not known.",
             om=trial.name,
         )
@@ -125,7 +125,7 @@ def _as_titled(subject: Subject, trial: Scenario, claim: titles.Claim) -> Iterat
     expected = 1 + claim.sign * claim.share
     if not (claim.sign * (ratios - 1) > 1e-9).any():
         problem = failure(
-            "audit-trial",
+            "audit-trial-title",
             "The trial '{om}' is titled “{title}”, but has {ratio:.2f} times its base's value, so "
             "correct its keys or its title.",
             om=trial.name,
@@ -139,9 +139,9 @@ def _as_titled(subject: Subject, trial: Scenario, claim: titles.Claim) -> Iterat
     # A trial may act on some ages alone, or by degrees.
     agree = not is_direct or np.isnan(expected) or abs(nearest - expected) <= _ROUNDED
     problem = notice(
-        "audit-trial",
+        "audit-trial-size",
         "The trial '{om}' is titled “{title}”, but has {ratio:.2f} times its base's value, so "
-        "correct its keys or its title.",
+        "check the percentage.",
         om=trial.name,
         title=claim.text,
         ratio=found,

@@ -59,7 +59,7 @@ def _as_written(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
     years = max(_FEWEST_YEARS, _LIFETIMES * biology.ages // subject.seasons if biology else 0)
     ssb, b0 = _never_fished(subject, scenario, min(years, _MOST_STEPS // subject.seasons + 1))
     problem = notice(
-        "audit-unfished",
+        "audit-unfished-moved",
         "With no fishing, the stock of '{om}' settles at {ratio:.2f} of the B0 that its reference "
         "points rest on, so check that its productivity, seasons and changes are meant.",
         om=scenario.name,
