@@ -1,6 +1,5 @@
 """Running an experiment, and scoring and reporting its result."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
@@ -11,11 +10,12 @@ import xarray as xr
 
 from mse.api.auditing import audited
 from mse.audit.findings import audit_of
-from mse.errors import InputError, StudyWarning
+from mse.errors import InputError, warn
 from mse.formats.ledger import Ledger, recording
 from mse.formats.output import Destination
 from mse.formats.text import write_text
 from mse.messages import tr
+from mse.notices import Notice
 from mse.performance import information
 from mse.performance.evaluation import Evaluation
 from mse.performance.verdict import Verdict
@@ -114,12 +114,12 @@ def _audit(
             write_text(folder / AUDIT_FILE, audit_file_text(result))
 
 
-def _warn(doubts: Iterable[str], t: Language, verbose: bool) -> None:
+def _warn(doubts: Iterable[Notice], t: Language, verbose: bool) -> None:
     for doubt in doubts:
         if verbose:
             terminal.warn([doubt], t.code)
         else:
-            warnings.warn(doubt, StudyWarning, stacklevel=_CALLER)
+            warn(doubt, stacklevel=_CALLER)
 
 
 def _results_folder(folder: Path, ledger: Ledger, force: bool) -> Destination:
@@ -156,7 +156,7 @@ def _present(
     if verbose:
         print_summary(findings)
     elif findings.tie:
-        warnings.warn(findings.tie, stacklevel=_CALLER)
+        warn(findings.tie, stacklevel=_CALLER)
     if destination and painters:
         with terminal.working(t("summary.drawing"), verbose) as status:
 

@@ -88,7 +88,7 @@ class AuditWords:
         return " ".join(parts)
 
     @property
-    def doubts(self) -> list[str]:
+    def open_matters(self) -> list[str]:
         """Those that the experiment has not accepted."""
         accepted = self.audit.accepted if self.audit else {}
         checks = [row.check for row in self.rows if row.check not in accepted]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mse.audit.findings import audit_of
+from mse.notices import Notice
 from mse.performance.evaluation import Evaluation, Span
 from mse.performance.information import value_of_information
 from mse.performance.verdict import Trial, Verdict, over_stocks, worst
@@ -122,14 +123,16 @@ class Findings:
             yield self._say("merit", best, value=values[0], **about)
 
     @property
-    def tie(self) -> str:
+    def tie(self) -> Notice | None:
         verdict, t = self.verdict, self.names.t
         if verdict.tie is None:
-            return ""
+            return None
         rules, needed = self.names.quoted(*verdict.tie[0]), verdict.tie[1].replicates_needed
         if needed is None:
-            return t("verdict.tied", rules=rules)
-        return t("verdict.noise", rules=rules, count=t.number(needed, 0))
+            return t.notice("rules-tied", "verdict.tied", rules=rules)
+        return t.notice(
+            "rules-within-noise", "verdict.noise", rules=rules, count=t.number(needed, 0)
+        )
 
     def catch(self, rule: str, span: Span) -> float:
         evaluation = self.verdict.evaluation

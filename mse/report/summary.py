@@ -33,7 +33,7 @@ def print_summary(findings: Findings) -> None:
         terminal.say(t("summary.more_scenarios", count=_MOST_SCENARIOS))
     terminal.say(t("page.audit"), "bold")
     terminal.say(f"{audit.summary} {audit.sampling}".rstrip())
-    for sentence in audit.doubts:
+    for sentence in audit.open_matters:
         terminal.say(f"- {sentence}")
     terminal.warn(cautions(names), t.code)
 
