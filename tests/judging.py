@@ -23,7 +23,7 @@ def productivity(value, **keys):
 def said(result, lang="en"):
     found = findings_of(Evaluation(result), language(lang))
     told = [*deciding_assumptions(found.names), *cautions(found.names)]
-    return " ".join([found.headline, *found.reasons, *found.doubts, *found.information, *told])
+    return " ".join([found.headline, *found.reasons, *found.caveats, *found.information, *told])
 
 
 def chosen(result, **options):

@@ -56,7 +56,7 @@ class Findings:
         return found
 
     @property
-    def doubts(self) -> list[str]:
+    def caveats(self) -> list[str]:
         """Where the headline would not hold."""
         found: list[str] = []
         for rule in self.leaders:

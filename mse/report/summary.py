@@ -18,7 +18,7 @@ def print_summary(findings: Findings) -> None:
     audit = findings.audit
     for sentence in audit.failures:
         terminal.say(f"! {sentence}", "bold red")
-    for sentence in (*findings.reasons, *findings.doubts, *deciding_assumptions(names)):
+    for sentence in (*findings.reasons, *findings.caveats, *deciding_assumptions(names)):
         terminal.say(f"- {sentence}")
     terminal.say(f"\n{t('verdict.objectives')}", "bold")
     for objective in findings.verdict.objectives.values():
