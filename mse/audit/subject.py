@@ -229,10 +229,10 @@ class Subject:
 
         def of_sample() -> Verdict:
             scenarios, variants = zip(*self.cells(self.scenarios), strict=True)
-            part = self.result.sel(
+            part = self.result.isel(replicate=slice(MOST_REPLICATES)).sel(
                 om=list(dict.fromkeys(each.name for each in scenarios)),
                 procedure=list(dict.fromkeys(each.name for each in variants)),
             )
-            return Verdict(Evaluation(part.isel(replicate=slice(MOST_REPLICATES))))
+            return Verdict(Evaluation(part))
 
         return self.judged or self.once("verdict", of_sample)
