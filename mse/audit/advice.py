@@ -1,6 +1,7 @@
 """`advice`: does `mse advise`, on one replicate's data, give that replicate's advice?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -10,11 +11,12 @@ import pandas as pd
 from mse.audit import adapter
 from mse.audit.findings import Outcome, compared
 from mse.audit.probing import Run, play
-from mse.audit.stand_ins import changes_with_time
+from mse.audit.stand_ins import as_believed, changes_with_time
 from mse.audit.subject import Probe, Subject, distinct, is_emulated, is_slow, is_very_slow, sampled
 from mse.formats.series import Series
 from mse.management.advice import Advice
 from mse.management.estimate import Estimate
+from mse.management.estimators.shortcut import Shortcut
 from mse.management.figures import Figures
 from mse.management.manager import Assessment, decide
 from mse.management.plan import Plan
@@ -61,8 +63,23 @@ def _step_to_try(subject: Subject, scenario: Scenario, plan: Plan) -> int | None
     return max((step for step in steps if step < _MOST_YEARS * subject.seasons), default=None)
 
 
+def _foreseeable(scenario: Scenario, variant: Variant) -> tuple[Scenario, Variant]:
+    """An emulator forecasts from the true stock, which no table holds. So it is tried with no bias,
+    on a stock that does what the model expects."""
+    procedure = variant.procedure
+    if isinstance(procedure.estimator, Shortcut):
+        unbiased = procedure.estimator.model_copy(update={"intercept": 0.0, "slope": 1.0})
+        variant = replace(variant, procedure=procedure.model_copy(update={"estimator": unbiased}))
+    differs = scenario.overrides or scenario.truth.draws > 1 or not adapter.has_own_belief(scenario)
+    # A rule on series needs the history, which the stand-in lacks.
+    return as_believed(scenario) if differs and not procedure.rule.reads else scenario, variant
+
+
 def _same(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Outcome]:
-    cell = subject.cell(scenario, variant)
+    name, cell = scenario.name, subject.cell(scenario, variant)
+    if is_calm := is_emulated(variant.procedure) and variant.procedure.forecasts:
+        scenario, variant = _foreseeable(scenario, variant)
+        cell = subject.under(scenario, variant.procedure, subject.years)
     plan, step = cell.plan, _step_to_try(subject, scenario, cell.plan)
     reason = note(
         "audit-advice-not-tried",
@@ -75,8 +92,6 @@ def _same(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
         return
     years = step // subject.seasons + 1
     noise = Streams(subject.experiment.spec.seed, 0, 1, years * subject.seasons)
-    # No table holds the true ages, so an emulator is tried where the model can foresee them.
-    is_calm = is_emulated(plan.procedure) and plan.procedure.forecasts
     run = play(cell, years, noise=None if is_calm else noise, calm_stock=is_calm)
     # Before any renewal, the loop's record has the advice that it started from.
     last = run.advice[max(each for each in run.advice if each < step)]
@@ -95,7 +110,7 @@ def _same(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
         "On the simulated data of '{om}', mse advise gives {found:,.6g} for {year} where "
         "'{procedure}' gave {expected:,.6g} in the loop, so do not use its real advice, and report "
         "this as a fault.",
-        om=scenario.name,
+        om=name,
         found=found,
         year=str(subject.experiment.first_year + years - 1),
         procedure=variant.name,

@@ -35,6 +35,11 @@ def known_to_managers(scenario: Scenario) -> Scenario:
     return adapter.scenario_of(document)
 
 
+def as_believed(scenario: Scenario) -> Scenario:
+    """The believed stock as the truth."""
+    return adapter.scenario_of(_document(adapter.believed_spec(scenario)))
+
+
 def at_target(scenario: Scenario) -> Scenario:
     """The believed stock, settled at its target F, with no seasons and nothing that changes."""
     spec = adapter.believed_spec(scenario)
