@@ -117,7 +117,7 @@ def test_start_fails_where_a_dynamic_limit_is_scaled_by_the_last_years_b0(check,
 def test_start_fails_where_the_first_estimate_has_no_bias(check, monkeypatch):
     study = {"model": DATA, "procedure": {"estimator.intercept": 0.5}, "files": history()}
     assert check("start", **study)[0] == "pass"
-    monkeypatch.setattr(Shortcut, "bias", Estimator.bias)
+    monkeypatch.setattr(Shortcut, "systematic_error", Estimator.systematic_error)
     assert check("start", **study)[0] == "fail"
 
 
