@@ -11,7 +11,7 @@ from pathlib import Path
 import mse
 from benchmarks.timing import race, show
 from mse.api.auditing import audited
-from mse.audit.findings import Audit
+from mse.auditing.findings import Audit
 from mse.study.experiment import load_experiment
 
 _STUDIES = ("pomada-industrial", "pacific-hake")

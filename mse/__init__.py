@@ -110,11 +110,6 @@ __all__ = [
     "write_report",
 ]
 
-# Python binds a folder's name here when it first imports the folder. That is done now, and undone,
-# so that `mse.audit` is always the function.
-import_module("mse.audit")
-del globals()["audit"]
-
 
 def __getattr__(name: str) -> Any:
     if name == "plot":

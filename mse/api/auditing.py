@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mse.audit.checks import audit_study
-from mse.audit.findings import Audit
-from mse.audit.subject import Subject
+from mse.auditing.checks import audit_study
+from mse.auditing.findings import Audit
+from mse.auditing.subject import Subject
 from mse.formats.ledger import recording
 from mse.formats.output import Destination
 from mse.performance.verdict import Verdict
@@ -39,7 +39,9 @@ def audit(
     destination = None if out is None else Destination(Path(out), ledger, force, remember=True)
     if destination:
         destination.reserve([outputs.AUDIT])
-    found = audited(study)
+    subject = Subject(study)
+    subject.run_sample()  # a procedure that cannot run is an error, and not a check that is skipped
+    found = audit_study(subject)
     if destination:
         outputs.write_audit(found, destination)
     if verbose:
@@ -49,8 +51,6 @@ def audit(
     return table
 
 
-def audited(
-    study: Experiment, result: xr.Dataset | None = None, verdict: Verdict | None = None
-) -> Audit:
+def audited(study: Experiment, result: xr.Dataset, verdict: Verdict | None) -> Audit:
     """A finished run lends its result and its verdict, which are then not simulated again."""
     return audit_study(Subject(study, result, verdict))

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.api.auditing import audited
-from mse.audit.findings import audit_of
+from mse.auditing.findings import audit_of
 from mse.errors import InputError, warn
 from mse.formats.ledger import Ledger, recording
 from mse.formats.output import Destination

@@ -126,7 +126,7 @@ def check(
         for row in thresholds:
             name = ".".join(filter(None, (row[key] for key in ("procedure", "model", "threshold"))))
             flat |= {f"{name}.{key}": row[key] for key in ("of_target", "biomass", "of_b0")}
-        o.print_json(flat | {"warnings": " ".join(doubts)})
+        o.print_json(flat | {"warnings": " ".join(doubts)}, doubts)
         terminal.warn(doubts, stderr=True)
         return
     if table.index.name == "procedure":

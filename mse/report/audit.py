@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mse.audit.findings import Audit
+from mse.auditing.findings import Audit
 from mse.notices import Notice
 from mse.report import terminal
 from mse.report.language import Language

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mse.audit.findings import audit_of
+from mse.auditing.findings import audit_of
 from mse.notices import Notice
 from mse.performance.evaluation import Evaluation, Span
 from mse.performance.information import value_of_information

@@ -13,7 +13,7 @@ from mse.loading import loading
 from mse.report.painters import Painters
 
 if TYPE_CHECKING:
-    from mse.audit.findings import Audit
+    from mse.auditing.findings import Audit
     from mse.formats.output import Destination
     from mse.performance.evaluation import Evaluation
     from mse.report.figures.chart import Chart

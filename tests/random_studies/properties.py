@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import mse
+from mse.auditing.findings import audit_of
 from tests.random_studies import models
 from tests.random_studies.dice import Dice
 from tests.random_studies.plain_cells import plain_cells, variants_of
@@ -39,15 +40,15 @@ def written(study):
         yield study.write(Path(folder))
 
 
-def run(study):
+def run(study, audit=False):
     with written(study) as experiment:
-        return mse.run(experiment, workers=1)
+        return mse.run(experiment, workers=1, audit=audit)
 
 
 @lru_cache(maxsize=1)
 def study_and_result(seed):
     study = random_study(seed)
-    return study, run(study)
+    return study, run(study, audit=True)
 
 
 def is_close(found, expected, tolerance=TOLERANCE):
@@ -74,6 +75,17 @@ def runs(seed):
         warnings.simplefilter("ignore")
         mse.indicators(result)
         mse.verdict(result)
+
+
+@holds
+def passes_audit(seed):
+    """No check fails, and none breaks down. Those that compare exact numbers have no doubt."""
+    study, result = study_and_result(seed)
+    table = audit_of(result).table("en")
+    exact = ["target", "advice", "joins", *["blind"] * ("belief" in study.experiment)]
+    is_doubted = table["check"].isin(exact) & (table["result"] == "doubt")
+    flagged = table[is_doubted | (table["result"] == "fail") | (table["about"] == "not-checked")]
+    assert flagged.empty, f"{flagged['check'].iloc[0]}: {flagged['message'].iloc[0]}"
 
 
 @holds

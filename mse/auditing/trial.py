@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from mse.audit import adapter, titles
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import play
-from mse.audit.subject import Probe, Subject, is_very_slow
+from mse.auditing import adapter, titles
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import play
+from mse.auditing.subject import Probe, Subject, is_very_slow
 from mse.management.plan import managed
 from mse.notices import failure, note, notice
 from mse.performance.reach import OUT_OF_REACH, base_of, same_values

@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from mse.audit import adapter, stand_ins
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import Run, first_assessment, perfect_manager, play, some_draws
-from mse.audit.subject import Probe, Subject, distinct, sampled
+from mse.auditing import adapter, stand_ins
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import Run, first_assessment, perfect_manager, play, some_draws
+from mse.auditing.subject import Probe, Subject, distinct, sampled
 from mse.management.procedure import Procedure
 from mse.notices import failure
 from mse.population.model_spec import Closure, ModelSpec

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from mse.audit import adapter, first_estimate
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import play, some_draws, yearly
-from mse.audit.subject import Probe, Subject, distinct
+from mse.auditing import adapter, first_estimate
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import play, some_draws, yearly
+from mse.auditing.subject import Probe, Subject, distinct
 from mse.formats.series import named_by_years
 from mse.formats.tables import read_table
 from mse.formats.text import relative

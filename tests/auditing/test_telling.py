@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.audit import joins
+from mse.auditing import joins
 from mse.errors import InputError, StudyWarning
 from mse.study.objectives import CHECKS
-from tests.audit.studies import table
+from tests.auditing.studies import table
 from tests.support import ROOT
 
 IN_KG = {"model": {"history.data": "data.csv"}, "files": {"data.csv": table(catch=1e7, cpue=1.0)}}
@@ -34,10 +34,6 @@ def test_the_command_gives_each_check_and_exits_1_on_a_failure(cli, cod, tmp_pat
     written = pd.read_csv(tmp_path / "out/audit.csv")
     assert list(written)[:6] == ["check", "om", "procedure", "expected", "found", "result"]
     assert "en una misma unidad" in cli("audit", path, "--lang", "es", code=1).out
-
-
-def test_the_function_keeps_its_name_once_its_folder_is_imported():
-    assert joins and callable(mse.audit)
 
 
 def test_a_failure_stands_in_the_box_in_any_language_and_the_run_exits_0(cli, cod, tmp_path):
@@ -160,3 +156,12 @@ def test_a_big_grid_is_sampled_and_says_so(cod):
     assert len({finding["procedure"] for finding in findings}) < 10
     said = " ".join(mse.audit(cod(sweep=sweep, replicates=300))["message"])
     assert "8 of 20 procedures and 200 of 300 replicates" in said
+
+
+def test_a_rule_that_cannot_run_is_an_error_and_no_clean_audit(study):
+    @mse.rule("always-negative")
+    def negative(estimate, previous):
+        return -estimate.f_target
+
+    with pytest.raises(mse.InputError, match="negative value"):
+        mse.audit(study(procedure={"rule": {"kind": "always-negative"}}))

@@ -8,11 +8,19 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from mse.audit import adapter
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import Run, play
-from mse.audit.stand_ins import as_believed, changes_with_time
-from mse.audit.subject import Probe, Subject, distinct, is_emulated, is_slow, is_very_slow, sampled
+from mse.auditing import adapter
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import Run, play
+from mse.auditing.stand_ins import as_believed, changes_with_time
+from mse.auditing.subject import (
+    Probe,
+    Subject,
+    distinct,
+    is_emulated,
+    is_slow,
+    is_very_slow,
+    sampled,
+)
 from mse.formats.series import Series
 from mse.management.advice import Advice
 from mse.management.estimate import Estimate

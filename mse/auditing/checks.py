@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mse.audit import (
+from mse.auditing import (
     advice,
     blind,
     error,
@@ -17,8 +17,8 @@ from mse.audit import (
     trial,
     unfished,
 )
-from mse.audit.findings import Audit, Finding, Outcome
-from mse.audit.subject import MOST_REPLICATES, Probe, Subject
+from mse.auditing.findings import Audit, Finding, Outcome
+from mse.auditing.subject import MOST_REPLICATES, Probe, Subject
 from mse.formats.ledger import recording
 from mse.notices import Notice, note
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-from mse.audit.findings import Outcome, compared
-from mse.audit.subject import Probe, Subject
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.subject import Probe, Subject
 from mse.notices import note, notice
 from mse.performance.statistics import SIGNIFICANT
 from mse.performance.verdict import Trial, worst

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from mse.audit import adapter
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import first_assessment, perfect_manager, play, some_draws
-from mse.audit.subject import Probe, Subject, distinct
+from mse.auditing import adapter
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import first_assessment, perfect_manager, play, some_draws
+from mse.auditing.subject import Probe, Subject, distinct
 from mse.formats.series import Series
 from mse.management.procedure import Procedure
 from mse.notices import failure

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from mse.audit import adapter, probing, stand_ins
-from mse.audit.findings import Outcome
+from mse.auditing import adapter, probing, stand_ins
+from mse.auditing.findings import Outcome
 from mse.management.plan import Plan, managed
 from mse.management.procedure import Procedure
 from mse.notices import note
@@ -189,8 +189,9 @@ class Subject:
 
     @property
     def result(self) -> xr.Dataset:
-        if self.finished is not None:
-            return self.finished
+        return self.run_sample() if self.finished is None else self.finished
+
+    def run_sample(self) -> xr.Dataset:
         return self.once("pilot", lambda: run_experiment(self.pilot, workers=1))
 
     @cached_property

@@ -1,6 +1,6 @@
 """Copies of a model with some things taken out, so that the right answer is known."""
 
-from mse.audit import adapter
+from mse.auditing import adapter
 from mse.formats.toml import Document
 from mse.population.model_spec import ModelSpec
 from mse.study.models import Scenario

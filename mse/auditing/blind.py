@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from mse.audit import adapter
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import first_assessment
-from mse.audit.subject import Probe, Subject
+from mse.auditing import adapter
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import first_assessment
+from mse.auditing.subject import Probe, Subject
 from mse.notices import Notice, failure, notice
 from mse.simulation.fingerprint import Fingerprints
 from mse.study.catalogue import locate

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from mse.audit import adapter, first_limit
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import Run, play, some_draws, yearly
-from mse.audit.subject import Probe, Subject
+from mse.auditing import adapter, first_limit
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import Run, play, some_draws, yearly
+from mse.auditing.subject import Probe, Subject
 from mse.formats.series import Series
 from mse.notices import failure, notice
 from mse.study.models import Scenario

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import first_assessment, perfect_manager, play
-from mse.audit.subject import Probe, Subject, distinct
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import first_assessment, perfect_manager, play
+from mse.auditing.subject import Probe, Subject, distinct
 from mse.management.estimate import Estimator
 from mse.management.estimators.cpue import CatchRate
 from mse.management.estimators.shortcut import Perfect, Shortcut

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.audit import titles
+from mse.auditing import titles
 from mse.formats.catches import Catches
 from mse.management import data_advice, last_advice, manager
 from mse.management.estimate import Estimator
@@ -18,7 +18,7 @@ from mse.population.indices import IndexModel
 from mse.population.recruitment import Variation
 from mse.simulation import loop
 from mse.study import experiment, past
-from tests.audit.studies import COD, random_study, table
+from tests.auditing.studies import COD, table
 
 CATCH = {"control": "catch"}
 BOUNDED = CATCH | {"max_increase": 0.1, "max_decrease": 0.1}
@@ -305,14 +305,6 @@ def test_plausible_doubts_a_first_advice_that_triples_the_catch(check):
 def test_replicates_doubts_too_few_to_see_a_small_risk(check):
     assert check("replicates", replicates=10)[0] == "doubt"
     assert check("replicates", replicates=100)[0] == "pass"
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_valid_random_studies_raise_no_alarm(tmp_path, seed):
-    found = mse.audit(random_study(tmp_path, seed))
-    exact = found[found["check"].isin(["target", "blind", "advice", "joins"])]
-    assert set(exact["result"]) <= {"pass", "none"}, set(exact["message"])
-    assert "fail" not in set(found["result"]) and "not-checked" not in set(found["about"])
 
 
 BUNDLED = [entry.name for entry in mse.list_studies() if entry.kind == "experiments"]

@@ -1,7 +1,7 @@
 import pytest
 
 import mse
-from tests.audit.studies import COD
+from tests.auditing.studies import COD
 
 
 @pytest.fixture

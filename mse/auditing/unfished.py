@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from mse.audit import adapter
-from mse.audit.findings import Outcome, compared
-from mse.audit.probing import play, yearly
-from mse.audit.subject import Probe, Subject
+from mse.auditing import adapter
+from mse.auditing.findings import Outcome, compared
+from mse.auditing.probing import play, yearly
+from mse.auditing.subject import Probe, Subject
 from mse.notices import failure, notice
 from mse.population.arrays import take
 from mse.study.models import Scenario
