@@ -103,9 +103,10 @@ def _same(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
     run = play(cell, years, noise=None if is_calm else noise, calm_stock=is_calm)
     # Before any renewal, the loop's record has the advice that it started from.
     last = run.advice[max(each for each in run.advice if each < step)]
-    if run["failed"][step, 0] or (
-        plan.forecasts and plan.procedure.lag_steps and _is_unset(plan, last)
-    ):
+    # Where a limit could not be caught, the ages that are left are beyond what a table can say.
+    is_fished_out = is_calm and run["shortfall"][:step].any()
+    lacks_limit = plan.forecasts and plan.procedure.lag_steps and _is_unset(plan, last)
+    if run["failed"][step, 0] or is_fished_out or lacks_limit:
         yield Outcome("advice", notice=reason)
         return
     series, stated = _table(scenario, plan, run, step), _last_advice(plan, last)

@@ -280,6 +280,8 @@ def add_unstated_features(dice, model, has_history):
     """Those that the plain version lacks. With a history, none may move the first year's catch."""
     if production := model.get("production"):
         stay, own = dice.between(0.6, 0.9), {key: production.get(key, 2.0) for key in "rkp"}
+        if own["p"] < 1.5:  # near 1, a small change in p changes the stock's growth many times
+            del own["p"]
         other = dice.some(0.7, **{key: dice.near(value) for key, value in own.items()})
         production["regimes"] = {
             "cool": {"transitions": {"cool": stay, "warm": 1 - stay}},

@@ -105,7 +105,9 @@ def _on_data(dice, setting, control):
             {"kind": "lbspr"} | _lbspr(dice, biology),
             {"kind": "lbpa"} | _lbpa(dice, setting),
         ]
-    return dice.pick(*choices)
+    estimator = dice.pick(*choices)
+    ignored = dice.pick(["gear"], ["size_limit"])
+    return estimator | dice.some(0.25 * (estimator["kind"] != "cpue"), ignores=ignored)
 
 
 def _production(dice, setting, control):

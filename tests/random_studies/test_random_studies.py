@@ -10,12 +10,17 @@ from tests.random_studies.studies import random_study
 SAMPLE = range(16)
 
 _SLOW = "A fit takes seconds, and needs JAX and a fitted assessment."
+_ACCEPTS = "A random study must pass its audit, so it accepts no finding."
 _LAYOUT = "It says where a table lies in a workbook. The readers' own tests try it."
 #: The keys that no random study has, each with its reason.
 NOT_DRAWN = {
     "Estimator `integrated`": _SLOW,
     "Estimator `integrated`: estimates_target": _SLOW,
     "Estimator `integrated`: settings": _SLOW,
+    "Estimator `integrated`: ignores": _SLOW,
+    "Experiment: audit": _ACCEPTS,
+    "`audit`": _ACCEPTS,
+    "`audit`: accept": _ACCEPTS,
     "`history`: assessment": "Only the integrated estimator reads it.",
     "`by_year`: sheet": _LAYOUT,
     "`history`: sheet": _LAYOUT,
