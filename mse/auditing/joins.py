@@ -122,6 +122,9 @@ def _index(
     sigma = scenario.truth.spec.observation.all_indices[name].sigma
     moves = np.abs(np.diff(np.log(past[seen]))).max(initial=0) * np.sqrt(gap + due[0] + 1)
     usual = max(_INDEX[0] * np.exp(2 * sigma), np.exp(moves))
+    # An index that is not due in the first year meets a stock that has moved on.
+    ssb = np.median(yearly(run["ssb"], real.seasons), axis=1)
+    usual *= np.exp(abs(np.log((ssb[due[0]] + 1e-100) / (ssb[0] + 1e-100))))
     factors = usual, max(_INDEX[1], 2 * usual)
     yield from _joined(f"index:{name}", name, scenario.name, past, future[due[0]], factors)
 

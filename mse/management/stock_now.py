@@ -20,7 +20,7 @@ from mse.population.model_spec import ModelSpec
 from mse.population.search import highest
 from mse.population.stock import State
 
-#: A year's F depends on the stock's size, and its mean SSB on that F, so the two are found in turn.
+#: The year's own recruits are not scaled with the stock, so its size is found in several rounds.
 _ROUNDS = 6
 
 
@@ -116,15 +116,15 @@ def _after_year(
         taken = total(total(each.catch) for each in outcomes)
         return taken, total(each.ssb for each in outcomes) / len(year), path.population.state()
 
-    def taking_the_catch(start: State, guess: np.ndarray) -> np.ndarray:
-        return highest(lambda level, _: catch - fished(start, level)[0], plan.highest_f, guess)
+    def sized(level: np.ndarray) -> State:
+        start = state
+        for _ in range(_ROUNDS if np.isfinite(ssb) else 0):
+            start = start.scaled(ssb / np.maximum(fished(start, level)[1], 1e-100))
+        return start
 
-    for _ in range(1 if np.isnan(ssb) else _ROUNDS):
-        if np.isfinite(ssb):
-            state = state.scaled(ssb / np.maximum(fished(state, f)[1], 1e-100))
-        if np.isfinite(catch):
-            f = taking_the_catch(state, f)
-    return fished(state, f)[2], f
+    if np.isfinite(catch):
+        f = highest(lambda level, _: catch - fished(sized(level), level)[0], plan.highest_f, f)
+    return fished(sized(f), f)[2], f
 
 
 def _posterior(plan: Plan, stock: AssessedStock, start: State) -> Posterior | None:

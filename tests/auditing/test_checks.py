@@ -7,17 +7,10 @@ import pytest
 
 import mse
 from mse.auditing import titles
-from mse.formats.catches import Catches
-from mse.management import data_advice, last_advice, manager
-from mse.management.estimate import Estimator
+from mse.management import data_advice, manager
 from mse.management.estimators.shortcut import Shortcut
-from mse.management.implementation import Implementation
-from mse.performance.futures import Futures
-from mse.population import model
-from mse.population.indices import IndexModel
 from mse.population.recruitment import Variation
-from mse.simulation import loop
-from mse.study import experiment, past
+from tests.auditing import faults
 from tests.auditing.studies import COD, table
 
 CATCH = {"control": "catch"}
@@ -62,8 +55,7 @@ def test_target_fails_where_a_fleet_that_lands_nothing_stops_fishing(check, monk
     bycatch = {"selectivity": GEAR, "retention": {"values": [0] * 10}, "discard_mortality": 1}
     study = {"model": {"fleets.shrimp": bycatch}, "procedure": CATCH}
     assert check("target", **study)[0] == "pass"
-    every_fleet = property(lambda self: np.ones((len(self._season), len(self._f)), bool))
-    monkeypatch.setattr(Implementation, "_limited_by_step", every_fleet)
+    faults.fleet_that_lands_nothing_stops(monkeypatch)
     result, said = check("target", **study)
     assert result == "fail" and "'shrimp'" in said
 
@@ -71,7 +63,7 @@ def test_target_fails_where_a_fleet_that_lands_nothing_stops_fishing(check, monk
 def test_target_fails_where_the_forecast_ignores_the_true_weights(check, monkeypatch):
     light = trial(changes={"light": {"of": "weight", "factor": 0.75}})
     assert check("target", model=light, procedure=CATCH)[0] == "pass"
-    monkeypatch.setattr(loop, "with_equal_ssb", lambda state, *_: state)
+    faults.forecast_ignores_the_true_weights(monkeypatch)
     assert check("target", model=light, procedure=CATCH)[0] == "fail"
 
 
@@ -79,7 +71,7 @@ def test_start_fails_where_the_stated_status_is_that_of_the_benchmark(check, mon
     lighter = {"of": "weight", "factor": 0.7, "year": 2015}
     changes = {"start.b_over_target": 0.75, "changes.lighter": lighter}
     assert check("start", model=changes)[0] == "pass"
-    monkeypatch.setattr(model, "_of_one_ssb", lambda fishery, f: fishery.at(f).structure)
+    faults.stated_status_is_that_of_the_benchmark(monkeypatch)
     result, said = check("start", model=changes)
     assert result == "fail" and "0.525" in said
 
@@ -88,7 +80,7 @@ def test_start_fails_where_the_assessed_past_is_joined_by_position(check, monkey
     files = {"past.csv": table(2010, 2029, ssb=80_000 * WAVE)}
     study = {"model": {"history.file": "past.csv"}, "files": files}
     assert check("start", **study)[0] == "pass"
-    monkeypatch.setattr(past, "_origin", lambda table, steps, *_: steps.stop)
+    faults.assessed_past_is_joined_by_position(monkeypatch)
     assert check("start", **study)[0] == "fail"
 
 
@@ -103,21 +95,14 @@ def test_start_fails_where_a_dynamic_limit_is_scaled_by_the_last_years_b0(check,
     changes = {"reference": stated} | trial(recruitment={"productivity": 0.7})
     study = {"model": changes, "indicators": {"reference": "dynamic"}}
     assert check("start", **study)[0] == "pass"
-    whole = Futures.whole
-
-    def faulty(self, name):
-        if name != "b_limit":
-            return whole(self, name)
-        return self.read("true_b_limit") / self.read("true_b0") * self.read("dynamic_b0")
-
-    monkeypatch.setattr(Futures, "whole", faulty)
+    faults.dynamic_limit_goes_by_the_last_years_b0(monkeypatch)
     assert check("start", **study)[0] == "fail"
 
 
 def test_start_fails_where_the_first_estimate_has_no_bias(check, monkeypatch):
     study = {"model": DATA, "procedure": {"estimator.intercept": 0.5}, "files": history()}
     assert check("start", **study)[0] == "pass"
-    monkeypatch.setattr(Shortcut, "systematic_error", Estimator.systematic_error)
+    faults.first_estimate_has_no_bias(monkeypatch)
     assert check("start", **study)[0] == "fail"
 
 
@@ -160,7 +145,7 @@ def test_joins_fails_where_an_ended_index_comes_back(check, monkeypatch):
         "replicates": 2,
     }
     assert check("joins", **study)[0] == "pass"
-    monkeypatch.setattr(IndexModel, "due", lambda self, steps, seasons: np.ones(steps, bool))
+    faults.ended_index_comes_back(monkeypatch)
     assert check("joins", **study)[0] == "fail"
 
 
@@ -168,8 +153,7 @@ def test_joins_fails_where_discards_count_towards_a_limit_on_landings(check, mon
     files = {"data.csv": table(landings=8_000 * WAVE, discards=2_000, cpue=WAVE)}
     study = {"model": DATA, "procedure": BOUNDED, "files": files}
     assert check("joins", **study)[0] == "pass"
-    of = Catches.of
-    monkeypatch.setattr(Catches, "of", lambda self, wanted: of(self, "dead"))
+    faults.discards_count_as_landings(monkeypatch)
     assert check("joins", **study)[0] == "fail"
 
 
@@ -178,8 +162,7 @@ def test_joins_fails_where_the_first_change_counts_from_the_expected_catch(check
     changes = DATA | {"fleets.trawl.share": 1, "fleets.idle": idle}
     study = {"model": changes, "procedure": BOUNDED, "files": history(15_000)}
     assert check("joins", **study)[0] == "pass"
-    for module in (last_advice, manager):
-        monkeypatch.setattr(module, "or_recent_catch", lambda plan, last, *_: last)
+    faults.first_change_counts_from_the_expected_catch(monkeypatch)
     assert check("joins", **study)[0] == "fail"
 
 
@@ -191,7 +174,7 @@ def test_blind_doubts_a_trial_that_is_told_the_answer(check):
 
 
 def test_blind_fails_where_a_stated_belief_does_not_hold(check, monkeypatch):
-    monkeypatch.setattr(experiment, "stated_belief", lambda *_: None)
+    faults.stated_belief_does_not_hold(monkeypatch)
     depleted = trial(start={"b_over_target": 0.45})
     assert check("blind", model=depleted, belief="model.toml")[0] == "fail"
 
@@ -263,7 +246,7 @@ def test_advice_fails_where_real_advice_forgets_the_year(check, monkeypatch):
     mesh = {"of": "selectivity", "factor": 0.2, "ages": [1, 4], "year": 2029}
     study = {"model": {"changes.mesh": mesh}, "procedure": CATCH, "years": 12}
     assert check("advice", **study)[0] == "pass"
-    monkeypatch.setattr(data_advice, "_by_first_year", lambda *_: False)
+    faults.real_advice_forgets_the_year(monkeypatch)
     assert check("advice", **study)[0] == "fail"
 
 

@@ -8,6 +8,13 @@ from tests.random_studies import models
 from tests.random_studies.histories import indices_of
 from tests.random_studies.models import FIRST_YEAR
 
+#: What each fitted model refuses, unless it is told to leave that out.
+_REFUSED = {
+    "production": [],
+    "lbpa": ["seasons"],
+    "lbspr": ["by_year.maturity", "fleets.retention.maximum", "gear.right", "size_limit.maximum"],
+}
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -106,8 +113,10 @@ def _on_data(dice, setting, control):
             {"kind": "lbpa"} | _lbpa(dice, setting),
         ]
     estimator = dice.pick(*choices)
-    ignored = dice.pick(["gear"], ["size_limit"])
-    return estimator | dice.some(0.25 * (estimator["kind"] != "cpue"), ignores=ignored)
+    if estimator["kind"] == "cpue":
+        return estimator
+    ignores = [*_REFUSED[estimator["kind"]], *dice.some(0.15, gear=0, size_limit=0)]
+    return estimator | ({"ignores": ignores} if ignores else {})
 
 
 def _production(dice, setting, control):

@@ -143,4 +143,16 @@ def test_advice_from_an_emulators_table_is_the_loops_in_every_year(tmp_path, sea
         sheet = fish.advise(tmp_path, new, last_catch=last)
         assert ("no-assessment-this-year" in codes(sheet.warnings)) == (year == 5)
         if year != 5:
-            assert sheet.summary["catch"] == pytest.approx(result["advice"][year * seasons], 1e-4)
+            expected = result["advice"][year * seasons].item()
+            assert sheet.summary["catch"] == pytest.approx(expected, 1e-4)
+
+
+def test_real_advice_finds_a_stock_that_was_fished_hard_before_it_spawned(tmp_path):
+    """Its SSB then depends on the year's F as much as on its size, so both must be found."""
+    model = {"biology.spawning_time": 0.95, "start.f": 0.2}
+    procedure = PERFECT | {"rule": {"kind": "constant", "multiplier": 9.0}, "max_f": 10.0}
+    loop = fish.run(tmp_path, model, procedure, years=3)
+    catch = loop["catch"].sum("fleet").to_numpy()
+    data = table([2030, 2031], catch=catch[:2], ssb=loop["ssb"][:2])
+    assert loop["f"][1] > 1.2
+    assert fish.advise(tmp_path, data).summary["catch"] == pytest.approx(catch[2], rel=1e-4)
