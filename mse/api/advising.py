@@ -88,6 +88,7 @@ def advise(
             table = read_table(Path(data), decimal, sheet)
             samples = None if lengths is None else read_table(Path(lengths), decimal)
             series = _series(table, samples, variant.procedure, base, steps_per_year)
+            warnings += series.notices
         elif lengths is not None:
             raise InputError(tr("--lengths needs --data, which says when the data end."))
         stock = None

@@ -54,7 +54,7 @@ def monitor(
             history = evaluation.experiment.get("histories", {}).get(scenario["file"])
             series = series.starting(_origin(series, spec, history))
             found = monitoring.monitor(evaluation, procedure, stock, series, false_alarm)
-    found.warnings.extend(_doubts_of_scale(series, scenario, history))
+    found.warnings.extend([*series.notices, *_doubts_of_scale(series, scenario, history)])
     if out:
         from mse.report.figures import procedures, style
 

@@ -17,6 +17,8 @@ from mse.study.models import Scenario
 _RECENT = 3
 #: Beyond that range by the first factor is a doubt, and by the second a contradiction.
 _CATCH, _INDEX, _LENGTH = (2.0, 10.0), (1.5, 10.0), (1.25, 2.0)
+#: The same for the last catch or limit alone, which may be far from the usual catch for a reason.
+_ONE_VALUE = (10.0, 100.0)
 #: An index has ended once it has had no value for over this many years, and twice its usual gap.
 _LAPSE = 5
 
@@ -40,7 +42,7 @@ def _joins(subject: Subject, scenario: Scenario, is_base: bool) -> Iterator[Outc
         yield from _index(subject, scenario, name, real, run)
     # A scenario's fish may well give another catch, but every truth has met the same indices.
     if is_base:
-        yield from _catch(scenario, real, run)
+        yield from _catch(subject, scenario, real, run)
         yield from _mean_length(scenario, real, run)
 
 
@@ -78,19 +80,26 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _catch(scenario: Scenario, real: Series, run: Run) -> Iterator[Outcome]:
+def _catch(subject: Subject, scenario: Scenario, real: Series, run: Run) -> Iterator[Outcome]:
     if scenario.truth.spec.relative:
         return
     seasons, reported = real.seasons, 1 + scenario.truth.spec.observation.catch_bias
     landings, discards = (
         reported * np.median(run[name][:seasons].sum(axis=(0, 1))) for name in ("catch", "discards")
     )
+    limits = np.array(list(real.limits("landings").values()))
+    if any(each.procedure.control == "catch" for each in subject.variants):
+        yield from _joined("advice", "advice", scenario.name, limits[-1:], landings, _ONE_VALUE)
     past = seasons * yearly(adapter.real_catch(real, "landings"), seasons)
     if not (past > 0).any():
         return
     # A lone column of catch may count the dead discards or not.
     found = np.clip(past[past > 0][-1], landings, landings + discards)
     yield from _joined("catch", "catch", scenario.name, past, found, _CATCH)
+    recent = past[past > 0][-_RECENT:]
+    # Years that differ so much among themselves would hide a last one in another unit.
+    if recent.max() > _ONE_VALUE[0] * recent.min():
+        yield from _joined("last-year", "catch", scenario.name, past[-1:], found, _ONE_VALUE)
 
 
 def _mean_length(scenario: Scenario, real: Series, run: Run) -> Iterator[Outcome]:

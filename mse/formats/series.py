@@ -16,7 +16,7 @@ from mse.formats.tables import SYNONYMS, Table, without_unit
 from mse.formats.text import plain, words
 from mse.formats.time_series import TimeSeries
 from mse.messages import tr
-from mse.notices import note
+from mse.notices import Notice, note, notice
 
 #: The series that are no index. A year's amounts are its steps' sum, and the others their mean.
 AMOUNTS = ("catch", "discards")
@@ -67,6 +67,8 @@ class Series:
     midpoints: tuple[float, ...] = ()
     #: Whether the last of them also holds longer fish.
     has_open_class: bool = False
+    #: About values that the table lacked, and that were filled in.
+    notices: tuple[Notice, ...] = field(default=(), compare=False)
 
     def __len__(self) -> int:
         return self.end - self.first
@@ -169,8 +171,9 @@ def read_series(
     column of numbers that has no other role is an index."""
     table.refuse_near_misses(["catch", "advice", "mean_length"])
     table, steps, seasons, dated, yearly = in_time(table, seasons)
-    catches, columns = read_catches(table, "catch", "landings", "discards"), {}
-    advice = read_catches(table, "advice", "advice_landings", "advice_discards")
+    catches, lacks_part = read_catches(table, "catch", "landings", "discards")
+    advice, advice_lacks_part = read_catches(table, "advice", "advice_landings", "advice_discards")
+    columns = {}
     for name in ("mean_length", "ssb"):
         if table.find(name) is not None:
             columns[name] = _above_zero(table, table.use(name))
@@ -202,6 +205,16 @@ def read_series(
         advice_steps=tuple(steps[is_advised].tolist()),
         origin=end,
         yearly=yearly and seasons > 1,
+        notices=(_split_as_nearest(table),) if lacks_part or advice_lacks_part else (),
+    )
+
+
+def _split_as_nearest(table: Table) -> Notice:
+    return notice(
+        "discards-filled-in",
+        "{source}: some rows do not say how much was discarded, so they are given the discard "
+        "rate of the nearest row that does. Fill in their cells, with 0 where there were none.",
+        source=table.source,
     )
 
 

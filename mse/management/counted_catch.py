@@ -31,7 +31,9 @@ class CountedCatch:
 
     def limits_in(self, series: Series) -> dict[int, float]:
         """The limit that a table gives from each step of the projection on."""
-        factor = self._factor(series.advice.kind_for(self.kind))
+        factor = 1.0
+        if series.advice.kind_for(self.kind) != self.kind:
+            factor = series.catches.last_dead_per_landed() or self.dead_per_landed
         return {step: factor * limit for step, limit in series.limits(self.kind).items()}
 
     def adds_discards_to(self, series: Series) -> bool:

@@ -22,6 +22,7 @@ from mse.management.counted_catch import CountedCatch, limit_before
 from mse.management.data import Lacking, Observations
 from mse.management.estimate import Estimate, Estimator, NoEstimator
 from mse.management.figures import Figures
+from mse.management.last_advice import advice_on_record
 from mse.management.manager import Assessment, Decision, by_replicate, decide
 from mse.management.plan import Plan, prepared, set_up
 from mse.management.procedure import Procedure
@@ -105,9 +106,7 @@ def _from_table(
             )
         )
     data = plan.access.observations({}, by_replicate(plan.reference, 1), plan.setup[0])
-    limits = plan.access.real_limits
-    if figures.last_catch is None and limits and procedure.control == "catch":
-        figures = replace(figures, last_catch=limits[max(limits)])
+    plan, figures, notices = _with_advice_on_record(plan, stated, figures, series, stock)
     last = _with_earlier(real_advice.stated_advice(procedure, figures, data.steps), plan)
     assessed = _assessed_elsewhere(plan, figures, series, stock) if _emulates(procedure) else None
     try:
@@ -116,7 +115,7 @@ def _from_table(
         raise InputError(f"{series.source}: {lack}") from None
     assert decision.estimate
     real_advice.check_last_known(procedure, figures, decision.estimate.working.stages["previous"])
-    notices = list(_notices(plan, decision, data, series, stock))
+    notices += _notices(plan, decision, data, series, stock)
     if assessed is None:
         figures = _as_estimated(figures, decision)
     at_risk = None
@@ -124,6 +123,25 @@ def _from_table(
         at_risk = assessed or _stock_at_risk(plan, decision, series, stock, notices)
     sheet = write_up(name, plan, figures, decision, at_risk)
     return replace(sheet, data_end=series.name_of(series.end - 1), warnings=notices)
+
+
+def _with_advice_on_record(
+    plan: Plan, stated: Figures, figures: Figures, series: Series, stock: AssessedStock | None
+) -> tuple[Plan, Figures, list[Notice]]:
+    """The latest earlier advice is the last one, unless the user has stated that."""
+    procedure, is_dated = plan.procedure, bool(stock and _has_calendar(series, stock))
+    # With neither a model nor a lag, nothing says which year the new advice is for.
+    has_lag = stock is not None or "lag_steps" in procedure.model_fields_set
+    earlier = advice_on_record(plan, is_dated, has_lag)
+    if procedure.control == "catch":
+        plan = replace(plan, access=replace(plan.access, real_limits=earlier))
+    name = "last_catch" if procedure.control == "catch" else "f"
+    if not earlier or getattr(stated, name) is not None:
+        return plan, figures, []
+    last = max(earlier)
+    notices = data_doubts.of_last_advice(plan, series, last, has_lag)
+    figures = replace(figures, **{name: earlier[last]})
+    return plan, figures, list(notices) if procedure.needs_last else []
 
 
 def _assessed_elsewhere(
@@ -149,6 +167,8 @@ def _stock_at_risk(
     if np.isfinite(ssb) and _has_calendar(series, stock):
         estimate = Estimate(ssb / plan.reference.b_target, sigma=found.sigma)
         notices += _disagreement(found, estimate)
+        if end + plan.procedure.lag_steps < 0:  # the model's own ages are those of a later year
+            return stock_now.from_size_alone(plan, stock, estimate, end)
         return stock_now.from_table(plan, stock, estimate, series["ssb"])
     if plan.procedure.estimates and found.state is not None:
         return stock_now.with_own_ages(plan, stock, found, end)

@@ -15,7 +15,7 @@ from mse.management.procedure import Procedure
 from mse.management.registry import BUILT_IN
 from mse.management.stock_now import AssessedStock
 from mse.messages import word
-from mse.notices import Notice, notice
+from mse.notices import Notice, note, notice
 
 #: How far a table's past may be from the one that was simulated on, before it counts as revised.
 _REVISED = 0.03
@@ -54,6 +54,13 @@ def of_counted_catch(
             "discards are added, at {extra:.0%} of the landings. Give the real ones in a column "
             "'discards'.",
             extra=counted.dead_per_landed - 1,
+        )
+    has_model = bool(counted.fleets)
+    if series and not has_model and series.catches.kind_for(counted.kind) != counted.kind:
+        yield notice(
+            "landings-taken-as-dead",
+            "The limit counts dead discards, but the table has landings alone, so they are taken "
+            "as the whole catch. Give a column 'discards', or add --model.",
         )
     if counted.share == 1 or not (procedure.rule.reads or procedure.on_own_stock):
         return
@@ -188,6 +195,26 @@ def _out_of_turn(plan: Plan, year: int, dated: bool) -> Iterator[Notice]:
         yield notice(
             "first-advice-fixed",
             "The procedure fixes the advice of its first years. This is the rule's own.",
+        )
+
+
+def of_last_advice(plan: Plan, series: Series, step: int, has_lag: bool) -> Iterator[Notice]:
+    """`step` is the one from which the last advice on record was given."""
+    new = plan.access.end + plan.procedure.lag_steps
+    named = series.name_of(series.origin + step)
+    if any(step < each < new for each in plan.schedule.assessments):
+        yield notice(
+            "last-advice-is-old",
+            "The last advice on record is that of {last}, and the procedure has given advice "
+            "since. Add it to the table's column 'advice', or give --last-catch.",
+            last=named,
+        )
+    if step >= new and not has_lag:
+        yield note(
+            "last-advice-after-data",
+            "The advice of {last}, after the table's last data, is taken as the last one. If that "
+            "is the advice which you are working out, remove it from the table.",
+            last=named,
         )
 
 

@@ -56,6 +56,24 @@ def starting_advice(plan: Plan, replicates: int) -> Advice:
     return or_recent_catch(plan, replace(expected, is_limit=False), end)
 
 
+def advice_on_record(plan: Plan, is_dated: bool, has_lag: bool) -> dict[int, float]:
+    """For real advice: the earlier limits, or fixed Fs, by the step from which each held.
+
+    A table's own come first. Until the procedure has given any advice itself, the history's and
+    the fixed ones stand in for those that the table lacks, as they do in simulation.
+    """
+    procedure, seasons, history = plan.procedure, plan.access.seasons, plan.past[0].observed
+    new, is_limit = plan.access.end + procedure.lag_steps, procedure.control == "catch"
+    fixed = plan.schedule.fixed or procedure.fixed_advice or ()
+    is_first = new <= min(plan.schedule.assessments, default=len(fixed) * seasons)
+    record = {}
+    if is_dated and is_first:
+        record = plan.counted.limits_in(history) if history and is_limit else {}
+        record |= {year * seasons: amount for year, amount in enumerate(fixed)}
+    record |= plan.access.real_limits if is_limit else {}
+    return {step: amount for step, amount in record.items() if step < new or not has_lag}
+
+
 def fixed_advice(plan: Plan, step: int, last: Advice) -> Advice:
     """That of one of the first years, which was settled before the procedure began."""
     belief, replicates = plan.believed, len(last.amount)

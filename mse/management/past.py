@@ -14,6 +14,8 @@ class Past:
     #: SSB, F and catch as they were assessed, and `vulnerable_NAME` for any index.
     assessed: dict[str, TimeSeries] = field(default_factory=dict)
     observed: Series | None = None
+    #: Whether the assessed table had a row a year, so that each step holds its year's mean SSB.
+    is_yearly: bool = False
     #: About how the tables were set on the model's calendar.
     notices: tuple[Notice, ...] = field(default=(), compare=False)
 

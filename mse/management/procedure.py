@@ -126,7 +126,8 @@ class Procedure(Spec):
             raise KeyProblem("limit_counts", tr('is about a limit, so it needs control = "catch".'))
         if self.rule.counts_live_discards and self.limit_counts != "dead":
             raise KeyProblem(
-                "limit_counts", tr("is landings, but rule.discard_survival counts discards too.")
+                "limit_counts",
+                tr("is landings, but rule.discard_survival counts discards too. Remove one key."),
             )
         if self.allocation is not None and self.control != "catch":
             raise KeyProblem("allocation", tr('shares out a catch, so it needs control = "catch".'))

@@ -68,8 +68,8 @@ class Fleet(Spec):
     """The standard deviation of the error on its F, or on its catch under a limit. It is new each
     step, with a median of 1. Unit: log scale."""
     overshoot: Excess = 0.0
-    """It takes its limit, or exerts its advised F, times 1 + this. Managers do not allow for it.
-    Unit: share."""
+    """It takes its limit, or exerts its advised F, times 1 + this. Forecasts leave it out, but
+    the risk of advice counts it if it is in the believed model. Unit: share."""
     follows_advice: bool = True
     """With false it keeps its starting F, whatever the advice."""
     closure: Closure | None = None

@@ -115,7 +115,8 @@ def _fit(index: IndexModel, believed: Assessed, series: Series, past: Past, plac
     if series.yearly and design.season:
         observed = np.where(step % seasons == design.season - 1, observed, np.nan)
     seen, ssb = (values[:, 0] for values in _first_year(index, believed))
-    assessed = _assessed_vulnerable(index.name, past, seen / np.maximum(ssb, 1e-100), step)
+    per_ssb = seen / np.maximum(ssb.mean() if past.is_yearly else ssb, 1e-100)
+    assessed = _assessed_vulnerable(index.name, past, per_ssb, step)
     count = np.isfinite(observed).sum()
     is_assessed = np.isfinite(assessed * observed).sum() >= min(_FEWEST, count)
     vulnerable = assessed if is_assessed else seen[step % seasons]
@@ -157,14 +158,17 @@ def _joint(fit: _Fit, all_fits: Iterable[_Fit], place: str) -> Joint:
 def _change_in_gap(fit: _Fit, all_fits: Iterable[_Fit]) -> float:
     """How the log stock moved since an index's last value, where no assessment says.
 
-    The indices that went on show it. It is NaN if there are none.
+    The indices that went on show it. With none, it is NaN, unless no later value was due.
     """
-    if fit.assessed is not None or fit.is_current:
+    if fit.assessed is not None:
         return 0.0
-    others = (each for each in all_fits if each.is_current and each.assessed is None)
+    later = (each for each in all_fits if each.last_step >= fit.last_step + len(fit.seen))
+    others = (each for each in later if each.is_current and each.assessed is None)
     changes = np.array([each.change_since(fit.last_step) for each in others])
     known = changes[np.isfinite(changes)]
-    return float(known.mean()) if known.size else np.nan
+    if known.size:
+        return float(known.mean())
+    return 0.0 if fit.is_current else np.nan
 
 
 def _of_gap(fit: _Fit, place: str, is_bridged: bool) -> Iterator[Notice]:

@@ -81,7 +81,7 @@ def _with_assessed(table: Table, observed: Series | None, spec: ModelSpec, path:
         # A year's F and catch are shared among its steps.
         values = table.amounts(name, np.nan) / (repeat if name in ("f", "catch") else 1)
         assessed[name] = TimeSeries(first - origin, np.repeat(values, repeat)).before(0)
-    return Past(assessed, observed, tuple(_calendar_notices(end - origin, last)))
+    return Past(assessed, observed, repeat > 1, tuple(_calendar_notices(end - origin, last)))
 
 
 def _origin(

@@ -25,4 +25,6 @@ class View:
 
     @property
     def notices(self) -> list[Notice]:
-        return [*self.past.notices, *(n for joint in self.joints.values() for n in joint.notices)]
+        filled_in = self.past.observed.notices if self.past.observed else ()
+        of_tables = *self.past.notices, *filled_in
+        return [*of_tables, *(n for joint in self.joints.values() for n in joint.notices)]

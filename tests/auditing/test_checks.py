@@ -126,6 +126,14 @@ def test_joins_holds_the_first_catch_against_the_real_ones(check, catch, result)
     assert check("joins", model=DATA, files=history(catch))[0] == result
 
 
+@pytest.mark.parametrize(
+    "columns", [{"catch": 10_000, "advice": 1e7}, {"catch": [10_000] * 19 + [1e7]}]
+)
+def test_joins_fails_where_only_the_limit_or_the_last_catch_is_in_kg(check, columns):
+    files = {"data.csv": table(cpue=WAVE, **columns)}
+    assert check("joins", model=DATA, procedure=BOUNDED, files=files)[0] == "fail"
+
+
 def test_joins_fails_where_a_stated_catchability_is_in_another_unit(check):
     changes = DATA | {"observation.cpue.catchability": 1.0}
     assert check("joins", model=changes, files=history())[0] == "fail"

@@ -55,7 +55,7 @@ def test_advice_in_two_parts_is_counted_as_the_limit_is(tmp_path, counts, last):
 
 def test_a_whole_that_is_less_than_its_part_is_refused(tmp_path):
     path = fish.write(tmp_path, DISCARDING, ON_INDEX, {"data": table(catch=80, discards=90)})
-    with pytest.raises(mse.InputError, match="data.csv.*less than its landings or its discards"):
+    with pytest.raises(mse.InputError, match="data.csv.*less than its landings and its discards"):
         mse.check(path)
 
 
@@ -142,3 +142,40 @@ def test_the_monitor_sets_a_catch_against_its_own_kind(tmp_path, counts, names, 
     catch = found.tests[found.tests["series"] == "catch"]
     np.testing.assert_allclose(catch[["observed", "median"]], tested, rtol=0.01)
     assert not found.flagged
+
+
+@pytest.mark.parametrize("counts", ["landings", "dead"])
+@pytest.mark.parametrize("years", [[19], range(10), range(3, 20)])
+@pytest.mark.parametrize(
+    "names", ["landings discards", "catch discards", "catch landings", "landings catch"]
+)
+def test_a_blank_part_is_not_a_zero(tmp_path, names, years, counts):
+    tables = history(*names.split())
+    tables["data"].loc[list(years), names.split()[1]] = np.nan
+    procedure = {"rule": {"kind": "dcac", "decline": 0}, "limit_counts": counts}
+    limit = LANDED if counts == "landings" else DEAD
+    result = fish.run(tmp_path, DISCARDING, procedure, tables)
+    np.testing.assert_allclose(result["advice"], limit, rtol=1e-6)
+    sheet = fish.advise(tmp_path, tables["data"])
+    assert sheet.summary["catch"] == pytest.approx(limit)
+    assert "discards-filled-in" in codes(sheet.warnings)
+
+
+def test_a_row_is_split_as_the_nearest_one_that_has_both_parts(tmp_path):
+    data = table(cpue=5.0, landings=100.0, discards=[10] * 10 + [50] * 8 + [np.nan] * 2)
+    fish.write(tmp_path, procedure=ON_INDEX | {"limit_counts": "dead"})
+    assert fish.advise(tmp_path, data, model=None).summary["catch"] == pytest.approx(150)
+
+
+def test_a_catch_below_the_sum_of_its_parts_is_refused(tmp_path):
+    fish.write(tmp_path, procedure=ON_INDEX)
+    with pytest.raises(mse.InputError, match="less than its landings and its discards"):
+        fish.advise(tmp_path, table(cpue=5.0, catch=700, landings=700, discards=300), model=None)
+
+
+def test_without_a_model_landings_stand_for_the_dead_catch_as_the_table_allows(tmp_path):
+    fish.write(tmp_path, procedure={"rule": {"kind": "two-over-three"}, "limit_counts": "dead"})
+    data = table(cpue=5.0, landings=700, discards=300, advice_landings=1400)
+    assert fish.advise(tmp_path, data, model=None).summary["catch"] == pytest.approx(2000)
+    alone = fish.advise(tmp_path, table(cpue=5.0, landings=700), model=None)
+    assert "landings-taken-as-dead" in codes(alone.warnings)

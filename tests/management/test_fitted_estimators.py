@@ -189,9 +189,29 @@ def test_lbspr_is_as_near_the_truth_with_gears_and_discards_as_without(settled, 
     assert np.divide(*settled("lbspr", FINE | model, keys)) == pytest.approx(usual, rel=0.07)
 
 
+@pytest.mark.parametrize(("kind", "slack"), [("lbpa", 0.1), ("lbspr", 0.25)])
+def test_a_fleet_that_ignores_the_advice_is_known_to_keep_its_f(settled, kind, slack):
+    """It takes young fish, and its share of F grows as the other fleet is cut."""
+    young = {"selectivity": {"shape": "logistic", "l50": 15, "l95": 19}, "follows_advice": False}
+    model = {"fleets.b": young, "observation.lengths.fleet": "a", "start.f_over_target": 2}
+    procedure = {"fixed_advice": [0.01] * 59}
+    found, true = settled(kind, model, procedure)
+    assert found == pytest.approx(true, rel=slack)
+    assert settled(kind, model, procedure, ignores=["fleets"])[0] > 1.5 * true
+
+
+def test_lbspr_refuses_the_pooled_lengths_of_unlike_gears(settled):
+    young = {"fleets.b.selectivity": {"shape": "logistic", "l50": 15, "l95": 19}}
+    with pytest.raises(mse.InputError, match="LBSPR fits one selectivity"):
+        settled("lbspr", young)
+    assert settled("lbspr", young, ignores=["fleets"])[0] > 1.2
+
+
 def test_lbspr_follows_a_believed_change_in_m(settled):
-    stated = settled("lbspr", FINE | HIGHER_M, m_over_k=1.4 * 1.5)[0]
-    assert settled("lbspr", FINE | HIGHER_M)[0] == pytest.approx(stated, rel=1e-4)
+    """Its status is of the target SSB, of which a recruit now gives less even if unfished."""
+    found, true = settled("lbspr", FINE | HIGHER_M | {"recruitment.steepness": 1})
+    usual = np.divide(*settled("lbspr", FINE | {"recruitment.steepness": 1}))
+    assert true < 0.6 and found / true == pytest.approx(usual, rel=0.05)
 
 
 @pytest.mark.parametrize(

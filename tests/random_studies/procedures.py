@@ -49,6 +49,8 @@ def random_procedure(dice, setting):
     procedure |= _measures(dice, setting.model) | (
         _limit(dice, setting.model) if sets_catch else {}
     )
+    if "discard_survival" in procedure["rule"]:  # it says itself which catch it counts
+        procedure.pop("limit_counts", None)
     knows = dice.pick("draw", "draw", "assessment")
     procedure |= dice.some(0.15 if "posterior" in setting.model else 0, knows=knows)
     return procedure | dice.some(0.08, title="A made-up rule", label="Rule", monitoring=False)
@@ -116,6 +118,9 @@ def _on_data(dice, setting, control):
     if estimator["kind"] == "cpue":
         return estimator
     ignores = [*_REFUSED[estimator["kind"]], *dice.some(0.15, gear=0, size_limit=0)]
+    is_pooled = "fleet" not in setting.model["observation"].get("lengths", {})
+    if estimator["kind"] == "lbspr" and is_pooled and len(setting.model["fleets"]) > 1:
+        ignores.append("fleets")
     return estimator | ({"ignores": ignores} if ignores else {})
 
 

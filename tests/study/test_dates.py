@@ -157,3 +157,25 @@ def test_real_advice_finds_a_stock_that_was_fished_hard_before_it_spawned(tmp_pa
     data = table([2030, 2031], catch=catch[:2], ssb=loop["ssb"][:2])
     assert loop["f"][1] > 1.2
     assert fish.advise(tmp_path, data).summary["catch"] == pytest.approx(catch[2], rel=1e-4)
+
+
+@pytest.mark.parametrize("season", [1, 4])
+def test_a_seasons_survey_goes_on_from_a_table_of_yearly_ssb(tmp_path, season):
+    """Recruits come in one season, so no season's SSB is the year's mean."""
+    model = {"steps_per_year": 4, "recruitment.shares": [1, 0, 0, 0]}
+    procedure = PERFECT | {"control": "effort", "fixed_advice": [fish.F] * 4}
+    year = fish.run(tmp_path, model, procedure)["ssb"][:4].to_numpy()
+    assert abs(year[season - 1] / year.mean() - 1) > 0.04
+    model["observation.cpue.season"] = season
+    tables = {"data": table(cpue=100.0), "file": table(ssb=year.mean())}
+    assert fish.run(tmp_path, model, procedure, tables)["cpue"][season - 1] == pytest.approx(100)
+
+
+def test_a_survey_of_every_third_year_follows_the_stock_since_its_last_value(tmp_path):
+    path = 400 * 0.92 ** np.arange(-19, 1)
+    survey = np.where(YEARS % 3 == 2027 % 3, 0.5 * path, np.nan)
+    model = BIOMASS | {"observation.indices.survey3": {"sigma": 0}}
+    result = fish.run(
+        tmp_path, model, ON_CPUE, {"data": table(catch=80, cpue=path, survey3=survey)}
+    )
+    assert result["indices"].sel(index="survey3")[0] == pytest.approx(0.5 * 400)

@@ -137,10 +137,14 @@ class Lbpa:
 
     def spr(self, points: np.ndarray) -> np.ndarray:
         """Equilibrium SSB over B0, at each row of (point, 6) log parameters."""
+        return self.depletion(self.per_recruit(points))
+
+    def per_recruit(self, points: np.ndarray) -> np.ndarray:
+        """SSB per recruit over its unfished value, at such points."""
         points = np.ascontiguousarray(points)
         fished = optimiser.spawning(points, *self.packed[:2], True)
         unfished = optimiser.spawning(points, *self._unfished, False)
-        return self.depletion(fished / np.maximum(unfished, 1e-300))
+        return fished / np.maximum(unfished, 1e-300)
 
     def depletion(self, per_recruit_ratio: np.ndarray) -> np.ndarray:
         """Equilibrium SSB over B0, from SSB per recruit over its unfished value."""

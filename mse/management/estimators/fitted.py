@@ -13,11 +13,14 @@ from mse.management.estimate import Estimator, Setting
 from mse.messages import tr
 from mse.population.age_structured import AgeStock
 from mse.population.age_year import AgeYear
+from mse.population.arrays import total
+from mse.population.equilibrium import PerRecruit
 from mse.population.fates import fates_of
 from mse.population.model_spec import ModelSpec
 
 #: A gear that selects the oldest fish less than this share of the best is a dome.
 _DOME = 0.9
+_FULLY_SELECTED = 0.95
 
 
 class FittedEstimator(Estimator):
@@ -98,6 +101,33 @@ def fishing_in(stock: AgeYear, spec: ModelSpec) -> Fishing:
     return Fishing(
         stock.selectivity[..., 0], fates.killed[..., 0], kept * is_sampled[:, None, None]
     )
+
+
+def left_by_fleets_outside_advice(setting: Setting, step: int, f: np.ndarray) -> np.ndarray:
+    """The factor on SSB per recruit, for an F that was fitted with every fleet at its usual share.
+
+    A fleet that ignores the advice is known to keep its starting F. The others then account for
+    the rest of the mortality that the lengths show.
+    """
+    fleets, stock = setting.fleets, age_stock_of(setting).in_step(step)
+    follows = np.array(fleets.follows_advice)
+    if step < 0 or follows.all() or not follows.any():
+        return np.ones_like(f)
+    fishing, biology = fishing_in(stock, setting.spec), stock.biology
+    met = setting.fishery.shares * fishing.selectivity
+    killed = (met * fishing.dying)[..., None]
+    usual, advised = f * total(killed), total(killed[follows])
+    kept_up = setting.start_f * total((killed * fleets.seasonal.mean(axis=1)[:, None])[~follows])
+    # Mortality shows in the ages that are fully selected. The younger ones show the selectivity.
+    sampled = total(met * (fishing.sampled * stock.key[..., 0].T).sum(axis=2))[:, None]
+    sampled = sampled >= _FULLY_SELECTED * sampled.max()
+    as_fitted = PerRecruit(biology, usual)
+    shown, known, per_f = (
+        total(sampled * as_fitted.numbers * each) for each in (usual, kept_up, advised)
+    )
+    rest = np.maximum(shown - known, 0) / np.maximum(per_f, 1e-300)
+    fished = kept_up * np.minimum(shown / np.maximum(known, 1e-300), 1) + rest * advised
+    return PerRecruit(biology, fished).ssb / np.maximum(as_fitted.ssb, 1e-300)
 
 
 def samples_of_one_gear(samples: np.ndarray, steps: int, setting: Setting) -> np.ndarray:

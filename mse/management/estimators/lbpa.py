@@ -6,7 +6,16 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, ValidationError
 
-from mse.assessment.lbpa.model import VAGUE, Conditions, Lbpa, Name, Prior, Shape, with_priors
+from mse.assessment.lbpa.model import (
+    PARAMETERS,
+    VAGUE,
+    Conditions,
+    Lbpa,
+    Name,
+    Prior,
+    Shape,
+    with_priors,
+)
 from mse.assessment.lbpa.optimiser import CONVERGED
 from mse.assessment.selection import ascending_limb, over_ages, split_about
 from mse.formats.schema import KeyProblem, Positive, explain
@@ -16,6 +25,7 @@ from mse.management.estimators.fitted import (
     FittedEstimator,
     age_stock_of,
     fishing_in,
+    left_by_fleets_outside_advice,
     samples_of_one_gear,
 )
 from mse.management.estimators.seasons import cycle_at_target
@@ -89,8 +99,14 @@ class LbpaEstimator(FittedEstimator):
         size = self.sample_size or design.effective_size or design.sample_size
         latest = data["lengths"][-(self.samples or data.steps_per_year) :]
         samples = samples_of_one_gear(latest, data.steps, setting)
-        fitted = self._in_step(data.setup, data.steps - 1).fit(size * _pooled(samples))
-        status = fitted.spr / (data.reference.b_target / data.reference.b0)
+        model = self._in_step(data.setup, data.steps - 1)
+        fitted = model.fit(size * _pooled(samples))
+        depletion = fitted.spr
+        if "fleets" not in self.ignores and not all(setting.fleets.follows_advice):
+            f = np.exp(fitted.x[:, PARAMETERS.index("f")])
+            left = left_by_fleets_outside_advice(setting, data.steps - 1, f)
+            depletion = model.depletion(model.per_recruit(fitted.x) * left)
+        status = depletion / (data.reference.b_target / data.reference.b0)
         return np.where(fitted.outcome == CONVERGED, status, np.nan)
 
     def _assumed_biology(self, believed: Biology) -> Biology:

@@ -16,6 +16,7 @@ from mse.management.estimators.fitted import (
     FittedEstimator,
     age_stock_of,
     fishing_in,
+    left_by_fleets_outside_advice,
     samples_of_one_gear,
 )
 from mse.messages import tr
@@ -28,6 +29,9 @@ _USUAL_TARGET = 0.4
 _TOO_MANY, _UNFISHED, _EXHAUSTED = 0.01, 0.99, 0.02
 #: A mean length outside these shares of l_inf is in another unit.
 _PLAUSIBLE_MEAN = (0.15, 1.3)
+#: Two gears whose L50 differ by more than this factor cannot be pooled, unless one of them takes
+#: less than this share of what the other does.
+_UNLIKE_GEARS, _MINOR_FLEET = 1.25, 0.05
 
 
 @ESTIMATORS.register("lbspr")
@@ -60,7 +64,10 @@ class LbsprEstimator(FittedEstimator):
     def prepare(self, setting: Setting) -> Setting:
         # Maturity at age has no lengths. Where they are missing, `_life` asks for them.
         stated = ["by_year.maturity"] if self.l50 and self.l95 else []
-        return self.told(setting, "biology.at_age.maturity", *stated)
+        setting = self.told(setting, "biology.at_age.maturity", *stated)
+        if "fleets" not in self.ignores:
+            _check_one_curve(setting)
+        return setting
 
     def __call__(self, data: Observations) -> Estimate:
         setting: Setting | None = data.setup
@@ -87,6 +94,8 @@ class LbsprEstimator(FittedEstimator):
         spr, f_over_m = np.where(is_sound, [fitted.spr, fitted.f_over_m], np.nan)
         if setting and "fleets" not in self.ignores:
             spr = spr * _left_by_unseen_deaths(setting, data.steps - 1, f_over_m)
+        if setting and not self.m_over_k:
+            believed = _with_target_in_force(believed, setting, data.steps - 1)
         target = self.spr_target or believed.spr_target
         target = _USUAL_TARGET if math.isnan(target) else target
         estimate = Estimate(spr / target, size=spr / believed.spr_target)
@@ -156,6 +165,44 @@ def _in_step(first: Life, setting: Setting, step: int) -> Life:
     )
 
 
+def _with_target_in_force(life: Life, setting: Setting, step: int) -> Life:
+    """The target SSB stays where biology changes. If a recruit would give less SSB even unfished,
+    a larger share of that must be left."""
+    stock = age_stock_of(setting)
+    now, usual = (
+        PerRecruit(year.biology, np.zeros(1)).ssb[0]
+        for year in (stock.in_step(step), stock.benchmark)
+    )
+    return replace(life, spr_target=float(life.spr_target * usual / now))
+
+
+def _check_one_curve(setting: Setting) -> None:
+    """LBSPR fits one logistic curve. In the pooled lengths of unlike gears, it takes the second
+    gear's fish for survivors."""
+    stock = age_stock_of(setting).in_step(0)
+    fishing, length = fishing_in(stock, setting.spec), stock.biology.length[:, 0]
+    landed = fishing.selectivity * (fishing.sampled * stock.key[..., 0].T).sum(axis=2)
+    landed *= setting.fishery.shares
+    counts = landed.max(axis=1) > _MINOR_FLEET * landed.max()
+    l50 = [_half_selected(length, each) for each in landed[counts]]
+    if l50 and max(l50) > _UNLIKE_GEARS * min(l50):
+        raise KeyProblem(
+            "kind",
+            tr(
+                "LBSPR fits one selectivity, but the sampled fleets keep fish from lengths of "
+                "{shortest:.3g} and of {longest:.3g}, so its status would be too high. Sample one "
+                "fleet, with observation.lengths.fleet. To test it on pooled lengths on purpose, "
+                'add "fleets" to the list estimator.ignores.',
+                shortest=min(l50),
+                longest=max(l50),
+            ),
+        )
+
+
+def _half_selected(length: np.ndarray, selected: np.ndarray) -> float:
+    return float(np.interp(0.5 * selected.max(), np.maximum.accumulate(selected), length))
+
+
 def _left_by_unseen_deaths(setting: Setting, step: int, f_over_m: np.ndarray) -> np.ndarray:
     """The factor on SPR for young fish that are killed but never sampled.
 
@@ -174,4 +221,5 @@ def _left_by_unseen_deaths(setting: Setting, step: int, f_over_m: np.ndarray) ->
     seen[:full] = np.minimum(killed, sampled * killed[full] / sampled[full])[:full]
     f = f_over_m * biology.adult_mortality / killed.max()
     left, apparent = (PerRecruit(biology, f * each[:, None]).ssb for each in (killed, seen))
-    return left / np.maximum(apparent, 1e-300)
+    outside = left_by_fleets_outside_advice(setting, step, f)
+    return outside * left / np.maximum(apparent, 1e-300)
