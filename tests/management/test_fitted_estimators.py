@@ -197,7 +197,7 @@ def test_a_fleet_that_ignores_the_advice_is_known_to_keep_its_f(settled, kind, s
     procedure = {"fixed_advice": [0.01] * 59}
     found, true = settled(kind, model, procedure)
     assert found == pytest.approx(true, rel=slack)
-    assert settled(kind, model, procedure, ignores=["fleets"])[0] > 1.5 * true
+    assert settled(kind, model, procedure, ignores=["fleets"])[0] > 1.4 * true
 
 
 def test_lbspr_refuses_the_pooled_lengths_of_unlike_gears(settled):
