@@ -11,6 +11,7 @@ from mse.auditing import adapter, stand_ins
 from mse.auditing.findings import Outcome, compared
 from mse.auditing.probing import Run, first_assessment, perfect_manager, play, some_draws
 from mse.auditing.subject import Probe, Subject, distinct, sampled
+from mse.errors import InputError
 from mse.management.procedure import Procedure
 from mse.notices import failure
 from mse.population.model_spec import Closure, ModelSpec
@@ -93,7 +94,12 @@ def _settled(subject: Subject, scenario: Scenario, manager: Procedure) -> Iterat
 
 def _known(subject: Subject, scenario: Scenario, manager: Procedure) -> Iterator[Outcome]:
     """A manager who knows the scenario's stock, with all its seasons and changes, gets its F."""
-    model = subject.once(("known", scenario.name), lambda: stand_ins.known_to_managers(scenario))
+    try:
+        model = subject.once(
+            ("known", scenario.name), partial(stand_ins.known_to_managers, scenario)
+        )
+    except InputError:  # the believed target F is one at which this scenario's stock dies out
+        return
     spec, stock = model.truth.spec, adapter.believed(model)
     years = _years(subject, scenario) + manager.lag_steps // subject.seasons
     cell = subject.under(model, manager, years)

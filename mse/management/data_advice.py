@@ -26,6 +26,7 @@ from mse.management.last_advice import advice_on_record
 from mse.management.manager import Assessment, Decision, by_replicate, decide
 from mse.management.plan import Plan, prepared, set_up
 from mse.management.procedure import Procedure
+from mse.management.replay import replayed
 from mse.management.sheet import AdviceSheet, write_up
 from mse.management.stock_now import AssessedStock
 from mse.messages import tr
@@ -50,7 +51,9 @@ def advise(
         if _emulates(procedure) and stated.ssb is None and stated.status is None:
             stated = replace(stated, ssb=stock.last_ssb(procedure.lag_steps))
     if series is None:
-        return real_advice.from_stated(name, procedure, stated, stock)
+        sheet = real_advice.from_stated(name, procedure, stated, stock)
+        notices = list(data_doubts.of_model_alone(procedure, stated, stock)) if stock else []
+        return replace(sheet, warnings=[*sheet.warnings, *notices])
     series = series.starting(_origin(procedure, series, stock))
     notices = list(data_doubts.of_figures(procedure, stated, series))
     procedure, stated = _with_assessed_ssb(procedure, stated, series)
@@ -121,6 +124,8 @@ def _from_table(
     at_risk = None
     if stock and stock.futures and real_advice.has_risk(plan):
         at_risk = assessed or _stock_at_risk(plan, decision, series, stock, notices)
+    if stock and (assessed or at_risk) and _has_calendar(series, stock):
+        notices += data_doubts.of_catch_since_start(plan, series, assessed is not None)
     sheet = write_up(name, plan, figures, decision, at_risk)
     return replace(sheet, data_end=series.name_of(series.end - 1), warnings=notices)
 
@@ -136,12 +141,27 @@ def _with_advice_on_record(
     if procedure.control == "catch":
         plan = replace(plan, access=replace(plan.access, real_limits=earlier))
     name = "last_catch" if procedure.control == "catch" else "f"
+    if is_dated and stated.f is None and plan.access.end > 0:
+        figures = replace(figures, f=_last_f(plan, figures, series))
     if not earlier or getattr(stated, name) is not None:
         return plan, figures, []
     last = max(earlier)
     notices = data_doubts.of_last_advice(plan, series, last, has_lag)
     figures = replace(figures, **{name: earlier[last]})
     return plan, figures, list(notices) if procedure.needs_last else []
+
+
+def _last_f(plan: Plan, figures: Figures, series: Series) -> float | None:
+    """That of the table's last year, since the model's starting F is of an earlier one."""
+    procedure, end = plan.procedure, plan.access.end
+    by_effort = procedure.control == "effort" and procedure.needs_last
+    if not (by_effort or procedure.rule.builds_on_last or procedure.lag_steps):
+        return figures.f
+    ssb = figures.ssb if _emulates(procedure) and figures.ssb else _last_ssb(series)
+    has_catch = np.isfinite(plan.access.real_catch.between(end - series.seasons, end)).all()
+    if has_catch and (np.isfinite(ssb) or not by_effort):
+        return float(replayed(plan, series, ssb)[1][0])
+    return None if by_effort else figures.f
 
 
 def _assessed_elsewhere(
@@ -151,7 +171,7 @@ def _assessed_elsewhere(
     if stock is None:
         return Assessment(plan.access.end, estimate)
     if _has_calendar(series, stock):
-        return stock_now.from_table(plan, stock, estimate, series["ssb"])
+        return stock_now.from_table(plan, stock, estimate, series)
     return stock_now.from_figures(plan, stock, estimate, status_alone=False, is_stated=True)
 
 
@@ -169,7 +189,7 @@ def _stock_at_risk(
         notices += _disagreement(found, estimate)
         if end + plan.procedure.lag_steps < 0:  # the model's own ages are those of a later year
             return stock_now.from_size_alone(plan, stock, estimate, end)
-        return stock_now.from_table(plan, stock, estimate, series["ssb"])
+        return stock_now.from_table(plan, stock, estimate, series)
     if plan.procedure.estimates and found.state is not None:
         return stock_now.with_own_ages(plan, stock, found, end)
     if plan.procedure.estimates:

@@ -177,12 +177,7 @@ def _out_of_turn(plan: Plan, year: int, dated: bool) -> Iterator[Notice]:
     """Only with a model's history is it known where the procedure's cycle stands."""
     procedure, schedule, named = plan.procedure, plan.schedule, plan.access.first_year + year
     if dated and 0 <= year < len(schedule.fixed):
-        yield notice(
-            "advice-is-fixed",
-            "NOT THIS YEAR'S ADVICE: that of {year} is fixed at {amount:,.6g}.",
-            year=str(named),
-            amount=schedule.fixed[year],
-        )
+        yield _fixed(str(named), schedule.fixed[year])
     elif named not in (procedure.assessment_years or [named]) or (
         dated and year >= 0 and year * plan.access.seasons not in schedule.assessments
     ):
@@ -216,6 +211,53 @@ def of_last_advice(plan: Plan, series: Series, step: int, has_lag: bool) -> Iter
             "is the advice which you are working out, remove it from the table.",
             last=named,
         )
+
+
+def of_catch_since_start(plan: Plan, series: Series, is_advised_on: bool) -> Iterator[Notice]:
+    """For a stock that is carried through the table's catches, whether for advice or for risk."""
+    missing = np.flatnonzero(np.isnan(plan.access.real_catch.between(0, plan.access.end)))
+    if missing.size and (is_advised_on or np.isfinite(series["ssb"].values).any()):
+        years = dict.fromkeys(series.name_of(series.origin + int(step)) for step in missing)
+        yield notice(
+            "catch-assumed",
+            "The table has no catch for {years}, so the forecast takes that time as fished at the "
+            "F before it. Give the real catch.",
+            years=", ".join(years),
+        )
+
+
+def of_model_alone(procedure: Procedure, stated: Figures, stock: AssessedStock) -> Iterator[Notice]:
+    """Where the status is the model's own, and the data are taken to end with its history."""
+    if stated.ssb is not None or stated.status is not None:
+        return
+    year, season = divmod(procedure.lag_steps, stock.spec.steps_per_year)
+    named, fixed = str(stock.spec.first_year + year), procedure.fixed_advice or ()
+    if year < len(fixed):
+        yield _fixed(named, fixed[year])
+    if procedure.lag_steps and "first_year" in stock.spec.model_fields_set:
+        yield note(
+            "advice-after-lag",
+            "The model's data end before {first}, so after the procedure's lag this advice and its "
+            "risk are for the year that starts in {when}.",
+            first=str(stock.spec.first_year),
+            when=f"{named}-{season + 1}" if season else named,
+        )
+    if stock.past.observed and procedure.estimates and "true_ssb" not in procedure.estimator.reads:
+        yield notice(
+            "status-from-model",
+            "The status is the model's own, and not that of the estimator '{kind}'. To run the "
+            "estimator, add --data FILE.",
+            kind=procedure.estimator.kind,
+        )
+
+
+def _fixed(year: str, amount: float) -> Notice:
+    return notice(
+        "advice-is-fixed",
+        "NOT THIS YEAR'S ADVICE: that of {year} is fixed at {amount:,.6g}.",
+        year=year,
+        amount=amount,
+    )
 
 
 def of_figures(procedure: Procedure, stated: Figures, series: Series) -> Iterator[Notice]:

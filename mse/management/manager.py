@@ -164,6 +164,11 @@ def forecast_of(
         advice = replace(advice, earlier=advice.earlier and shared(advice.earlier))
         if not (advice.is_limit and (is_unknown or advice.shares is None)):
             return advice
+        if not is_unknown and step % belief.seasons and (advice.f > 0).all():
+            # A limit that is under way was shared out at its own F, from its year's first season.
+            first = step - step % belief.seasons
+            then = forecast_from(plan, belief.typical(ssb, first), replicates, first, first, None)
+            return replace(advice, shares=then.advice_at(advice.f).shares)
         now = forecast_from(plan, state, replicates, step, step, None)
         found = now.limit_of(advice.amount, advice.f)
         return replace(advice, f=found.f, shares=found.shares)

@@ -70,9 +70,16 @@ class _Setting:
 
     @property
     def limits(self) -> dict[int, float]:
-        """Those of the table, if they are limits on the catch that the procedure counts."""
-        is_alike = self.series.advice.kind_for(self._counts) == self._counts
-        return self.series.limits(self._counts) if is_alike else {}
+        """The table's, in the catch that the procedure counts, or else its fixed ones."""
+        series, procedure = self.series, self.evaluation.experiment["procedures"][self.procedure]
+        fixed = enumerate(procedure.get("fixed_advice") or ())
+        limits = {year * series.seasons: amount for year, amount in fixed}
+        is_alike = series.advice.kind_for(self._counts) == self._counts
+        factor = 1.0 if is_alike else series.catches.last_dead_per_landed()
+        stated = series.limits(self._counts) if factor else {}
+        # Without the later limits, a fixed one would be taken to stand for ever.
+        limits |= {len(limits) * series.seasons: np.nan} if limits else {}
+        return limits | {step: (factor or 1.0) * limit for step, limit in stated.items()}
 
     def real(self) -> dict[str, TimeSeries]:
         series, catch = self.series, self.series.catch(self._counts)

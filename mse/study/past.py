@@ -1,6 +1,7 @@
 """The tables of an operating model's [history], read and checked against its calendar."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,9 +47,14 @@ def read_past(spec: ModelSpec, path: Path) -> Past:
         observed = observed_for(spec, table("data"), table("lengths") if history.lengths else None)
         if observed.dated and observed.end != spec.first_year * spec.steps_per_year:
             raise _ends_elsewhere(observed.source, observed.name_of(observed.end - 1), spec, path)
-    if history.file is None:
-        return Past(observed=observed)
-    return _with_assessed(table("file"), observed, spec, path)
+    past = Past(observed=observed)
+    if history.file is not None:
+        past = _with_assessed(table("file"), observed, spec, path)
+    if observed and observed["ssb"].last_known is not None and "ssb" not in past.assessed:
+        # A table of data may hold the assessed SSB too, as it does for real advice.
+        assessed = past.assessed | {"ssb": observed["ssb"]}
+        return replace(past, assessed=assessed, is_yearly=observed.yearly)
+    return past
 
 
 def observed_for(spec: ModelSpec, data: Table, lengths: Table | None) -> Series:

@@ -91,3 +91,29 @@ def test_a_rule_on_an_index_needs_no_ssb_for_the_estimator_that_it_inherits(tmp_
     new = table(np.arange(2010, 2032), catch=80.0, cpue=5.0)
     sheet = fish.advise(tmp_path, new, **({} if model else {"model": None}))
     assert sheet.summary["catch"] == pytest.approx(80)
+
+
+@pytest.mark.parametrize("route", ["later table", "status"])
+def test_draws_that_differ_only_in_the_unit_of_ssb_add_no_risk(tmp_path, route):
+    output, units = fish.WEIGHT * fish.MATURITY, np.geomspace(0.5, 2, 41)
+    draws = {f"biology.at_age.spawning_output.{age}": units * output[age] for age in range(1, 8)}
+    pd.DataFrame(draws).to_csv(tmp_path / "draws.csv", index=False)
+    model = {"biology.at_age.spawning_output": output.tolist(), "posterior.file": "draws.csv"}
+    # The stock lies 10% above its limit, and stays there.
+    model["reference"] = {
+        "target": fish.ssb() / fish.ssb(0),
+        "limit": 0.9 * fish.ssb() / fish.ssb(0),
+    }
+    kind = "cpue" if route == "status" else "perfect"
+    fish.write(tmp_path, model, fish.PERFECT | {"estimator": {"kind": kind}})
+    later = table([2030, 2031], catch=fish.caught().sum(), ssb=fish.ssb())
+    sheet = fish.advise(tmp_path, **({"status": 1.0} if route == "status" else {"data": later}))
+    assert sheet.uncertainty == "posterior" and sheet.summary["risk"] == 0
+
+
+def test_an_assessed_ssb_serves_alike_in_either_table_of_the_history(tmp_path):
+    """The last assessed year lies before the start, so its SSB must not rescale that."""
+    DRAWS.to_csv(tmp_path / "draws.csv", index=False)
+    data = table(catch=90.0, cpue=5.0, ssb=330.0)
+    fish.write(tmp_path, MODEL, PROCEDURES["index"], {"data": data})
+    assert fish.advise(tmp_path).summary["risk"] == pytest.approx(by_hand(), abs=0.01)

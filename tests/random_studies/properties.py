@@ -154,6 +154,8 @@ def idle_fleet(seed):
     """A fleet with no share of F moves no number, whether it follows the advice or not."""
     dice, model = Dice(seed, 2), study_and_result(seed)[0].models["model.toml"]
     idle = models.fleet(dice, model) | {"share": 0.0, "follows_advice": dice.chance()}
+    if any("discard_survival" in each["rule"] for each in variants_of(study_and_result(seed)[0])):
+        return False  # that rule refuses a model with any fleet that discards
 
     def edit(study):
         for each in study.models.values():

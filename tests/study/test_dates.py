@@ -144,8 +144,7 @@ def test_advice_from_an_emulators_table_is_the_loops_in_every_year(tmp_path, sea
         assert ("no-assessment-this-year" in codes(sheet.warnings)) == (year == 5)
         if year != 5:
             expected = result["advice"][year * seasons].item()
-            # The sheet takes each past year at one F, and a limit's F varies a little by season.
-            assert sheet.summary["catch"] == pytest.approx(expected, 1e-4 if seasons == 1 else 2e-3)
+            assert sheet.summary["catch"] == pytest.approx(expected, 1e-4)
 
 
 def test_real_advice_finds_a_stock_that_was_fished_hard_before_it_spawned(tmp_path):
