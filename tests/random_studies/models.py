@@ -203,7 +203,11 @@ def by_year(dice, model):
     own = {"selectivity": table(s.selectivity[i]), "catch_weight": table(s.catch_weight[i])}
     own |= {"retention": table(s.retention[i], 1)} if "retention" in model["fleets"][name] else {}
     tables["fleets"] = {name: dice.some(0.6, **own) or own}
-    chosen = dice.some(0.35, **tables) or {"weight": tables["weight"]}
+    chosen = dice.some(0.35, **tables)
+    owners = [*model["fleets"].items(), *chosen.get("fleets", {}).items()]
+    if {name for name, each in owners if "catch_weight" in each} == model["fleets"].keys():
+        chosen.pop("catch_weight", None)  # it would change nothing, which is refused
+    chosen = chosen or {"weight": tables["weight"]}
     return {"years": years} | chosen | dice.some(0.2, until=years[-1] + dice.whole(0, 2))
 
 
