@@ -66,7 +66,9 @@ def _base(subject: Subject, scenario: Scenario, variant: Variant) -> Iterator[Ou
     rule, catch = procedure.rule, adapter.real_catch(real, procedure.limit_counts)
     years = min(rule.catch_years, (len(catch) - procedure.lag_steps) // seasons)
     known = catch[: len(catch) - procedure.lag_steps][-years * seasons :]
-    if years < 1 or not np.isfinite(known).all():
+    # A table of years does not say how much was caught in a part of one.
+    is_split = real.yearly and procedure.lag_steps % seasons
+    if years < 1 or is_split or not np.isfinite(known).all():
         return
     whole = (1 - rule.cut_before_advice) * known.sum() / years
     share = _covered(subject, scenario, real, procedure.limit_counts)

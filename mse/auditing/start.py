@@ -43,6 +43,9 @@ def _stated_status(subject: Subject, scenario: Scenario) -> Iterator[Outcome]:
     # With `previous_ssb`, the first recruits are not those of the stated stock.
     if getattr(start, key) is None or (start.previous_ssb and key == "b_over_target"):
         return
+    # Where recruits come by season, the stated SSB is the year's mean and not the first step's.
+    if (recruitment := scenario.own.spec.recruitment) and recruitment.shares:
+        return
     # The stated SSB is that under an even F, which matters if fishing comes before spawning.
     even = replace(cell.truth.fleets, seasonal=np.ones_like(cell.truth.fleets.seasonal))
     ssb = play(replace(cell, truth=replace(cell.truth, fleets=even)), 1)["ssb"][0, 0]

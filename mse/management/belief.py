@@ -67,10 +67,16 @@ class Belief:
 
     def cpue_target(self, step: int) -> np.ndarray:
         """The CPUE of a stock at its target SSB, through the gear that is in force in a step."""
-        f, exponent = self.reference.f_target, draws(self.spec.observation.cpue.exponent)
-        usual, now = self.fishery.at(f), self.fishery.settled(f, step)
-        seen = now.vulnerable_per_ssb / np.maximum(usual.vulnerable_per_ssb, 1e-100)
-        return self.reference.cpue_target * power(seen, exponent)
+        if (year := step // self.seasons) not in self._cpue_targets:
+            f, exponent = self.reference.f_target, draws(self.spec.observation.cpue.exponent)
+            usual, now = self.fishery.at(f), self.fishery.settled(f, step)
+            seen = now.vulnerable_per_ssb / np.maximum(usual.vulnerable_per_ssb, 1e-100)
+            self._cpue_targets[year] = self.reference.cpue_target * power(seen, exponent)
+        return self._cpue_targets[year]
+
+    @cached_property
+    def _cpue_targets(self) -> dict[int, np.ndarray]:
+        return {}
 
     @cached_property
     def _cycles(self) -> dict[int, list[State]]:

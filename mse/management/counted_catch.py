@@ -1,6 +1,6 @@
 """The catch that a procedure means: landings or dead fish, and of which fleets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,10 +23,14 @@ class CountedCatch:
     share: float = 1.0
     #: The dead catch that is expected for each tonne of landings.
     dead_per_landed: float = 1.0
+    #: Each season's fishing over the year's mean, by which a year's catch is shared out.
+    seasonal: tuple[float, ...] = (1.0,)
 
     def catch_in(self, series: Series) -> TimeSeries | None:
         """A table's catch of all fleets."""
         catch = series.catch(self.kind)
+        if catch and series.yearly:
+            catch = TimeSeries(catch.first, catch.values * np.resize(self.seasonal, len(series)))
         return catch and catch.times(self._factor(series.catches.kind_for(self.kind)))
 
     def limits_in(self, series: Series) -> dict[int, float]:
@@ -57,13 +61,16 @@ def counted_catch(kind: CatchKind, spec: ModelSpec, assessed: Assessed) -> Count
     has_catch = stock.fleets_with_catch(spec.years_that_differ).any(axis=0)
     is_bound = np.logical_and(has_catch, fleets.follows_advice)
     bound = tuple(name for name, binds in zip(fleets.names, is_bound, strict=True) if binds)
+    effort = total(fleets.seasonal * fleets.shares[:, None] * np.reshape(has_catch, (-1, 1, 1)))
+    by_season = effort.mean(axis=-1) + 1e-100
+    plain = CountedCatch(kind, bound, seasonal=tuple((by_season / by_season.mean()).tolist()))
     if is_bound.all() and (kind == "landings" or not spec.discarding):
-        return CountedCatch(kind, bound)
+        return plain
     counted, landed = (_first_year(assessed, each) for each in (kind, "landings"))
     if not landed.any():
-        return CountedCatch(kind, bound)
+        return plain
     share = counted[is_bound].sum() / counted.sum()
-    return CountedCatch(kind, bound, float(share), float(counted.sum() / landed.sum()))
+    return replace(plain, share=float(share), dead_per_landed=float(counted.sum() / landed.sum()))
 
 
 def _first_year(assessed: Assessed, kind: CatchKind) -> np.ndarray:

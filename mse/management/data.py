@@ -1,7 +1,7 @@
 """The data: all that an estimator, or a rule that reads series, is shown of the stock."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from mse.errors import ProcedureError
 from mse.formats.series import AMOUNTS
 from mse.messages import tr
-from mse.population.arrays import total
+from mse.population.arrays import stack, total
 from mse.population.noise import Noise
 from mse.population.reference import Reference
 from mse.population.stock import State
@@ -93,6 +93,8 @@ class Observations:
     _history: range = range(0)
     #: The expected part of `catch` that is taken by the fleets that a limit binds.
     limited_share: float = 1.0
+    #: The CPUE at the target in a step, where a change of gear or of biology moves it.
+    _cpue_target: Callable[[int], np.ndarray] | None = None
 
     def __contains__(self, name: str) -> bool:
         names = self.indices if name == "index" and self.indices else [name]
@@ -110,6 +112,14 @@ class Observations:
     def last(self, name: str, years: int = 1) -> np.ndarray:
         """The latest years of a series, or as much of them as there is."""
         return self[name][-years * self.steps_per_year :]
+
+    def cpue_over_target(self, years: int = 1) -> np.ndarray:
+        """The latest CPUE, each over that of a stock at its target under that step's gear."""
+        cpue = self.last("cpue", years)
+        if self._cpue_target is None or not len(cpue):
+            return cpue / self.reference.cpue_target
+        steps = range(self.steps - len(cpue), self.steps)
+        return cpue / stack(self._cpue_target(step) for step in steps)
 
     def yearly(self, name: str, years: int | None = None) -> np.ndarray:
         """(year, replicate) sums of catch, or means of any other series, over the latest years.

@@ -104,12 +104,14 @@ def decide(plan: Plan, data: Observations | Assessment, last: Advice) -> Decisio
 
 def _with_points_in_force(plan: Plan, data: Observations) -> Observations:
     """Where a gear is known to change, a stock at its target gives another CPUE."""
-    spec = plan.belief and plan.belief.spec
-    if not (spec and (spec.changes or spec.by_year) and "cpue" in plan.access.reads):
+    belief, procedure = plan.belief, plan.procedure
+    if not (belief and "cpue" in plan.access.reads):
         return data
-    target = plan.believed.cpue_target(max(data.steps - 1, 0))
-    in_force = replace(data.reference, cpue_target=target)
-    return replace(data, reference=by_replicate(in_force, len(data.reference.b0)))
+    if not (belief.spec.changes or belief.spec.by_year or procedure.gear or procedure.size_limit):
+        return data
+    in_force = replace(data.reference, cpue_target=belief.cpue_target(data.steps - 1))
+    reference = by_replicate(in_force, len(data.reference.b0))
+    return replace(data, reference=reference, _cpue_target=belief.cpue_target)
 
 
 def _finding(plan: Plan, data: Observations | Assessment, replicates: int) -> tuple[Estimate, int]:

@@ -74,6 +74,8 @@ class Manager:
         if limits := self.history.get("advice"):
             return advice._replace(amount=np.atleast_1d(limits[max(limits)]))
         unseen = max(0, self.lag - first_assessment * self.seasons)
+        if self.history.get("yearly") and unseen % self.seasons:
+            raise NotCovered("a part of a year's catch")
         year = real[: len(real) - unseen][-self.seasons :]
         if len(year) < self.seasons:
             return advice

@@ -24,6 +24,9 @@ from mse.plain.values import (
 #: A scenario that sets one of these changes the assessment, and not just the truth.
 _ASSESSED = ("start", "reference")
 
+#: `yearly` says that each step has an equal part of its year's catch.
+_HISTORY = {"ssb", "catch", "landings", "discards", "advice", "yearly"}
+
 
 class OperatingModel:
     """The tables of a model's file, less its `scenarios`, `posterior` and `history`.
@@ -44,7 +47,7 @@ class OperatingModel:
     ) -> None:
         self.model, self.errors = _checked(model), Errors(normal)
         self.draws, self.history = draws or {}, history or {}
-        if unknown := self.history.keys() - {"ssb", "catch", "landings", "discards", "advice"}:
+        if unknown := self.history.keys() - _HISTORY:
             raise NotCovered(f"a history of {min(unknown)}")
         self.belief = None if belief is None else Assessment(_checked(belief))
         self._assessments: dict[str, tuple[Assessment, Assessment]] = {}

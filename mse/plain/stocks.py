@@ -269,6 +269,17 @@ class Assessment:
         if "b_over_target" in start:
             ssb, numbers = start["b_over_target"] * self.points["b_target"], settled.numbers_per_ssb
             numbers = numbers * ssb / stock.ssb(first, numbers, first.f_at_age(f))
+        if "numbers" not in start and "shares" in self.model.get("recruitment", {}):
+            numbers = numbers * self._cohort_strength(len(numbers), f)
         if "previous_ssb" in start:
             return State(numbers, list(rows(start["previous_ssb"])), recruited=False)
         return State(numbers, [ssb] * (stock.lag + 1), recruited=True)
+
+    def _cohort_strength(self, ages: int, f: np.ndarray) -> np.ndarray:
+        """A fish of age a came a steps ago. The plus group is a mean over its own ages."""
+        shares, past = rows(self.model["recruitment"]["shares"]), self.stock.in_step(-1)
+        seasons = len(shares)
+        strength = (shares / shares.mean(axis=0))[-np.arange(ages + seasons - 1) % seasons]
+        alive = np.exp(-np.arange(seasons)[:, None] * (past.m + past.f_at_age(f))[-1])
+        plus_group = (alive * strength[ages - 1 :]).sum(axis=0) / alive.sum(axis=0)
+        return rows([*strength[: ages - 1], plus_group])

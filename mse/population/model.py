@@ -136,9 +136,26 @@ def _starting_state(
         raise KeyProblem(
             "start", tr("no stock lasts at the starting F. Give b_over_target as well.")
         )
+    if start.numbers is None:
+        state = _born_in_season(state, fishery, f)
     if start.previous_ssb is not None:
         state = State(state.abundance, stack(start.previous_ssb), recruited=False)
     return state if start.deviation is None else replace(state, deviation=draws(start.deviation))
+
+
+def _born_in_season(settled: State, fishery: Fishery, f: np.ndarray | float) -> State:
+    """Each cohort of a settled stock, as strong as the season in which it came."""
+    stock = fishery.stock
+    if not (isinstance(stock, AgeStock) and stock.variation.has_seasonal_past):
+        return settled
+    by_season, year = stock.variation.seasonal, stock.in_step(-1)
+    seasons, oldest = len(by_season), len(settled.abundance) - 1
+    mortality = year.biology.natural_mortality + year.fishing(fishery.shares * f)
+    # The oldest class holds cohorts of every season, and fewer of each earlier one.
+    left = [np.exp(-earlier * mortality[-1]) for earlier in range(seasons)]
+    mixed = total(each * by_season[-(oldest + i) % seasons] for i, each in enumerate(left))
+    strength = stack([*(by_season[-age % seasons] for age in range(oldest)), mixed / total(left)])
+    return replace(settled, abundance=settled.abundance * strength)
 
 
 def _first_ssb(numbers: np.ndarray, fishery: Fishery, f: np.ndarray) -> np.ndarray:
@@ -190,6 +207,7 @@ def never_fished(truth: Truth, noise: Noise) -> np.ndarray:
     """The (step, replicate) SSB of a stock that starts unfished, and meets the same futures."""
     unfished, steps = truth.assessed.fishery.settled(0.0, -1), range(noise.steps)
     fished, settled = truth.assessed.start, unfished.structure.scaled(unfished.ssb)
+    settled = _born_in_season(settled, truth.assessed.fishery, 0.0)
     start = replace(fished, abundance=settled.abundance, previous_ssb=settled.previous_ssb)
     population = truth.stock.population(start, noise.replicates, steps, noise)
     closed = np.zeros((len(truth.fleets.names), noise.replicates))

@@ -95,6 +95,9 @@ class Variation:
     sigma: np.ndarray
     autocorrelation: np.ndarray
     stream: str
+    #: Whether a settled stock's cohorts came in those seasons too. `shares` says so. `seasonal`
+    #: is the pomada study's key, and starts as that study does, from equal cohorts.
+    has_seasonal_past: bool = False
 
     def expected(self, steps: range) -> np.ndarray:
         """The (step, draw) mean multiplier of the curve."""
@@ -128,6 +131,7 @@ def variation(spec: Recruitment, first_year: int, steps_per_year: int, stock: st
         sigma=draws(spec.sigma),
         autocorrelation=draws(spec.autocorrelation),
         stream=f"recruitment:{stock}",
+        has_seasonal_past=spec.shares is not None,
     )
 
 

@@ -35,6 +35,8 @@ _SETTLING_LIVES, _SETTLING_YEARS = 5, 30
 _PERCENT = 5
 #: A change in mean length that a rule would act on, from that of the history's last years.
 _LENGTH_JUMP, _RECENT_YEARS = 0.04, 3
+#: A season with over this many times the mean recruits is a pulse.
+_STRONG_SEASON = 1.8
 _SEASONS = {"recruitment.seasonal", "recruitment.shares"}
 _TIMING = {"recruitment.lag", "biology.first_age"}
 
@@ -237,10 +239,24 @@ def unfished_over_b0(spec: ModelSpec) -> float:
     return float(np.mean(ssb) / unfished.ssb[0])
 
 
+def _starts_out_of_season(spec: ModelSpec) -> Iterator[Notice]:
+    if not (spec.recruitment and spec.recruitment.seasonal) or spec.start.numbers:
+        return
+    factors = np.exp(spec.recruitment.seasonal)
+    if factors.max() > _STRONG_SEASON * factors.mean():
+        yield notice(
+            "start-out-of-season",
+            "with recruitment.seasonal the stock starts with equal cohorts, so its first years are "
+            "too high or too low. Write recruitment.shares = [{shares}] in its place.",
+            shares=", ".join(f"{share:.3g}" for share in (factors / factors.sum()).round(4)),
+        )
+
+
 def _settles_off_b0(spec: ModelSpec) -> Iterator[Notice]:
     recruitment = spec.recruitment
     if recruitment is None:
         return
+    yield from _starts_out_of_season(spec)
     seasonal = recruitment.seasonal or recruitment.shares
     if not (seasonal or recruitment.shifts or recruitment.productivity != 1):
         return

@@ -121,3 +121,32 @@ def test_a_row_of_retention_replaces_the_fleets_own_at_length(tmp_path, measures
     for name in ("catch", "discards", "cpue", "mean_length"):
         np.testing.assert_allclose(result[name][1, 2:], result[name][0, 2:], atol=1e-9)
     assert (result["discards"][1, :2] > result["discards"][0, :2]).all()
+
+
+@pytest.mark.parametrize("season", range(4))
+def test_a_settled_start_has_the_cohorts_that_its_seasons_would_give(tmp_path, season):
+    """Recruits do not depend on SSB here, so the first year is exactly like every other."""
+    shares = np.roll([0.7, 0.3, 0, 0], season).tolist()
+    model = {"steps_per_year": 4, "recruitment.shares": shares}
+    steady = fish.PERFECT | {"control": "effort", "fixed_advice": [fish.F] * 4}
+    result = fish.run(tmp_path, model, steady, indicators={"dynamic_b0": True})
+    for name in ("ssb", "dynamic_b0"):
+        years = result[name].to_numpy().reshape(4, 4)
+        np.testing.assert_allclose(years, years[[-1] * 4], rtol=1e-10)
+    assert result["ssb"][:4].mean() == pytest.approx(fish.ssb())
+
+
+@pytest.mark.parametrize("by_procedure", [False, True])
+def test_the_cpue_estimator_does_not_take_a_change_of_gear_for_one_of_the_stock(
+    tmp_path, by_procedure
+):
+    """Half the selectivity at twice the F leaves the stock as it was, and halves its CPUE."""
+    half = {"shape": "at-age", "values": (0.5 * fish.SELECTIVITY).tolist()}
+    change = {"changes.half": {"of": "selectivity", "factor": 0.5, "year": 2030}}
+    model = {"reference.target": fish.ssb() / fish.ssb(0)} | ({} if by_procedure else change)
+    procedure = {"estimator": {"kind": "cpue", "years": 3}, "rule": {"kind": "constant"}}
+    procedure["rule"]["multiplier"] = 2.0
+    procedure |= {"gear": {"trawl": half}} if by_procedure else {}
+    result = fish.run(tmp_path, model, procedure, {"data": fish.table(catch=700.0, cpue=4.0)})
+    np.testing.assert_allclose(result["cpue"], 2.0, rtol=1e-6)
+    np.testing.assert_allclose(result["estimate"], 1.0, rtol=0.06)

@@ -77,6 +77,8 @@ def _history(study, seasons):
         steps = 1 if {"season", "step"} & set(table) else seasons
         for name in set(names) & set(table):
             history[name] = table[name].to_numpy().repeat(steps) / (1 if name == "ssb" else steps)
+        if file == "data.csv" and len(table) and steps > 1:
+            history["yearly"] = True
     if "advice" in (data := study.tables.get("data.csv", {})):
         history["advice"] = dict(zip(data["year"], data["advice"], strict=True))
     return history

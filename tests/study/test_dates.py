@@ -158,7 +158,7 @@ def test_real_advice_finds_a_stock_that_was_fished_hard_before_it_spawned(tmp_pa
     assert fish.advise(tmp_path, data).summary["catch"] == pytest.approx(catch[2], rel=1e-4)
 
 
-@pytest.mark.parametrize("season", [1, 4])
+@pytest.mark.parametrize("season", [2, 4])
 def test_a_seasons_survey_goes_on_from_a_table_of_yearly_ssb(tmp_path, season):
     """Recruits come in one season, so no season's SSB is the year's mean."""
     model = {"steps_per_year": 4, "recruitment.shares": [1, 0, 0, 0]}
@@ -178,3 +178,14 @@ def test_a_survey_of_every_third_year_follows_the_stock_since_its_last_value(tmp
         tmp_path, model, ON_CPUE, {"data": table(catch=80, cpue=path, survey3=survey)}
     )
     assert result["indices"].sel(index="survey3")[0] == pytest.approx(0.5 * 400)
+
+
+@pytest.mark.parametrize("seasonal", [[1, 1, 0, 0], [0, 0, 1, 1], [3, 1, 1, 0]])
+@pytest.mark.parametrize("lag", [1, 2, 3])
+def test_any_twelve_months_of_a_steady_fishery_hold_one_years_catch(tmp_path, seasonal, lag):
+    model = BIOMASS | {"steps_per_year": 4, "production.r": 0.1, "start.f": 0.0619}
+    model["fleets.trawl.seasonal"] = seasonal
+    result = fish.run(
+        tmp_path, model, ON_CPUE | {"lag_steps": lag}, {"data": table(catch=96, cpue=4)}
+    )
+    np.testing.assert_allclose(result["advice"][:8], 96, rtol=0.03)

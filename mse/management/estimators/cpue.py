@@ -34,7 +34,7 @@ class CatchRate(Estimator):
         return self.hyperstability * sigma / math.sqrt(steps)
 
     def __call__(self, data: Observations) -> Estimate:
-        relative = data.last("cpue", self.years) / data.reference.cpue_target
+        relative = data.cpue_over_target(self.years)
         catch = data.last("catch", self.years)
         return Estimate(
             status=mean_of_known(power(relative, draws(self.hyperstability))),
