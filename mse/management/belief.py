@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.formats.time_series import TimeSeries
 from mse.management.measures import under_measures
+from mse.population.age_structured import AgeStock
 from mse.population.arrays import draw_count, draws, power, spread, total
 from mse.population.model import Assessed, Fleets
 from mse.population.model_spec import ModelSpec
@@ -66,10 +67,16 @@ class Belief:
         return np.mean(shares, axis=0)
 
     def cpue_target(self, step: int) -> np.ndarray:
-        """The CPUE of a stock at its target SSB, through the gear that is in force in a step."""
-        if (year := step // self.seasons) not in self._cpue_targets:
+        """The CPUE of a stock at its target SSB, through the gear that is in force in a step.
+
+        The history is joined to the first year, so it has that year's, less the procedure's gear.
+        """
+        if (year := max(step // self.seasons, -1)) not in self._cpue_targets:
             f, exponent = self.reference.f_target, draws(self.spec.observation.cpue.exponent)
-            usual, now = self.fishery.at(f), self.fishery.settled(f, step)
+            fishery = self.fishery
+            if year < 0 and isinstance(fishery.stock, AgeStock) and fishery.stock.earlier:
+                fishery = replace(fishery, stock=fishery.stock.earlier)
+            usual, now = self.fishery.at(f), fishery.settled(f, max(step, 0))
             seen = now.vulnerable_per_ssb / np.maximum(usual.vulnerable_per_ssb, 1e-100)
             self._cpue_targets[year] = self.reference.cpue_target * power(seen, exponent)
         return self._cpue_targets[year]

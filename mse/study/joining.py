@@ -49,9 +49,8 @@ class _Fit:
     #: With the rhythm of its history, where the file states none.
     design: Index
     rhythm: Document
-    #: What it sees in each step of the first projected year, and would with the history's gear.
+    #: What it sees in each step of the first projected year.
     seen: np.ndarray
-    seen_before: np.ndarray
     #: What it saw in each past step, or None if that was not assessed.
     assessed: np.ndarray | None
     last_step: int
@@ -115,15 +114,12 @@ def _fit(index: IndexModel, believed: Assessed, series: Series, past: Past, plac
     design = index.design.model_copy(update=rhythm)
     if series.yearly and design.season:
         observed = np.where(step % seasons == design.season - 1, observed, np.nan)
-    seen = _first_year(index, believed)[0][:, 0]
-    # The history met the gear and the biology from before any change that begins with the start.
-    as_before = believed.fishery.stock.held_at(-1), believed.start, believed.start_effort
-    seen_before, ssb = (values[:, 0] for values in first_year(index, *as_before))
-    per_ssb = seen_before / np.maximum(ssb.mean() if past.is_yearly else ssb, 1e-100)
+    seen, ssb = (values[:, 0] for values in _first_year(index, believed))
+    per_ssb = seen / np.maximum(ssb.mean() if past.is_yearly else ssb, 1e-100)
     assessed = _assessed_vulnerable(index.name, past, per_ssb, step)
     count = np.isfinite(observed).sum()
     is_assessed = np.isfinite(assessed * observed).sum() >= min(_FEWEST, count)
-    vulnerable = assessed if is_assessed else seen_before[step % seasons]
+    vulnerable = assessed if is_assessed else seen[step % seasons]
     expected = vulnerable**design.exponent * (1 + design.creep) ** (step / seasons)
     time, ratio = _log_ratios(observed, expected, step // design.steps_of_error(seasons))
     if not len(time):
@@ -131,8 +127,7 @@ def _fit(index: IndexModel, believed: Assessed, series: Series, past: Past, plac
     fitted, sigma = _constant(ratio) if is_assessed else _smoothed(time, ratio)
     last_step = int(step[np.isfinite(observed)][-1])
     past_seen = assessed if is_assessed else None
-    found = past_seen, last_step, time, ratio, fitted, sigma
-    return _Fit(index, design, rhythm, seen, seen_before, *found)
+    return _Fit(index, design, rhythm, seen, past_seen, last_step, time, ratio, fitted, sigma)
 
 
 def _joint(fit: _Fit, all_fits: Iterable[_Fit], place: str) -> Joint:
@@ -154,7 +149,7 @@ def _joint(fit: _Fit, all_fits: Iterable[_Fit], place: str) -> Joint:
     if abs(offset) > 0.1 + 2 * fit.sigma / np.sqrt(len(fit.time)):
         notices.append(_jumps(place, catchability, estimates["catchability"]))
     if fit.assessed is not None:
-        notices += _stock_jumps(place, fit.assessed, fit.seen_before)
+        notices += _stock_jumps(place, fit.assessed, fit.seen)
     elif "sigma" in derived:
         notices.append(_unassessed(place, fit.sigma))
     return Joint(derived, level, last, notices)
