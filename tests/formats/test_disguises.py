@@ -85,7 +85,8 @@ def integrated(path):
 
 def model(path):
     base = ModelFile(path.parent.with_suffix(".toml")).scenario("base", {})
-    return np.r_[base.truth.assessed.start_ssb, *base.past.assessed.values()]
+    assessed = base.own.past.assessed.values()
+    return np.r_[base.truth.assessed.start_ssb, *(each.values for each in assessed)]
 
 
 def votes(path):
