@@ -48,7 +48,9 @@ def audit(folder: Path) -> None:
 def _audit_alone(study: str | Path, replicates: int) -> Callable[[], Audit]:
     """Of a finished run, as `mse.run` makes it."""
     result = mse.run(study, replicates=replicates, audit=False)
-    return partial(audited, load_experiment(study, replicates=replicates), result)
+    return partial(
+        audited, load_experiment(study, replicates=replicates), result, mse.verdict(result)
+    )
 
 
 def _big_grid(folder: Path) -> None:
