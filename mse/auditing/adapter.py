@@ -120,6 +120,7 @@ def schedules(stock: Stock, step: int) -> Mapping[str, np.ndarray]:
         "weight": now.biology.weight,
         "spawning_weight": now.biology.spawning_weight,
         "yield": now.yields,
+        "dead_yield": stock.counting("dead").in_step(step).yields,
     }
 
 

@@ -156,7 +156,7 @@ def _in_proportion(scenario: Scenario, rows: np.ndarray) -> bool:
         if factor is None:
             factor = true["spawning_weight"].sum(axis=0) / believed["spawning_weight"].sum(axis=0)
         for name in true.keys() - {"weight"}:
-            scale = factor if name in ("spawning_weight", "yield") else 1.0
+            scale = factor if name in ("spawning_weight", "yield", "dead_yield") else 1.0
             if not np.allclose(true[name], scale * believed[name], rtol=1e-6, atol=0):
                 return False
     return True

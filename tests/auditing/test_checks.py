@@ -67,6 +67,14 @@ def test_target_fails_where_the_forecast_ignores_the_true_weights(check, monkeyp
     assert check("target", model=light, procedure=CATCH)[0] == "fail"
 
 
+def test_target_does_not_blame_the_engine_for_discards_of_an_unknown_weight(check):
+    bycatch = {"selectivity": GEAR, "retention": {"values": [0] * 10}, "discard_mortality": 1}
+    weight = COD["biology"]["at_age"]["weight"]
+    lighter = trial(by_year={"years": [2027], "catch_weight": [[0.7 * w for w in weight]]})
+    changes = {"fleets.shrimp": bycatch, "fleets.trawl.catch_weight": weight} | lighter
+    assert check("target", model=changes, procedure=CATCH | {"limit_counts": "dead"})[0] == "pass"
+
+
 def test_start_fails_where_the_stated_status_is_that_of_the_benchmark(check, monkeypatch):
     lighter = {"of": "weight", "factor": 0.7, "year": 2015}
     changes = {"start.b_over_target": 0.75, "changes.lighter": lighter}
